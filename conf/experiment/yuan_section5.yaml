@@ -1,0 +1,6 @@
+# @package _global_
+# Yuan et al. 2005, section V: profit on 10 units
+grids:
+  yuan_section5:
+    instance: profit10
+    solver: ipso

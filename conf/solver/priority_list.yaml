@@ -1,0 +1,1 @@
+name: priority_list

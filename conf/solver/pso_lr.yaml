@@ -1,0 +1,1 @@
+name: pso_lr

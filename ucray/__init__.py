@@ -1,0 +1,1 @@
+"""A distributed experiment runner for unit commitment."""

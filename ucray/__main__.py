@@ -1,0 +1,5 @@
+import sys
+
+from ucray.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,144 @@
+"""The main table: best, mean, worst and spread per group, and the papers' figures beside them."""
+
+import json
+import math
+import statistics
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ucray.analysis.groups import REACHED, Group, by_subject, without_noise
+from ucray.analysis.table import NONE, Bold, Table, duration, fixed, money
+from ucray.problem.files import csv_text
+from ucray.problem.references import Published, gap_percent, published
+
+# Where a paper is silent or ucray adds its recovery step, either choice is compared with the paper's figure.
+OPEN_CHOICES = {"recovery", "start"}
+
+
+def paper_figures(group: Group) -> list[Published]:
+    """The printed figures for this very instance, method and parameters."""
+    return [
+        figure
+        for figure in published()
+        if (figure.instance, figure.solver) == (group.subject.known_as, group.solver)
+        and not group.settings
+        and all(group.params.get(name) == value for name, value in figure.params.items())
+        and set(group.changed) <= OPEN_CHOICES | figure.params.keys()
+    ]
+
+
+def record(group: Group) -> dict[str, Any]:
+    """One row of the table, unrounded. Statistics cover the `ok` runs."""
+    subject, values, mean = group.subject, sorted(group.objectives), group.mean
+    ok = [index for index, value in enumerate(group.runs["objective"]) if value is not None]
+    std = None
+    if mean is not None and len(values) > 1:
+        std = math.sqrt(math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1)) if values[0] < values[-1] else 0.0
+    reached = sum(gap is not None and gap <= 100 * REACHED for gap in map(subject.gap, values))
+    figure = next(iter(paper_figures(group)), None)
+    return {
+        "instance": subject.name,
+        "solver": group.solver,
+        "params": group.params,
+        "settings": group.settings,
+        "islands": group.settings.get("islands.count", 1),
+        "sense": subject.sense,
+        "runs": len(group.runs["status"]),
+        "ok": len(values),
+        "best": group.best,
+        "mean": mean,
+        "median": statistics.median(values) if values else None,
+        "worst": values[-1 if subject.sign > 0 else 0] if values else None,
+        "std": std,
+        "reference": subject.reference,
+        "reference_kind": subject.reference_kind,
+        "best_gap": subject.gap(group.best),
+        "mean_gap": subject.gap(mean),
+        "bound": subject.bound,
+        "bound_gap": gap_percent(group.best, subject.bound, subject.sense),
+        "optimal": reached if subject.known_as or reached else None,
+        "seconds": statistics.fmean(group.runs["seconds"][index] for index in ok) if ok else None,
+        "evaluations": statistics.fmean(group.runs["evaluations"][index] for index in ok) if ok else None,
+        "paper_best": figure and figure.best,
+        "paper_mean": figure and figure.mean,
+        "paper_note": figure and figure.note or None,
+        "instance_id": subject.id,
+        "solver_version": group.version,
+    }
+
+
+def as_json(groups: Sequence[Group]) -> str:
+    return "[\n" + ",\n".join(json.dumps(record(group), ensure_ascii=False) for group in groups) + "\n]\n"
+
+
+def as_csv(groups: Sequence[Group]) -> str:
+    records = [record(group) for group in groups]
+    rows = [[json.dumps(value) if isinstance(value, dict) else value for value in row.values()] for row in records]
+    return csv_text([list(records[0]), *rows] if records else [])
+
+
+def _reference_notes(groups: Sequence[Group]) -> list[str]:
+    subjects = [rows[0].subject for rows in by_subject(groups)]
+    known = [f"{item.label} {money(item.reference)} ({item.reference_kind})" for item in subjects if item.reference_kind]
+    notes = [f"Gaps are to: {'; '.join(known)}."] if known else []
+    if any(subject.sense == "max" for subject in subjects):
+        notes.append("For a profit instance, best is highest.")
+    if any(subject.known_as == "profit10" for subject in subjects):
+        notes.append("profit10: prices unconfirmed. The paper does not print them.")
+    statuses = [status for group in groups for status in group.runs["status"]]
+    if others := [f"{statuses.count(name):,} {name}" for name in ("infeasible", "timeout", "error") if name in statuses]:
+        notes.append(f"Runs left out of the figures: {', '.join(others)}.")
+    return notes
+
+
+def main_table(groups: Sequence[Group], worse: Collection[int] = ()) -> Table:
+    """`worse` holds the ids of groups to mark as significantly worse than their instance's best."""
+    figures = ["ok", "best", "mean", "median", "worst", "std", "best gap %", "mean gap %", "optimal", "seconds"]
+    table = Table("", ["instance", "solver", "settings", *figures], 3, notes=_reference_notes(groups))
+    for rows in by_subject(groups):
+        records, sign = [record(group) for group in rows], rows[0].subject.sign
+        leading = {key: min((without_noise(sign * row[key]) for row in records if row["ok"]), default=None) for key in figures[1:5]}
+        for group, row in zip(rows, records, strict=True):
+            cells = {key: money(row[key], row["best"]) for key in figures[1:6]}
+            cells["mean"] += "†" if id(group) in worse else ""
+            for key, lead in leading.items():
+                if len(rows) > 1 and row["ok"] and without_noise(sign * row[key]) == lead:
+                    cells[key] = Bold(cells[key])
+            optimal = NONE if row["optimal"] is None else str(row["optimal"])
+            names = [group.subject.label, group.solver_label, group.variant, f"{row['ok']}/{row['runs']}"]
+            table.rows.append([*names, *cells.values(), fixed(row["best_gap"]), fixed(row["mean_gap"]), optimal, duration(row["seconds"])])
+    if not any(group.variant for group in groups):
+        table.header, *table.rows = (row[:2] + row[3:] for row in (table.header, *table.rows))
+        table.text_columns = 2
+    if worse:
+        table.notes.append("† Significantly worse than the instance's leading row (Mann-Whitney, Holm's correction, 5%).")
+    return table if groups else Table("", [], 0, notes=["No run is stored yet."])
+
+
+def papers_table(groups: Sequence[Group]) -> Table | None:
+    header = ["instance", "solver", "paper", "figure", "theirs", "gap %", "ours", "gap %", "ok", "their runs"]
+    table, notes = Table("Beside the papers", header, 4), {}
+    for group in groups:
+        for figure in paper_figures(group):
+            source = f"{figure.paper.split('-')[0].title()} {figure.paper[-4:]}, {figure.table}"
+            kind, theirs, ours = ("best", figure.best, group.best) if figure.best else ("mean", figure.mean, group.mean)
+            gaps = [text for value in (theirs, ours) for text in (money(value), fixed(group.subject.gap(value)))]
+            counts = [f"{len(group.objectives)}/{len(group.runs['status'])}", str(figure.runs or NONE)]
+            table.rows.append([group.subject.label, group.label, source, kind, *gaps, *counts])
+            if figure.note and not figure.note.startswith("optimum in"):
+                notes[f"{source}, {figure.solver}: {figure.note}."] = None
+    table.notes = ["Gaps are to the optimum. A printed figure can lie slightly below it, from the paper's rounding.", *notes]
+    return table if table.rows else None
+
+
+def failures_table(groups: Sequence[Group]) -> Table | None:
+    table = Table("Runs without a schedule", ["instance", "solver", "status", "message", "seeds"], 5)
+    for group in groups:
+        alike: dict[tuple[str, str], list[int]] = {}
+        for seed, status, message in zip(group.runs["seed"], group.runs["status"], group.runs["message"], strict=True):
+            if status != "ok":
+                alike.setdefault((status, message or ""), []).append(seed)
+        for (status, message), seeds in alike.items():
+            listed = ", ".join(map(str, seeds[:10])) + (f" and {len(seeds) - 10:,} more" if len(seeds) > 10 else "")
+            table.rows.append([group.subject.label, group.label, status, message, listed])
+    return table if table.rows else None

@@ -1,0 +1,1 @@
+"""From settings to stored rows: grids, run identity, executors, islands and tuning."""

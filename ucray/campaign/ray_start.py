@@ -1,0 +1,121 @@
+"""Starting Ray, or joining it, without the network traffic of its defaults.
+
+Left alone, Ray listens on the machine's LAN address and queries cloud metadata addresses, even with usage statistics
+off. What prevents that rests on Ray 2.61's internals, so the version is bounded and a test traces every connection.
+"""
+
+import atexit
+import logging
+import os
+import shutil
+import site
+import socket
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ucray.problem.errors import InputError
+
+ANSWER_SECONDS = 3
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or under `uv run` it uploads the working folder
+}
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+@contextmanager
+def environment(values: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def available_cpus() -> int:
+    """Those in the affinity mask: under SLURM, Ray would count the whole node."""
+    from ray._private.utils import get_num_cpus
+
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(allowed, get_num_cpus(override_docker_cpu_warning=True)), 1)
+
+
+@cache
+def _private_home() -> Path:
+    """One per process, as Ray remembers its token. The path is short because Ray's sockets lie below it."""
+    short = len(tempfile.gettempdir()) <= 20 or not os.access("/tmp", os.W_OK)
+    home = Path(tempfile.mkdtemp(prefix="ucray", dir=None if short else "/tmp"))
+    atexit.register(shutil.rmtree, home, ignore_errors=True)
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # with this file there, Ray asks no cloud who it is
+    return home
+
+
+def start_embedded(workers: int | None) -> Callable[[], None]:
+    """Start Ray on loopback alone, and return what stops it."""
+    home = _private_home()
+    settings = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
+    with environment(QUIET):
+        import ray
+        from ray._private import ray_constants
+
+    # Ray read its variables when it was imported, which may have been long ago.
+    usual = ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
+    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+
+    def stop() -> None:
+        ray.shutdown()
+        ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = usual
+        shutil.rmtree(home / "ray", ignore_errors=True)
+
+    try:
+        with environment(QUIET | ONE_THREAD | settings):
+            # With no GPUs or TPUs to count, Ray also skips the metadata query that looks for a TPU's type.
+            cpus = workers or available_cpus()
+            ray.init("local", num_cpus=cpus, num_gpus=0, include_dashboard=False, _temp_dir=str(home / "ray"), **OPTIONS)
+    except BaseException:
+        stop()
+        raise
+    return stop
+
+
+def locate(address: str) -> str:
+    """HOST:PORT of a cluster that answers. Ray itself would keep trying for minutes."""
+    if address == "auto":
+        with environment(QUIET):
+            from ray._private.services import get_ray_address_from_environment
+        try:
+            address = get_ray_address_from_environment("auto", None)
+        except ConnectionError:
+            raise InputError("address=auto found no Ray cluster on this machine; start one, or give HOST:PORT") from None
+    host, _, port = address.rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
+        raise InputError(f"address must be HOST:PORT or auto, not {address!r}")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), ANSWER_SECONDS).close()
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"address {address} does not answer ({reason}); check that Ray's head node runs there") from None
+    return address
+
+
+def join_cluster(address: str) -> Callable[[], None]:
+    """Connect to a running cluster, and return what disconnects from it."""
+    with environment(QUIET):
+        import ray
+
+        try:
+            ray.init(address, **OPTIONS)
+        except (ConnectionError, RuntimeError) as error:
+            raise InputError(f"address {address}: Ray could not join: {str(error).strip().splitlines()[0]}") from None
+    return ray.shutdown

@@ -1,0 +1,1 @@
+"""numba loops that several solvers share."""

@@ -1,0 +1,73 @@
+"""How kernels are compiled and cached.
+
+Kernels are compiled without numba's runtime. They therefore cannot allocate, and pass arrays around without
+counting references.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+@cache
+def cache_folder() -> Path:
+    """A folder named by all kernel sources, because numba does not notice a change to a callee in another file."""
+    package = Path(__file__).parents[1]
+    sources = sorted([*package.glob("kernels/*.py"), *package.glob("solvers/*.py")])
+    name = hashlib.sha256(b"".join([numba.__version__.encode(), *map(Path.read_bytes, sources)])).hexdigest()[:16]
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "ucray"
+    folder = Path(os.environ.get("UCRAY_CACHE") or usual) / name
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        # numba's cache holds pickles, so a folder with a guessable name in the shared temp folder will not do.
+        return Path(tempfile.mkdtemp(prefix="ucray-kernels-"))
+    return folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. One process per machine does the work, and the others load it."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+    if not numba.config.DISABLE_JIT:
+        compile_alone = dispatcher.compile
+
+        def compile_in_turn(signature: Any) -> Any:
+            with FileLock(cache_folder() / f"{function.__module__}.{function.__name__}.lock"):
+                return compile_alone(signature)
+
+        dispatcher.compile = compile_in_turn
+    return cast(Function, dispatcher)
+
+
+def helper(function: Function) -> Function:
+    """A function that kernels call. Called from Python, it runs as plain Python."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A helper so small that passing its bundles of arrays would cost more than its work."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, forceinline=True, **OPTIONS)(function))
+
+
+@inlined
+def copy_into(target: Any, source: Any) -> None:
+    """`target[...] = source` for contiguous arrays, without the overlap check that would allocate."""
+    into, values = target.flat, source.flat
+    for index in range(source.size):
+        into[index] = values[index]

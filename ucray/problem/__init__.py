@@ -1,0 +1,1 @@
+"""The model, its files and the verifier. Nothing here imports numba."""

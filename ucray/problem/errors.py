@@ -1,0 +1,93 @@
+"""The error that bad input raises, and the wording that its messages share."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+LARGEST_NUMBER = 1e15
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names it, and the mend."""
+
+
+def brief(value: object) -> str:
+    """A value as a message quotes it."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelt out, so that a name cannot steer a terminal or break a row."""
+    return text if text.isprintable() else "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    names = sorted(valid)
+    nearest = difflib.get_close_matches(str(name).lower()[:100], names, n=1, cutoff=0.5)
+    hint = f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {', '.join(names) or 'none'}."
+    return InputError(f"unknown {what} {brief(name)}. {hint}")
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put a file's or a unit's name in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float within the limits."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {brief(value)}")
+    if not abs(value) <= LARGEST_NUMBER:
+        raise InputError(f"{name} must be a finite number below {LARGEST_NUMBER:g}, not {brief(value)}")
+    if float(value) < low:
+        raise InputError(f"{name} must be at least {low:g}, not {value}")
+    if float(value) > high:
+        raise InputError(f"{name} must be at most {high:,.10g}, not {value}")
+    return float(value) + 0.0  # -0.0 would hash differently from 0.0
+
+
+def whole(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
+    """`value` as an integer within the limits."""
+    if not number(name, value, low, high).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value}")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, numbers.Real) or value not in (0, 1):
+        raise InputError(f"{name} must be true or false, not {brief(value)}")
+    return bool(value)
+
+
+def label(name: str, value: Any) -> str:
+    """`value` as a name that every output format can hold."""
+    if not isinstance(value, str) or not 0 < len(value) <= 200:
+        raise InputError(f"{name} must be text of 1 to 200 characters, not {brief(value)}")
+    return value.encode(errors="replace").decode()
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list, not {brief(values)}")
+    return list(values)
+
+
+def series(name: str, values: Any, low: float = -math.inf) -> tuple[float, ...]:
+    """One finite number per hour."""
+    return tuple(number(f"{name} at hour {hour}", value, low) for hour, value in enumerate(listed(name, values), 1))
+
+
+def pairs(name: str, values: Any) -> list[list[Any]]:
+    rows = [listed(f"each entry of {name}", row) for row in listed(name, values)]
+    if not rows or any(len(row) != 2 for row in rows):
+        raise InputError(f"{name} must be a list of one or more pairs")
+    return rows

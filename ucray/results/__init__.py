@@ -1,0 +1,1 @@
+"""The campaign folder: its Parquet parts and what lies beside them."""

@@ -1,0 +1,62 @@
+"""Reading a campaign folder. This never writes, so it is safe beside a running campaign."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ucray.problem.errors import InputError, within
+from ucray.problem.files import PathLike, parse_json, read_bytes
+from ucray.problem.instance import Instance
+from ucray.problem.instance_file import check_version, instance_from_json
+from ucray.results.parts import read_parts
+from ucray.results.schema import FORMAT, RUNS, TRACES
+
+MARKER = "campaign.json"
+MAX_RECORD_BYTES = 2**30
+
+
+class Folder:
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path).expanduser()
+        if not self.path.is_dir():
+            raise InputError(f"{path} is not a folder; give the folder that `ucray run` wrote to")
+        if not (self.path / MARKER).exists():
+            state = "is not a campaign folder: it has no " + MARKER if any(self.path.iterdir()) else "is empty"
+            raise InputError(f"{path} {state}; give the folder that `ucray run` wrote to")
+        with within(self.path / MARKER):
+            check_version(parse_json(read_bytes(self.path / MARKER)), FORMAT)
+
+    def _table(self, name: str, schema: pa.Schema, columns: list[str] | None, run_ids: pa.Array | None) -> pa.Table:
+        tables = [schema.empty_table().select(columns or schema.names)]
+        for _, table in read_parts(self.path / name, schema, columns):
+            tables.append(table if run_ids is None else table.filter(pc.is_in(table["run_id"], run_ids)))
+        return pa.concat_tables(tables)
+
+    def runs(self, columns: list[str] | None = None, run_ids: pa.Array | None = None) -> pa.Table:
+        return self._table("runs", RUNS, columns, run_ids)
+
+    def traces(self, run_ids: pa.Array | None = None) -> pa.Table:
+        return self._table("traces", TRACES, None, run_ids)
+
+    def instance(self, instance_id: str) -> Instance | None:
+        path = self.path / "instances" / f"{instance_id}.json"
+        if not re.fullmatch(r"[0-9a-f]+", instance_id) or not path.exists():
+            return None
+        with within(path):
+            return instance_from_json(parse_json(read_bytes(path)))
+
+    def record(self, name: str) -> Any:
+        """One of the folder's JSON files, or None if it is missing or damaged."""
+        try:
+            return json.loads(read_bytes(self.path / name, MAX_RECORD_BYTES))
+        except (ValueError, RecursionError):
+            return None
+
+    def launches(self) -> list[dict[str, Any]]:
+        """The provenance of each command that ran something here, oldest first."""
+        records = (self.record(f"provenance/{path.name}") for path in sorted(self.path.glob("provenance/[0-9]*.json")))
+        return [record for record in records if isinstance(record, dict)]

@@ -1,0 +1,91 @@
+"""A folder of Parquet parts that is whole at every moment.
+
+New rows are compacted as they arrive: the last part is rewritten with them, and renamed into place, until it is full.
+No part is ever merged into another, so no kill and no reader can meet a row twice or miss one.
+"""
+
+import logging
+import re
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from ucray.problem.files import write_whole
+
+log = logging.getLogger("ucray")
+FULL_BYTES = 4 * 2**20
+
+
+def read_part(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
+    """Raises ValueError if the part is damaged."""
+    with pa.OSFile(str(path)) as source:
+        try:
+            file = pq.ParquetFile(source, page_checksum_verification=True)
+            table = file.read(columns, use_threads=False)
+            table.validate(full=True)
+        except (pa.ArrowException, OSError) as error:
+            raise ValueError(str(error).strip()) from None
+    if not file.schema_arrow.equals(schema) or table.num_rows != file.metadata.num_rows:
+        raise ValueError("its columns are not ucray's")
+    return table
+
+
+def _skip(path: Path, error: ValueError) -> None:
+    log.warning(f"{path} is damaged ({error}) and is left out. Running the campaign again redoes its runs.")
+
+
+def read_parts(
+    folder: Path, schema: pa.Schema, columns: list[str] | None = None, damaged: Callable[[Path, ValueError], None] = _skip
+) -> Iterator[tuple[Path, pa.Table]]:
+    for path in sorted(folder.glob("[!._]*.parquet")):
+        try:
+            yield path, read_part(path, schema, columns)
+        except FileNotFoundError:  # a driver has just set it aside
+            continue
+        except ValueError as error:
+            damaged(path, error)
+
+
+class Parts:
+    """The writer of one such folder."""
+
+    def __init__(self, folder: Path, schema: pa.Schema) -> None:
+        self.folder, self.schema = folder, schema
+        self.number, self.tail = 0, schema.empty_table()
+
+    def open(self, damaged: Callable[[Path, ValueError], None]) -> Iterator[tuple[Path, pa.Table]]:
+        """Check and yield every part, and get ready to go on from the last."""
+        self.folder.mkdir(exist_ok=True)
+        for path, table in read_parts(self.folder, self.schema, damaged=damaged):
+            if match := re.fullmatch(r"part-(\d{6})\.parquet", path.name):
+                self.number, self.tail = int(match[1]), table
+            yield path, table
+        if not self.path.exists():
+            self._write(self.path, self.tail)  # so that the folder opens as a table before the first run ends
+
+    @property
+    def path(self) -> Path:
+        return self.folder / f"part-{self.number:06d}.parquet"
+
+    def _write(self, path: Path, table: pa.Table) -> None:
+        sink = pa.BufferOutputStream()
+        pq.write_table(table, sink, compression="zstd", write_page_checksum=True, write_statistics=False)
+        write_whole(path, sink.getvalue().to_pybytes())
+
+    def append(self, rows: pa.Table) -> Path:
+        if self.tail.nbytes >= FULL_BYTES:
+            self.number, self.tail = self.number + 1, self.schema.empty_table()
+        tail = pa.concat_tables([self.tail, rows]).combine_chunks()
+        self._write(self.path, tail)
+        self.tail = tail
+        return self.path
+
+    def remove(self, path: Path, run_ids: Collection[str]) -> None:
+        table = self.tail if path == self.path else read_part(path, self.schema)
+        table = table.filter(pc.invert(pc.is_in(table["run_id"], pa.array(list(run_ids), pa.string()))))
+        self._write(path, table)
+        if path == self.path:
+            self.tail = table

@@ -1,0 +1,84 @@
+"""Solver parameters: dataclass fields that carry their own limits and help."""
+
+import math
+import typing
+from collections.abc import Mapping
+from dataclasses import MISSING, field, fields
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+from ucray.problem.errors import InputError, brief, flag, number, unknown, whole
+
+LIMITS = ("iterations", "stall")  # the runner enforces these, and a budget lifts their defaults
+
+
+def parameter(default: Any, doc: str = "", *, low: float = -math.inf, high: float = math.inf) -> Any:
+    """A dataclass field with a description and the range that it accepts."""
+    return field(default=default, metadata={"doc": doc, "low": low, "high": high})
+
+
+def iterations(default: int | None) -> Any:
+    return parameter(default, "Stop after this many iterations.", low=1)
+
+
+def stall(default: int | None) -> Any:
+    return parameter(default, "Stop after this many iterations without improvement.", low=1)
+
+
+class Parameter(NamedTuple):
+    name: str
+    type: Any
+    optional: bool
+    default: Any
+    doc: str
+    low: float
+    high: float
+
+    def usual(self, budgeted: bool) -> Any:
+        """The value when none is given. A budget lifts the limits on iterations and stalling."""
+        return None if budgeted and self.name in LIMITS and self.optional else self.default
+
+    def check(self, value: Any) -> Any:
+        """The value in its canonical type, so that 1 and 1.0 name the same run."""
+        key = f"solver.{self.name}"
+        if value is None and self.optional:
+            return None
+        if self.type is bool:
+            return flag(key, value)
+        if self.type in (int, float):
+            return (whole if self.type is int else number)(key, value, self.low, self.high)
+        choices = typing.get_args(self.type)
+        if choices and value not in choices:
+            raise unknown(key, value, map(str, choices))
+        if not isinstance(value, str | int | float):
+            raise InputError(f"{key} must be text, not {brief(value)}")
+        return choices[choices.index(value)] if choices else str(value)
+
+
+@cache
+def describe(parameters: type) -> dict[str, Parameter]:
+    """The parameters of a dataclass, by name."""
+    hints, described = typing.get_type_hints(parameters), {}
+    for item in fields(parameters):
+        hint = hints[item.name]
+        optional = type(None) in typing.get_args(hint)
+        if optional:
+            hint = next(choice for choice in typing.get_args(hint) if choice is not type(None))
+        if hint not in (bool, int, float, str) and typing.get_origin(hint) is not Literal:
+            raise InputError(f"the parameter {item.name} must be a bool, int, float, str or Literal")
+        doc, low, high = (item.metadata.get(*pair) for pair in (("doc", ""), ("low", -math.inf), ("high", math.inf)))
+        described[item.name] = Parameter(item.name, hint, optional, item.default, doc, low, high)
+    return described
+
+
+def resolve(parameters: type, given: Mapping[str, Any], budgeted: bool = False) -> dict[str, Any]:
+    """Every parameter's checked value."""
+    described, values = describe(parameters), {}
+    for name in given:
+        if name not in described:
+            raise unknown("parameter", f"solver.{name}", [f"solver.{valid}" for valid in described])
+    for name, spec in described.items():
+        if name not in given and spec.default is MISSING:
+            raise InputError(f"solver.{name} has no default; give it a value")
+        values[name] = spec.check(given.get(name, spec.usual(budgeted)))
+    return values

@@ -1,0 +1,107 @@
+"""The stepwise protocol. Limits, traces, checkpoints and islands all come from the runner that drives it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from ucray.kernels.chance import new_stream
+from ucray.kernels.fleet import shared_fleet
+from ucray.kernels.tally import Tally, improves, new_tally
+from ucray.problem.errors import InputError
+from ucray.problem.generate import miniature
+from ucray.problem.instance import Instance
+from ucray.problem.schedule import Schedule
+from ucray.solvers.complete import dispatched
+from ucray.solvers.parameters import LIMITS
+
+State = dict[str, np.ndarray]
+Bundle = TypeVar("Bundle", bound=NamedTuple)
+MAX_POPULATION_CELLS = 10**8
+
+
+def bundle(kind: type[Bundle], values: Any) -> Bundle:
+    """The named tuple that a kernel takes, filled from a state or from a solver's parameters."""
+    source = values if isinstance(values, dict) else vars(values)
+    return kind._make(source[name] for name in kind._fields)
+
+
+class Solver:
+    """A method, set up for one instance and one choice of parameters.
+
+    The object holds only what never changes, and scratch space. All that a run must remember is in its state.
+    """
+
+    @dataclass(frozen=True, kw_only=True)
+    class Parameters:
+        pass
+
+    version: ClassVar[int | str] = 1  # raise it whenever results change
+    senses: ClassVar[tuple[str, ...]] = ("min",)
+    ramps: ClassVar[bool] = False
+    iterates: ClassVar[bool] = True  # if not, it works in one step and is told the seconds left
+    # The state's arrays with one row per member of a population. One is "score", lowest for the best member.
+    individuals: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, instance: Instance, parameters: Any) -> None:
+        self.instance, self.parameters, self.fleet = instance, parameters, shared_fleet(instance)
+        self.shape = (len(instance.units), instance.hours)
+
+    @classmethod
+    def check(cls, instance: Instance, parameters: Any) -> None:
+        """Raise InputError for what this solver cannot handle."""
+        if instance.sense not in cls.senses:
+            raise InputError(f"it does not handle {'profit' if instance.market else 'cost'} instances")
+        if instance.ramped and not cls.ramps:
+            raise InputError("it does not handle ramp limits")
+        for name in ("population", "particles") if cls.individuals else ():
+            most = MAX_POPULATION_CELLS // (len(instance.units) * instance.hours)
+            if getattr(parameters, name, 0) > most:
+                raise InputError(f"solver.{name} is too large for memory; the limit on this instance is {most:,}")
+
+    @classmethod
+    def needs_a_limit(cls, params: Mapping[str, Any]) -> bool:
+        return cls.iterates and not any(params.get(name) for name in LIMITS)
+
+    @classmethod
+    def warm_up(cls, like: Instance) -> None:
+        """Compile or load the kernels that such an instance needs, by a short run on a tiny one."""
+        instance, rng, tally = miniature(like), np.random.default_rng(0), new_tally()
+        solver = cls(instance, cls.Parameters())
+        state, tally["iteration_limit"] = solver.start(rng), 2
+        solver.advance(state, rng, tally)
+        if cls.has_islands():
+            solver.immigrate(state, [solver.emigrate(state, 1)], tally)
+        dispatched(instance, Schedule(commitment=solver.best(state).commitment))
+
+    @classmethod
+    def has_islands(cls) -> bool:
+        return bool(cls.individuals) or cls.immigrate is not Solver.immigrate
+
+    def start(self, rng: np.random.Generator) -> State:
+        """A new run's state."""
+        return {"stream": new_stream(rng), "best": np.zeros(self.shape, np.uint8)}
+
+    def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
+        """Iterate while `running(tally)`, keeping the tally's counts, best cost and bound up to date."""
+        raise NotImplementedError
+
+    def best(self, state: State) -> Schedule:
+        """The best schedule so far. Without power, it is dispatched exactly."""
+        return Schedule(commitment=state["best"])
+
+    def emigrate(self, state: State, count: int) -> State:
+        """Copies of the best members."""
+        chosen = np.argsort(state["score"], kind="stable")[:count]
+        return {name: state[name][chosen] for name in self.individuals}
+
+    def immigrate(self, state: State, arrivals: Sequence[State], tally: Tally) -> None:
+        """The best arrivals replace the worst members, and at most half of them."""
+        migrants = {name: np.concatenate([arrival[name] for arrival in arrivals]) for name in self.individuals}
+        places = np.argsort(state["score"], kind="stable")[::-1]
+        if improves(migrants["score"].min(), state["score"].min()):
+            tally["stalled"] = 0
+        chosen = np.argsort(migrants["score"], kind="stable")[: len(places) // 2]
+        for name in self.individuals:
+            state[name][places[: len(chosen)]] = migrants[name][chosen]

@@ -1,0 +1,94 @@
+"""A particle swarm over the hourly multipliers.
+
+H. H. Balci and J. F. Valenzuela, "Scheduling electric power generators using particle swarm optimization combined
+with the Lagrangian relaxation method", 2004, section 4.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ucray.kernels.dual import ENERGY, RESERVE
+from ucray.kernels.fleet import Fleet
+from ucray.kernels.jit import copy_into, helper, kernel
+from ucray.kernels.swarm import clamp, lowest, new_velocity
+from ucray.kernels.tally import Tally, begin_iteration, running
+from ucray.problem.instance import Instance
+from ucray.solvers import parameters as common
+from ucray.solvers.parameters import parameter
+from ucray.solvers.protocol import Solver, State, bundle
+from ucray.solvers.relaxation import Relaxation, RelaxationParameters, evaluate, new_relaxation
+
+
+class Swarm(NamedTuple):
+    multipliers: np.ndarray  # [particle, energy or reserve, hour]
+    velocity: np.ndarray
+    own_best: np.ndarray
+    score: np.ndarray  # minus the dual value at own_best: the dual is maximised
+    stream: np.ndarray
+    best: np.ndarray
+
+
+class Settings(NamedTuple):
+    w: float
+    c1: float
+    c2: float
+    reserve_step: float
+
+
+class SwarmRelaxation(Solver):
+    @dataclass(frozen=True, kw_only=True)
+    class Parameters(RelaxationParameters):
+        iterations: int | None = common.iterations(300)
+        particles: int = parameter(20, "The size of the swarm.", low=1)
+        w: float = parameter(0.6, "Inertia.", low=0)
+        c1: float = parameter(2.0, "The pull of a particle's own best.", low=0)
+        c2: float = parameter(2.0, "The pull of the swarm's best.", low=0)
+        reserve_step: float = parameter(1e-4, "The subgradient step on the reserve multipliers.", low=0)
+
+    individuals = ("multipliers", "velocity", "own_best", "score")
+
+    def __init__(self, instance: Instance, parameters: Parameters) -> None:
+        super().__init__(instance, parameters)
+        self.relaxation, self.settings = new_relaxation(self.fleet, parameters), bundle(Settings, parameters)
+
+    def start(self, rng: np.random.Generator) -> State:
+        particles, hours, prices = self.parameters.particles, self.instance.hours, self.fleet.events["price"]
+        multipliers = np.zeros((particles, 2, hours))
+        multipliers[:, ENERGY] = rng.uniform(prices[0], prices[-1], (particles, hours))
+        return super().start(rng) | {
+            "multipliers": multipliers,
+            "velocity": np.zeros((particles, hours)),
+            "own_best": multipliers[:, ENERGY].copy(),
+            "score": np.full(particles, np.inf),
+        }
+
+    def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
+        _fly(self.fleet, self.relaxation, self.settings, bundle(Swarm, state), tally)
+
+
+@helper
+def _move(fleet: Fleet, settings: Settings, swarm: Swarm, particle: int, subgradient: np.ndarray) -> None:
+    """The swarm moves the energy multipliers, and a subgradient step the reserve multipliers."""
+    position, velocity, leader = swarm.multipliers[particle], swarm.velocity[particle], swarm.own_best[lowest(swarm.score)]
+    limit, weights = abs(fleet.events[-1].price), (settings.w, settings.c1, settings.c2)
+    for hour in range(len(velocity)):
+        own = swarm.own_best[particle, hour]
+        speed = new_velocity(swarm.stream, weights, velocity[hour], position[ENERGY, hour], own, leader[hour])
+        velocity[hour] = clamp(speed, -limit, limit)
+        position[ENERGY, hour] += velocity[hour]
+        position[RESERVE, hour] = max(position[RESERVE, hour] + settings.reserve_step * subgradient[RESERVE, hour], 0.0)
+
+
+@kernel
+def _fly(fleet: Fleet, relaxation: Relaxation, settings: Settings, swarm: Swarm, tally: Tally) -> None:
+    while running(tally):
+        begin_iteration(tally)
+        for particle in range(len(swarm.score)):
+            position, record = swarm.multipliers[particle], -swarm.score[particle]
+            value = evaluate(fleet, relaxation, position, record, swarm.best, tally)
+            if value > record:
+                swarm.score[particle] = -value
+                copy_into(swarm.own_best[particle], position[ENERGY])
+            _move(fleet, settings, swarm, particle, relaxation.dual.subgradient)
