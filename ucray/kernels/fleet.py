@@ -74,7 +74,7 @@ def _describe(record: Record, unit: Unit, costs: np.ndarray, hours: int) -> None
     record["full_load_cost"] = unit.fuel_cost(unit.p_max) / unit.p_max if unit.p_max else np.inf
     record["min_up"], record["min_down"] = max(unit.min_up, 1), max(unit.min_down, 1)
     record["was_on"], record["since"] = unit.initial_hours > 0, -abs(unit.initial_hours)
-    record["on_until"] = hours if unit.must_run else 0
+    record["on_until"] = hours if unit.must_run else min(unit.hours_to_wind_down(), hours)
     record["cold"] = np.flatnonzero(after_stop != after_stop[-1]).max(initial=0) + 1
     record["rising"] = (np.diff(after_stop) >= 0).all() and (np.diff(first) >= 0).all() and first[-1] >= after_stop[-2]
 

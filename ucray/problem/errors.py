@@ -91,3 +91,13 @@ def pairs(name: str, values: Any) -> list[list[Any]]:
     if not rows or any(len(row) != 2 for row in rows):
         raise InputError(f"{name} must be a list of one or more pairs")
     return rows
+
+
+def require(record: Any, keys: Iterable[str]) -> dict[str, Any]:
+    """`record`, if it is an object with all these keys."""
+    if not isinstance(record, dict):
+        raise InputError(f"expected an object in braces, not {brief(record)}")
+    for key in keys:
+        if key not in record:
+            raise InputError(f"the field {key} is missing")
+    return record

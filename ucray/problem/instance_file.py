@@ -1,28 +1,18 @@
 """ucray's JSON instance format."""
 
-from collections.abc import Iterable
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from ucray.problem.errors import InputError, brief, listed, unknown, whole, within
+from ucray.problem.errors import InputError, listed, require, unknown, whole, within
 from ucray.problem.files import PathLike, format_json, parse_json, read_bytes, write_output
 from ucray.problem.instance import Instance, Market, as_json, check_size
+from ucray.problem.pglib import instance_from_pglib
 from ucray.problem.unit import ExponentialStartup, StepStartup, TableStartup, Unit
 
 VERSION = 1
 STARTUPS = {rule.kind: rule for rule in (StepStartup, ExponentialStartup, TableStartup)}
 REMARKS = ("description", "source", "comment", "notes")
-
-
-def require(record: Any, keys: Iterable[str]) -> dict[str, Any]:
-    """`record`, if it is an object with all these keys."""
-    if not isinstance(record, dict):
-        raise InputError(f"expected an object in braces, not {brief(record)}")
-    for key in keys:
-        if key not in record:
-            raise InputError(f"the field {key} is missing")
-    return record
 
 
 def check_version(record: dict[str, Any], supported: int) -> None:
@@ -71,7 +61,8 @@ def instance_from_json(record: dict[str, Any], name: str = "instance") -> Instan
 def read_instance(path: PathLike) -> Instance:
     with within(path):
         name = Path(Path(path).name.removesuffix(".gz")).stem
-        return instance_from_json(parse_json(read_bytes(path)), name)
+        record = parse_json(read_bytes(path))
+        return (instance_from_pglib if "thermal_generators" in record else instance_from_json)(record, name)
 
 
 def instance_text(instance: Instance) -> str:

@@ -186,6 +186,14 @@ class Unit:
         initial = 0.0 if self.initial_power is None else min(max(self.initial_power - self.p_min, 0.0), span)
         return Ramps(span, up, down, min(first, up), last, initial)
 
+    def hours_to_wind_down(self) -> int:
+        """The hours that the unit must stay on before its initial output has fallen far enough to stop."""
+        ramps = self.ramps()
+        excess = ramps.initial - min(ramps.last, ramps.down) - 1e-9
+        if excess <= 0:
+            return 0
+        return math.ceil(min(excess / ramps.down, LONGEST_SPELL)) if ramps.down else LONGEST_SPELL
+
 
 class Ramps(NamedTuple):
     """All in MW above `p_min`."""

@@ -12,5 +12,9 @@ def dispatched(instance: Instance, schedule: Schedule) -> Schedule:
     """The schedule with its exact dispatch, unless it has power already."""
     if schedule.power is not None:
         return schedule
+    if instance.ramped:
+        from ucray.problem.ramp_dispatch import ramp_dispatch
+
+        return replace(schedule, power=ramp_dispatch(instance, schedule.commitment).power)
     power, reserve = dispatch(shared_fleet(instance), schedule.commitment)
     return replace(schedule, power=power, reserve=reserve)
