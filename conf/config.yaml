@@ -12,6 +12,6 @@ checkpoint_seconds: 10
 
 # What differs between the commands.
 command:
-  run: {solver: pso_lr, seeds: 10, dry_run: false}
+  run: {solver: pso_lr, seeds: 10}
   solve: {solver: auto, seed: 0}
   tune: {solver: pso_lr, seed: 0, budget: 1000}

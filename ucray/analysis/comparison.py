@@ -37,7 +37,9 @@ def times_to_target(group: Group, traces: Traces, reference: float | None, targe
         return gap is not None and gap <= max(target, 100 * REACHED)
 
     hits = []
-    for run_id, objective, seconds in zip(group.runs["run_id"], group.runs["objective"], group.runs["seconds"], strict=True):
+    for run_id, objective, seconds in zip(
+        group.runs["run_id"], group.runs["objective"], group.runs["seconds"], strict=True
+    ):
         trace = traces.get(run_id, {"seconds": [], "objective": []})
         reached = (time for time, value in zip(trace["seconds"], trace["objective"], strict=True) if within(value))
         hits.append(next(reached, seconds) if within(objective) else None)
@@ -50,7 +52,10 @@ def _p_text(p: float | None) -> str:
 
 def pairwise_table(groups: Sequence[Group]) -> tuple[Table, set[int]]:
     """The tests, and the ids of the groups that are significantly worse than their instance's leader."""
-    table, worse = Table("Pairwise rank tests", ["instance", "first", "second", "verdict", "A", "p", "p (Holm)"], 4), set()
+    table, worse = (
+        Table("Pairwise rank tests", ["instance", "first", "second", "verdict", "A", "p", "p (Holm)"], 4),
+        set(),
+    )
     for rows in by_subject(groups):
         leader = min(range(len(rows)), key=lambda index: rows[index].standing)
         for pair in compare([sample(group) for group in rows], leader):
@@ -110,13 +115,19 @@ def ranks_table(groups: Sequence[Group]) -> Table:
         table.notes = ["Ranks need two or more methods that all ran on the same two or more instances."]
         return table
     standings = [[rows[index].standing for rows in complete] for index in range(instances)]
-    ranks = np.array([[sum(other < own for other in row) + (row.count(own) + 1) / 2 for own in row] for row in standings])
+    ranks = np.array(
+        [[sum(other < own for other in row) + (row.count(own) + 1) / 2 for own in row] for row in standings]
+    )
     means, test = ranks.mean(axis=0), friedman(ranks)
     for index in np.argsort(means, kind="stable"):
-        table.rows.append([complete[index][0].label, (Bold if means[index] == means.min() else str)(fixed(means[index], 2))])
+        table.rows.append(
+            [complete[index][0].label, (Bold if means[index] == means.min() else str)(fixed(means[index], 2))]
+        )
     if not isinstance(test, str):
         verdict = "the methods differ" if test[1] < LEVEL else "no significant difference"
-        test = f"Friedman's test over {instances} instances: chi-squared {test[0]:.2f}, p = {_p_text(test[1])}; {verdict}."
+        test = (
+            f"Friedman's test over {instances} instances: chi-squared {test[0]:.2f}, p = {_p_text(test[1])}; {verdict}."
+        )
     table.notes = [test, "Methods are ranked by their share of infeasible runs, then by their mean."]
     if len(complete) < len(methods):
         table.notes.append(f"{len(methods) - len(complete)} methods did not run on every instance, and are left out.")
@@ -134,6 +145,12 @@ def growth_table(groups: Sequence[Group]) -> Table | None:
         if len(times) >= 3:
             means = {size: float(np.mean(values)) for size, values in sorted(times.items())}
             exponent = np.polyfit(np.log(list(means)), np.log(list(means.values())), 1)[0]
-            table.rows.append([rows[0].label, ", ".join(f"{size}: {duration(mean)}" for size, mean in means.items()), fixed(exponent, 2)])
+            table.rows.append(
+                [
+                    rows[0].label,
+                    ", ".join(f"{size}: {duration(mean)}" for size, mean in means.items()),
+                    fixed(exponent, 2),
+                ]
+            )
     table.notes = ["The exponent is the slope of log seconds against log units."]
     return table if table.rows else None

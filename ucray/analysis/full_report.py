@@ -22,11 +22,18 @@ MOST_INSTANCES_DRAWN = 30
 class FullReport:
     def __init__(self, source: "Results", target: float) -> None:
         self.source, self.groups, self.target = source, source._groups, target
-        self.traces = {trace["run_id"]: trace for trace in source.traces().select(["run_id", "seconds", "objective"]).to_pylist()}
+        self.traces = {
+            trace["run_id"]: trace for trace in source.traces().select(["run_id", "seconds", "objective"]).to_pylist()
+        }
         pairs, worse = comparison.pairwise_table(self.groups)
         self.results = source._tables(worse)
         measures = comparison.measures_table(self.groups, self.traces, target)
-        self.statistics = [measures, pairs, comparison.ranks_table(self.groups), *filter(None, [comparison.growth_table(self.groups)])]
+        self.statistics = [
+            measures,
+            pairs,
+            comparison.ranks_table(self.groups),
+            *filter(None, [comparison.growth_table(self.groups)]),
+        ]
 
     def _instance_figures(self, rows: list[Group]) -> Iterator[tuple[str, Any]]:
         from ucray.analysis import plots
@@ -42,7 +49,10 @@ class FullReport:
             best = min(solved, key=lambda group: subject.sign * (group.best or 0))
             schedule = self.source.schedule(best.runs["run_id"][best.runs["objective"].index(best.best)])
             title = f"of the best schedule ({best.solver_label}, {money(best.best)})"
-            yield "commitment", plots.commitment_chart(subject.instance, schedule, f"{subject.label}: commitment {title}")
+            yield (
+                "commitment",
+                plots.commitment_chart(subject.instance, schedule, f"{subject.label}: commitment {title}"),
+            )
             yield "dispatch", plots.stacked_dispatch(subject.instance, schedule, f"{subject.label}: dispatch {title}")
 
     @cached_property
@@ -54,7 +64,9 @@ class FullReport:
             for folder in self.source._folders:
                 if tuning := folder.record("tuning.json"):
                     figures = {"importance": plots.importance(tuning["importance"])} if tuning["importance"] else {}
-                    sections.append(Section("Tuning", [Table("", [], 0, notes=tuning["summary"].splitlines())], figures))
+                    sections.append(
+                        Section("Tuning", [Table("", [], 0, notes=tuning["summary"].splitlines())], figures)
+                    )
             for rows in by_subject(self.groups)[:MOST_INSTANCES_DRAWN]:
                 figures = {name: figure for name, figure in self._instance_figures(rows) if figure}
                 sections.append(Section(rows[0].subject.label, figures=figures))
@@ -72,12 +84,17 @@ class FullReport:
     def html(self) -> str:
         failures, instances = failures_table(self.groups), len(by_subject(self.groups))
         sections = [Section("Results", self.results), *self.drawn, Section("Statistics", self.statistics)]
-        sections += [*([Section("Failures", [failures])] if failures else []), Section("Provenance", [self._provenance()])]
+        sections += [
+            *([Section("Failures", [failures])] if failures else []),
+            Section("Provenance", [self._provenance()]),
+        ]
         verified = sum(len(group.objectives) for group in self.groups)
         lead = f"{len(self.source):,} runs in {len(self.groups):,} rows; {verified:,} ended in a verified schedule."
         if instances > MOST_INSTANCES_DRAWN:
             lead += f" Figures are drawn for the first {MOST_INSTANCES_DRAWN} of {instances} instances; filter to see others."
-        return html_page("ucray: " + ", ".join(folder.path.resolve().name for folder in self.source._folders), lead, sections)
+        return html_page(
+            "ucray: " + ", ".join(folder.path.resolve().name for folder in self.source._folders), lead, sections
+        )
 
     def save_figures(self, folder: str) -> list[str]:
         from ucray.analysis.plots import image

@@ -109,7 +109,9 @@ def _sortable(value: Any) -> tuple[int, Any]:
 
 
 def find_subjects(runs: pa.Table, instances: Mapping[str, Instance | None]) -> dict[str, Subject]:
-    rows = runs.group_by(["instance_id", "instance", "sense"], use_threads=False).aggregate([("bound", "min"), ("bound", "max")])
+    rows = runs.group_by(["instance_id", "instance", "sense"], use_threads=False).aggregate(
+        [("bound", "min"), ("bound", "max")]
+    )
     names, subjects = rows["instance"].to_pylist(), {}
     for row in rows.to_pylist():
         name, instance = row["instance"], instances.get(row["instance_id"])
@@ -148,7 +150,9 @@ def select(runs: pa.Table, groups: list[Group], where: Mapping[str, Sequence[Any
                 if all(_matches(column[index], values) for column, values in tests):
                     run_ids.append(run_id)
     if not run_ids:
-        raise InputError("no run matches " + " ".join(f"{key}={','.join(map(str, values))}" for key, values in where.items()))
+        raise InputError(
+            "no run matches " + " ".join(f"{key}={','.join(map(str, values))}" for key, values in where.items())
+        )
     return runs.filter(pc.is_in(runs["run_id"], pa.array(run_ids)))
 
 
@@ -157,7 +161,9 @@ def _pool(groups: list[Group], keep: Sequence[str]) -> list[Group]:
     known = {"instance", "solver"}.union(*(group.keys for group in groups))
     kept, alike = [_full_key(key, known) for key in keep], defaultdict(list)
     for group in groups:
-        alike[group.subject.id, group.solver, group.version, json.dumps([group.keys.get(key) for key in kept])].append(group)
+        alike[group.subject.id, group.solver, group.version, json.dumps([group.keys.get(key) for key in kept])].append(
+            group
+        )
     pooled = []
     for first, *others in alike.values():
         common = {key for key, value in first.keys.items() if all(other.keys.get(key) == value for other in others)}
@@ -191,13 +197,22 @@ def make_groups(runs: pa.Table, subjects: Mapping[str, Subject], group_by: Seque
     for row in table.to_pylist():
         params, settings, changed = (json.loads(row[name]) for name in ("params", "settings", "changed"))
         columns = {name: row[f"{name}_list"] for name in PER_RUN}
-        groups.append(Group(subjects[row["instance_id"]], row["solver"], row["solver_version"], params, settings, changed, columns))
+        groups.append(
+            Group(
+                subjects[row["instance_id"]], row["solver"], row["solver_version"], params, settings, changed, columns
+            )
+        )
     groups = groups if group_by is None else _pool(groups, group_by)
     _label(groups)
 
     def order(group: Group) -> tuple[Any, ...]:
         size = len(group.subject.instance.units) if group.subject.instance else 0
-        return size, group.subject.label, group.solver_label, [(key, _sortable(value)) for key, value in group.keys.items()]
+        return (
+            size,
+            group.subject.label,
+            group.solver_label,
+            [(key, _sortable(value)) for key, value in group.keys.items()],
+        )
 
     return sorted(groups, key=order)
 

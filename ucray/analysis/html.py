@@ -27,7 +27,9 @@ def _svg(figure: Any) -> str:
 
 @cache
 def _macros() -> Any:
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+    )
     environment.tests["bold"], environment.filters["svg"] = (lambda cell: isinstance(cell, Bold)), _svg
     return environment.get_template("report.html.jinja").module
 

@@ -72,9 +72,13 @@ def _axes(title: str, x: str, y: str, height: float = 3.6) -> tuple[Figure, Axes
 def _leading(rows: Sequence[Group], most: int) -> tuple[list[Group], str]:
     """Each solver's best rows before any solver's second best, and a remark if some are left out."""
     ranked = sorted((group for group in rows if group.objectives), key=lambda group: group.standing)
-    places = [sum(other.solver == group.solver for other in ranked[: min(index, 200)]) for index, group in enumerate(ranked)]
+    places = [
+        sum(other.solver == group.solver for other in ranked[: min(index, 200)]) for index, group in enumerate(ranked)
+    ]
     chosen = sorted(sorted(range(len(ranked)), key=lambda index: places[index])[:most])
-    return [ranked[index] for index in chosen], f" (the leading {most} of {len(ranked)} rows)" if len(ranked) > most else ""
+    return [ranked[index] for index in chosen], f" (the leading {most} of {len(ranked)} rows)" if len(
+        ranked
+    ) > most else ""
 
 
 def _lines(rows: Sequence[Group]) -> Iterator[tuple[Group, dict[str, Any]]]:
@@ -89,13 +93,20 @@ def _finish(figure: Figure, axes: Axes, lines: list[tuple[Any, Group]]) -> Figur
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
-    axes.legend([line for line, _ in lines], [_text(group.label, 34) for _, group in lines], loc="upper left", bbox_to_anchor=(1, 1))
+    axes.legend(
+        [line for line, _ in lines],
+        [_text(group.label, 34) for _, group in lines],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+    )
     return figure
 
 
 def _gaps(rows: Sequence[Group], values: Sequence[float | None]) -> np.ndarray:
     reference, sense = yardstick(rows), rows[0].subject.sense
-    return np.array([np.inf if (gap := gap_percent(value, reference, sense)) is None else max(gap, 0.0) for value in values])
+    return np.array(
+        [np.inf if (gap := gap_percent(value, reference, sense)) is None else max(gap, 0.0) for value in values]
+    )
 
 
 def _gap_name(rows: Sequence[Group]) -> str:
@@ -104,7 +115,9 @@ def _gap_name(rows: Sequence[Group]) -> str:
 
 def convergence(rows: Sequence[Group], traces: Traces) -> Figure | None:
     shown, remark = _leading(rows, CURVES)
-    figure, axes = _axes(f"{rows[0].subject.label}: convergence, median and quartiles{remark}", "seconds", _gap_name(rows))
+    figure, axes = _axes(
+        f"{rows[0].subject.label}: convergence, median and quartiles{remark}", "seconds", _gap_name(rows)
+    )
     lines = []
     for group, style in _lines(shown):
         runs = [traces[run_id] for run_id in group.runs["run_id"][:200] if run_id in traces]
@@ -112,10 +125,15 @@ def convergence(rows: Sequence[Group], traces: Traces) -> Figure | None:
             continue
         first, last = min(run["seconds"][0] for run in runs), max(run["seconds"][-1] for run in runs)
         times = np.geomspace(max(first, 1e-6), max(last, 1e-6), 80) * (1 + 1e-9)
-        curves = [np.r_[np.inf, _gaps(rows, run["objective"])][np.searchsorted(run["seconds"], times, "right")] for run in runs]
+        curves = [
+            np.r_[np.inf, _gaps(rows, run["objective"])][np.searchsorted(run["seconds"], times, "right")]
+            for run in runs
+        ]
         low, middle, high = np.sort(curves, axis=0)[[round(share * (len(runs) - 1)) for share in (0.25, 0.5, 0.75)]]
         lines.append((axes.plot(times, middle, marker="o", markevery=[-1], markersize=4, **style)[0], group))
-        axes.fill_between(times, low, np.where(np.isfinite(high), high, middle), color=style["color"], alpha=0.15, linewidth=0)
+        axes.fill_between(
+            times, low, np.where(np.isfinite(high), high, middle), color=style["color"], alpha=0.15, linewidth=0
+        )
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
     axes.set_ylim(-0.001, max(axes.get_ylim()[1], 0.01) * 1.5)
     axes.yaxis.set_major_formatter("{x:g}")
@@ -124,7 +142,9 @@ def convergence(rows: Sequence[Group], traces: Traces) -> Figure | None:
 
 def time_to_target(rows: Sequence[Group], traces: Traces, target: float) -> Figure | None:
     shown, remark = _leading(rows, CURVES)
-    figure, axes = _axes(f"{rows[0].subject.label}: time to come within {target:g}%{remark}", "seconds", "share of runs")
+    figure, axes = _axes(
+        f"{rows[0].subject.label}: time to come within {target:g}%{remark}", "seconds", "share of runs"
+    )
     hits = {id(group): times_to_target(group, traces, yardstick(rows), target) for group in shown}
     reached = [max(hit, 1e-6) for times in hits.values() for hit in times if hit is not None]
     lines = []
@@ -146,7 +166,10 @@ def boxes(rows: Sequence[Group]) -> Figure | None:
     for place, group in enumerate(shown):
         line = {"color": colour(group.solver)}
         parts: dict[str, Any] = {f"{part}props": line for part in ("box", "whisker", "cap")}
-        parts |= {"medianprops": line | {"linewidth": 2.5}, "flierprops": {"markeredgecolor": line["color"], "markersize": 4}}
+        parts |= {
+            "medianprops": line | {"linewidth": 2.5},
+            "flierprops": {"markeredgecolor": line["color"], "markersize": 4},
+        }
         axes.boxplot(_gaps(rows, group.objectives), positions=[place], orientation="horizontal", widths=0.6, **parts)
     axes.set_yticks(range(len(shown)), labels)
     axes.invert_yaxis()
@@ -165,7 +188,9 @@ def heat_map(rows: Sequence[Group], solver_rows: Sequence[Group]) -> Figure | No
     gaps = np.full((len(downs), len(acrosses)), np.nan)
     for group in solver_rows:
         gaps[downs.index(group.keys.get(down)), acrosses.index(group.keys.get(across))] = _gaps(rows, [group.mean])[0]
-    figure, axes = _axes(f"{rows[0].subject.label}: {solver_rows[0].solver_label}, mean of each setting", across, down, 4.2)
+    figure, axes = _axes(
+        f"{rows[0].subject.label}: {solver_rows[0].solver_label}, mean of each setting", across, down, 4.2
+    )
     picture = axes.imshow(np.ma.masked_invalid(gaps), cmap="cividis", aspect="auto", origin="lower")
     for axis, values in ((axes.xaxis, acrosses), (axes.yaxis, downs)):
         places = range(0, len(values), 1 + len(values) // 16)
@@ -191,7 +216,9 @@ def commitment_chart(instance: Instance, schedule: Schedule, title: str) -> Figu
     loading = np.ma.masked_where(schedule.commitment == 0, 100 * power / capacity)[order]
     figure, axes = _axes(title, "hour", "units, by hours on" if count > 40 else "", min(1.6 + 0.16 * count, 6))
     extent = (0.5, instance.hours + 0.5, count + 0.5, 0.5)
-    picture = axes.imshow(loading, cmap="cividis_r", vmin=0, vmax=100, aspect="auto", interpolation="nearest", extent=extent)
+    picture = axes.imshow(
+        loading, cmap="cividis_r", vmin=0, vmax=100, aspect="auto", interpolation="nearest", extent=extent
+    )
     if count <= 40:
         axes.set_yticks(range(1, count + 1), [printable(unit.name)[:24] for unit in instance.units], fontsize=7)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -206,9 +233,18 @@ def stacked_dispatch(instance: Instance, schedule: Schedule, title: str) -> Figu
     edges, level, first, entries = np.arange(instance.hours + 1) + 0.5, np.zeros(instance.hours), 1, []
     bands = np.array_split(used, min(len(used), BANDS)) if used else []
     for index, band in enumerate(bands):
-        name = printable(instance.units[band[0]].name)[:24] if len(band) == 1 else f"units {first} to {first + len(band) - 1}"
+        name = (
+            printable(instance.units[band[0]].name)[:24]
+            if len(band) == 1
+            else f"units {first} to {first + len(band) - 1}"
+        )
         top, shade = level + power[band].sum(axis=0), matplotlib.colormaps["viridis"](index / max(len(bands) - 1, 1))
-        entries.append((axes.stairs(top, edges, baseline=level, fill=True, facecolor=shade, edgecolor="white", linewidth=0.3), name))
+        entries.append(
+            (
+                axes.stairs(top, edges, baseline=level, fill=True, facecolor=shade, edgecolor="white", linewidth=0.3),
+                name,
+            )
+        )
         level, first = top, first + len(band)
     if instance.renewable_max:
         entries.append((axes.stairs(instance.demand, edges, baseline=level, fill=True, color="#DDDDDD"), "renewables"))

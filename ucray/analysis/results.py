@@ -14,9 +14,9 @@ from ucray.analysis.groups import Group, find_subjects, make_groups, select
 from ucray.analysis.table import Table, as_latex, as_markdown, as_terminal
 from ucray.problem.errors import InputError, number, unknown
 from ucray.problem.files import PathLike
-from ucray.problem.schedule import Schedule
+from ucray.problem.schedule import MATRICES, Schedule
 from ucray.results.folder import Folder
-from ucray.results.schema import MATRICES, SCALARS, Row
+from ucray.results.schema import SCALARS, Row
 
 FORMATS = ("table", "csv", "json", "markdown", "latex", "html")
 TARGET = 0.1
@@ -52,7 +52,9 @@ class Results:
         if run_ids is not None:
             runs = runs.filter(pc.is_in(runs["run_id"], pa.array(list(run_ids), pa.string())))
         if where:
-            wanted = {key: value if isinstance(value, list | tuple | range) else [value] for key, value in where.items()}
+            wanted = {
+                key: value if isinstance(value, list | tuple | range) else [value] for key, value in where.items()
+            }
             runs = select(runs, make_groups(runs, self._subjects), wanted)
         self._runs = runs
 
@@ -74,7 +76,11 @@ class Results:
     def runs(self, *, schedules: bool = True) -> pa.Table:
         """One row per run, with the columns of docs/formats.md."""
         run_ids = self._runs["run_id"].combine_chunks()
-        return _once_each(pa.concat_tables(folder.runs(None, run_ids) for folder in self._folders)) if schedules else self._runs
+        return (
+            _once_each(pa.concat_tables(folder.runs(None, run_ids) for folder in self._folders))
+            if schedules
+            else self._runs
+        )
 
     def traces(self) -> pa.Table:
         """One row per run that has a convergence trace."""
@@ -92,11 +98,17 @@ class Results:
         if run_id is not None:
             runs = runs.filter(pc.starts_with(runs["run_id"], run_id))
             if len(runs) != 1:
-                raise InputError(f"{len(runs)} runs have an id that starts with {run_id!r}; `ucray export DIR --list` shows them")
+                raise InputError(
+                    f"{len(runs)} runs have an id that starts with {run_id!r}; give more of the id, or a filter"
+                )
         elif pc.count_distinct(runs["instance_id"]).as_py() != 1:
-            raise InputError("there is not exactly one instance here; pick one, as in instance=NAME, or give a run's id")
+            raise InputError(
+                "there is not exactly one instance here; pick one, as in instance=NAME, or give a run's id"
+            )
         order = "ascending" if runs["sense"][0].as_py() == "min" else "descending"
-        chosen = runs.sort_by([("objective", order), ("seed", "ascending"), ("run_id", "ascending")])["run_id"][:1].combine_chunks()
+        chosen = runs.sort_by([("objective", order), ("seed", "ascending"), ("run_id", "ascending")])["run_id"][
+            :1
+        ].combine_chunks()
         return _once_each(pa.concat_tables(folder.runs(None, chosen) for folder in self._folders)).to_pylist()[0]
 
     def schedule(self, run_id: str | None = None) -> Schedule:
@@ -106,7 +118,9 @@ class Results:
             raise InputError(f"run {row['run_id']} has no schedule: {row['status']}, {row['message']}")
         matrices = {name: np.array(row[name]) for name in MATRICES if row[name] is not None}
         instance = self._subjects[row["instance_id"]].instance
-        return Schedule(**matrices, objective=row["objective"], bound=row["bound"], seconds=row["seconds"], instance=instance)
+        return Schedule(
+            **matrices, objective=row["objective"], bound=row["bound"], seconds=row["seconds"], instance=instance
+        )
 
     def _tables(self, worse: Iterable[int] = ()) -> list[Table]:
         return [summary.main_table(self._groups, set(worse)), *filter(None, [summary.papers_table(self._groups)])]
@@ -126,7 +140,11 @@ class Results:
             tables = [*full.results, *full.statistics]
         else:
             tables = self._tables()
-        return as_latex(tables) if format == "latex" else "\n".join(map(as_terminal if format == "table" else as_markdown, tables))
+        return (
+            as_latex(tables)
+            if format == "latex"
+            else "\n".join(map(as_terminal if format == "table" else as_markdown, tables))
+        )
 
     def save_figures(self, folder: PathLike, *, target: float = TARGET) -> list[str]:
         """Save each figure of the HTML report as PDF and PNG, and return the paths."""

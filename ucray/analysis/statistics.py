@@ -60,10 +60,16 @@ def compare(samples: Sequence[Sequence[float]], leader: int) -> list[Comparison]
     """
     indices = range(len(samples))
     few = len(samples) <= ALL_PAIRS_UP_TO
-    pairs = [Comparison(*pair) for pair in (combinations(indices, 2) if few else ((leader, i) for i in indices if i != leader))]
+    pairs = [
+        Comparison(*pair)
+        for pair in (combinations(indices, 2) if few else ((leader, i) for i in indices if i != leader))
+    ]
     for pair in pairs:
         _mann_whitney(pair, samples[pair.first], samples[pair.second])
-    family, tested = math.comb(sum(len(sample) > 1 for sample in samples), 2), [pair for pair in pairs if pair.p is not None]
+    family, tested = (
+        math.comb(sum(len(sample) > 1 for sample in samples), 2),
+        [pair for pair in pairs if pair.p is not None],
+    )
     for pair, adjusted in zip(tested, holm([pair.p or 0.0 for pair in tested], family), strict=True):
         sizes = len(samples[pair.first]), len(samples[pair.second])
         arrangements = math.comb(sum(sizes), sizes[0])  # the smallest exact p is 2 over this

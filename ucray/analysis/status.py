@@ -2,21 +2,16 @@
 
 import time
 from collections import Counter
-from datetime import timedelta
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ucray.analysis.groups import by_subject
 from ucray.analysis.results import Results
-from ucray.analysis.table import Table, as_terminal, fixed, money
+from ucray.analysis.table import Table, as_terminal, fixed, money, time_text
 from ucray.problem.files import PathLike
 
 SILENT_SECONDS = 5  # a running driver writes progress.json twice a second
-
-
-def time_text(seconds: float | None) -> str:
-    return "not known yet" if seconds is None else str(timedelta(seconds=round(min(seconds, 1e9))))
 
 
 def status_text(path: PathLike) -> str:
@@ -31,6 +26,7 @@ def status_text(path: PathLike) -> str:
     ]
     if progress.get("running") and time.time() - progress["time"] < SILENT_SECONDS:
         lines.append(f"Running. Time left: {time_text(progress['seconds_left'])}.")
+        lines += [f"Up to {progress['later']:,} tuning runs follow these."] if progress.get("later") else []
     else:
         lines.append("Not running. The same command goes on from here." if left or counts["error"] else "Finished.")
     table = Table("", ["instance", "found by", "best so far", "gap %"], 2)

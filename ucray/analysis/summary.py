@@ -33,7 +33,11 @@ def record(group: Group) -> dict[str, Any]:
     ok = [index for index, value in enumerate(group.runs["objective"]) if value is not None]
     std = None
     if mean is not None and len(values) > 1:
-        std = math.sqrt(math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1)) if values[0] < values[-1] else 0.0
+        std = (
+            math.sqrt(math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1))
+            if values[0] < values[-1]
+            else 0.0
+        )
     reached = sum(gap is not None and gap <= 100 * REACHED for gap in map(subject.gap, values))
     figure = next(iter(paper_figures(group)), None)
     return {
@@ -79,14 +83,18 @@ def as_csv(groups: Sequence[Group]) -> str:
 
 def _reference_notes(groups: Sequence[Group]) -> list[str]:
     subjects = [rows[0].subject for rows in by_subject(groups)]
-    known = [f"{item.label} {money(item.reference)} ({item.reference_kind})" for item in subjects if item.reference_kind]
+    known = [
+        f"{item.label} {money(item.reference)} ({item.reference_kind})" for item in subjects if item.reference_kind
+    ]
     notes = [f"Gaps are to: {'; '.join(known)}."] if known else []
     if any(subject.sense == "max" for subject in subjects):
         notes.append("For a profit instance, best is highest.")
     if any(subject.known_as == "profit10" for subject in subjects):
         notes.append("profit10: prices unconfirmed. The paper does not print them.")
     statuses = [status for group in groups for status in group.runs["status"]]
-    if others := [f"{statuses.count(name):,} {name}" for name in ("infeasible", "timeout", "error") if name in statuses]:
+    if others := [
+        f"{statuses.count(name):,} {name}" for name in ("infeasible", "timeout", "error") if name in statuses
+    ]:
         notes.append(f"Runs left out of the figures: {', '.join(others)}.")
     return notes
 
@@ -97,7 +105,10 @@ def main_table(groups: Sequence[Group], worse: Collection[int] = ()) -> Table:
     table = Table("", ["instance", "solver", "settings", *figures], 3, notes=_reference_notes(groups))
     for rows in by_subject(groups):
         records, sign = [record(group) for group in rows], rows[0].subject.sign
-        leading = {key: min((without_noise(sign * row[key]) for row in records if row["ok"]), default=None) for key in figures[1:5]}
+        leading = {
+            key: min((without_noise(sign * row[key]) for row in records if row["ok"]), default=None)
+            for key in figures[1:5]
+        }
         for group, row in zip(rows, records, strict=True):
             cells = {key: money(row[key], row["best"]) for key in figures[1:6]}
             cells["mean"] += "†" if id(group) in worse else ""
@@ -106,12 +117,23 @@ def main_table(groups: Sequence[Group], worse: Collection[int] = ()) -> Table:
                     cells[key] = Bold(cells[key])
             optimal = NONE if row["optimal"] is None else str(row["optimal"])
             names = [group.subject.label, group.solver_label, group.variant, f"{row['ok']}/{row['runs']}"]
-            table.rows.append([*names, *cells.values(), fixed(row["best_gap"]), fixed(row["mean_gap"]), optimal, duration(row["seconds"])])
+            table.rows.append(
+                [
+                    *names,
+                    *cells.values(),
+                    fixed(row["best_gap"]),
+                    fixed(row["mean_gap"]),
+                    optimal,
+                    duration(row["seconds"]),
+                ]
+            )
     if not any(group.variant for group in groups):
         table.header, *table.rows = (row[:2] + row[3:] for row in (table.header, *table.rows))
         table.text_columns = 2
     if worse:
-        table.notes.append("† Significantly worse than the instance's leading row (Mann-Whitney, Holm's correction, 5%).")
+        table.notes.append(
+            "† Significantly worse than the instance's leading row (Mann-Whitney, Holm's correction, 5%)."
+        )
     return table if groups else Table("", [], 0, notes=["No run is stored yet."])
 
 
@@ -127,16 +149,21 @@ def papers_table(groups: Sequence[Group]) -> Table | None:
             table.rows.append([group.subject.label, group.label, source, kind, *gaps, *counts])
             if figure.note and not figure.note.startswith("optimum in"):
                 notes[f"{source}, {figure.solver}: {figure.note}."] = None
-    table.notes = ["Gaps are to the optimum. A printed figure can lie slightly below it, from the paper's rounding.", *notes]
+    table.notes = [
+        "Gaps are to the optimum. A printed figure can lie slightly below it, from the paper's rounding.",
+        *notes,
+    ]
     return table if table.rows else None
 
 
-def failures_table(groups: Sequence[Group]) -> Table | None:
+def failures_table(
+    groups: Sequence[Group], statuses: Collection[str] = ("error", "timeout", "infeasible")
+) -> Table | None:
     table = Table("Runs without a schedule", ["instance", "solver", "status", "message", "seeds"], 5)
     for group in groups:
         alike: dict[tuple[str, str], list[int]] = {}
         for seed, status, message in zip(group.runs["seed"], group.runs["status"], group.runs["message"], strict=True):
-            if status != "ok":
+            if status in statuses:
                 alike.setdefault((status, message or ""), []).append(seed)
         for (status, message), seeds in alike.items():
             listed = ", ".join(map(str, seeds[:10])) + (f" and {len(seeds) - 10:,} more" if len(seeds) > 10 else "")

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 from ucray.problem.errors import printable
 
@@ -13,9 +14,9 @@ NONE = "-"
 RICH_ROWS = 2000  # Rich takes about a millisecond a row, so longer tables are padded directly
 LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}"},
-    **{'"': r"\textquotedbl{}", "†": r"$^\dagger$"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}",
+    '"': r"\textquotedbl{}", "†": r"$^\dagger$",
 }
 
 
@@ -48,6 +49,10 @@ def duration(seconds: float | None) -> str:
     return fixed(seconds, 3 if seconds is not None and seconds < 0.1 else 2)
 
 
+def time_text(seconds: float | None) -> str:
+    return "not known yet" if seconds is None else str(timedelta(seconds=round(min(seconds, 1e9))))
+
+
 def as_terminal(table: Table) -> str:
     """Never wrapped or cut: half a number is worse than a long line."""
     lines = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
@@ -61,7 +66,9 @@ def as_terminal(table: Table) -> str:
         from rich import box, console, text
         from rich import table as rich
 
-        grid = rich.Table(box=box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n"), show_edge=False, padding=(0, 1, 0, 0))
+        grid = rich.Table(
+            box=box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n"), show_edge=False, padding=(0, 1, 0, 0)
+        )
         for index, name in enumerate(lines[0]):
             grid.add_column(text.Text(name), justify="left" if index < table.text_columns else "right")
         for row in lines[1:]:
@@ -81,7 +88,10 @@ def as_markdown(table: Table) -> str:
     rule = ["---" if index < table.text_columns else "---:" for index in range(len(table.header))]
     rows = [list(map(_markdown, table.header)), rule, *(list(map(_markdown, row)) for row in table.rows)]
     body = "\n".join(f"| {' | '.join(row)} |" for row in rows) if table.rows else ""
-    return "\n\n".join(filter(None, [table.title and f"### {_markdown(table.title)}", body, *map(_markdown, table.notes)])) + "\n"
+    return (
+        "\n\n".join(filter(None, [table.title and f"### {_markdown(table.title)}", body, *map(_markdown, table.notes)]))
+        + "\n"
+    )
 
 
 def _latex_character(character: str) -> str:
@@ -107,10 +117,19 @@ def _latex_table(table: Table) -> str:
         return "\n".join([f"\\paragraph{{{title}}}", *notes])
     widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
     wrapped = r">{\raggedright\arraybackslash}p{4.6cm}"
-    columns = "".join("r" if index >= table.text_columns else wrapped if width > 32 else "l" for index, width in enumerate(widths))
+    columns = "".join(
+        "r" if index >= table.text_columns else wrapped if width > 32 else "l" for index, width in enumerate(widths)
+    )
     head = [r"\toprule", line(table.header), r"\midrule"]
     return "\n".join(
-        [f"\\begin{{longtable}}{{{columns}}}", f"\\caption{{{title}}} \\\\", *head, r"\endfirsthead", *head, r"\endhead"]
+        [
+            f"\\begin{{longtable}}{{{columns}}}",
+            f"\\caption{{{title}}} \\\\",
+            *head,
+            r"\endfirsthead",
+            *head,
+            r"\endhead",
+        ]
         + [*map(line, table.rows), r"\bottomrule", r"\end{longtable}", *notes]
     )
 

@@ -38,7 +38,7 @@ class Family:
 
 class Backlog:
     def __init__(self, instances: Mapping[str, Instance]) -> None:
-        self._instances = instances
+        self._instances, self._ended = instances, 0
         self._families: dict[tuple[str, object], Family] = {}
 
     def _family(self, cell: Cell) -> Family:
@@ -56,6 +56,7 @@ class Backlog:
         family.effort_left -= done
         family.effort_timed += done
         family.seconds += seconds
+        self._ended += 1
 
     def heads(self) -> list[Cell]:
         """Each family's next cell, longest first."""
@@ -73,10 +74,14 @@ class Backlog:
             batch.append(family.waiting.popleft())
         return [(cell, seed) for _, cell, seed in batch]
 
-    def seconds_left(self) -> float | None:
+    def seconds_left(self, later: int) -> float | None:
         """On one worker. Families not yet timed are taken to be like the others."""
         timed = sorted(family.rate for family in self._families.values() if family.effort_timed)
         if not timed:
             return None
-        rates = ((family.rate if family.effort_timed else timed[len(timed) // 2], family) for family in self._families.values())
-        return max(sum(rate * family.effort_left for rate, family in rates), 0.0)
+        rates = (
+            (family.rate if family.effort_timed else timed[len(timed) // 2], family)
+            for family in self._families.values()
+        )
+        typical = sum(family.seconds for family in self._families.values()) / self._ended
+        return max(sum(rate * family.effort_left for rate, family in rates), 0.0) + later * typical

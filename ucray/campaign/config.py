@@ -31,7 +31,7 @@ GRID_KEYS = (
 )
 LAUNCH_KEYS = ("executor", "workers", "address", "out", "hard_limit", "memory_limit", "checkpoint_seconds")
 KEYS = {
-    "run": ("experiment", "seeds", "dry_run", *GRID_KEYS, *LAUNCH_KEYS),
+    "run": ("experiment", "seeds", *GRID_KEYS, *LAUNCH_KEYS),
     "tune": ("experiment", "budget", "seed", *GRID_KEYS, *LAUNCH_KEYS),
     "solve": ("seed", "out", *GRID_KEYS),
 }

@@ -101,15 +101,16 @@ class Driver:
     def __init__(self, config: Config, on_progress: Callable[[Progress], None] | None = None) -> None:
         self.launch, self._config, self._on_progress = Launch.of(config), config, on_progress
         self._address = self.launch.address and locate(self.launch.address)
+        self._failed = 0
         self._pool: Pool | None = None
         self._scheduler: Scheduler | None = None
         self._kept_instances: set[str] = set()
-        self._handlers = {number: signal.getsignal(number) for number in SIGNALS}
+        self._handlers = {kind: signal.getsignal(kind) for kind in SIGNALS}
 
     def _on_signals(self, handler: Any) -> None:
         if threading.current_thread() is threading.main_thread():
-            for number in SIGNALS:
-                signal.signal(number, handler or self._handlers[number] or signal.SIG_DFL)
+            for kind in SIGNALS:
+                signal.signal(kind, handler or self._handlers[kind] or signal.SIG_DFL)
 
     def __enter__(self) -> "Driver":
         self.store = Store(self.launch.out)
@@ -141,15 +142,16 @@ class Driver:
             self._provenance["nodes"] = dict(self._pool.machines)
             self.store.write(self._provenance_file, json.dumps(self._provenance, indent=2))
 
-    def complete(self, plan: Plan, announce: bool = True) -> list[str]:
-        """Do the plan's missing runs. Returns the ids of all its runs."""
+    def complete(self, plan: Plan, part_of: tuple[int, int] | None = None) -> list[str]:
+        """Do the plan's missing runs, and return the ids of all. `part_of` is a larger job's runs so far and in all."""
         run_ids, missing = [], []
         for cell, seed in plan.runs():
             run_ids.append(cell.run_id(seed))
             if not self.launch.keeps(cell, self.store.index.get(run_ids[-1])):
                 missing.append((cell, seed))
-        done, failed = len(run_ids) - len(missing), 0
-        if announce:
+        before, total = part_of or (0, len(run_ids))
+        done, later = before + len(run_ids) - len(missing), total - before - len(run_ids)
+        if part_of is None:
             log.info(f"{len(run_ids):,} runs in {self.launch.out}: {done:,} kept, {len(missing):,} to do.")
         for instance_id in plan.instances.keys() - self._kept_instances:
             self.store.keep_instance(plan.instances[instance_id])
@@ -162,10 +164,10 @@ class Driver:
         for rows in self._scheduler.run(plan.instances, missing):
             for row in rows:
                 self.store.add(row)
-                done, failed = done + 1, failed + (row["status"] in ("error", "timeout"))
+                done, self._failed = done + 1, self._failed + (row["status"] in ("error", "timeout"))
             self.store.check()
             self._note_nodes()
-            self.store.progress = {"seconds_left": self._scheduler.seconds_left()}
+            self.store.progress = {"seconds_left": self._scheduler.seconds_left(later), "later": later}
             if self._on_progress:
-                self._on_progress(Progress(done, failed, len(run_ids), self.store.progress["seconds_left"]))
+                self._on_progress(Progress(done, self._failed, total, self.store.progress["seconds_left"]))
         return run_ids

@@ -82,7 +82,11 @@ class Flight:
                 self.epoch, due, migrate = self.epoch + 1, list(range(settings.count)), True
             job, jobs = replace(job, until=self.epoch * settings.interval), []
             for index in due:
-                sent = [self.islands[other].emigrants for other in senders(settings.topology, index, settings.count) if migrate]
+                sent = [
+                    self.islands[other].emigrants
+                    for other in senders(settings.topology, index, settings.count)
+                    if migrate
+                ]
                 jobs.append(replace(job, index=index, island=self.islands.get(index), arrivals=[*filter(None, sent)]))
         self._waiting = len(jobs)
         return jobs
@@ -110,7 +114,11 @@ class Flight:
         row = self.cell.columns | {"run_id": self.cell.run_id(self.seed), "seed": self.seed, "node": node}
         row |= {"seconds": self.seconds} | result
         if self._stopped_by and "stopped_by" in result:
-            row |= {"stopped_by": self._stopped_by, "iterations": self._point().iterations, "evaluations": self._point().evaluations}
+            row |= {
+                "stopped_by": self._stopped_by,
+                "iterations": self._point().iterations,
+                "evaluations": self._point().evaluations,
+            }
         if "stopped_by" in result:
             sign = -1 if self.cell.sense == "max" else 1
             trace = {name: [getattr(point, name) for point in self.trace] + [row[name]] for name in Point._fields[:3]}
@@ -129,13 +137,17 @@ class Flight:
             islands.append({"tally": island.tally, "rng": island.rng, "stopped_by": island.stopped_by})
             for part in ("state", "emigrants"):
                 arrays |= {f"{index}.{part}.{name}": array for name, array in getattr(island, part).items()}
-        return Checkpoint({"epoch": self.epoch, "seconds": self.seconds, "trace": [*self.trace], "islands": islands}, arrays)
+        return Checkpoint(
+            {"epoch": self.epoch, "seconds": self.seconds, "trace": [*self.trace], "islands": islands}, arrays
+        )
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         record = checkpoint.record
         self.epoch, self.seconds, self.checkpointed_at = record["epoch"], record["seconds"], record["seconds"]
         self.trace = [Point(*point) for point in record["trace"]]
-        self.islands = {index: Island(state={}, emigrants={}, **island) for index, island in enumerate(record["islands"])}
+        self.islands = {
+            index: Island(state={}, emigrants={}, **island) for index, island in enumerate(record["islands"])
+        }
         for key, array in checkpoint.arrays.items():
             index, part, name = key.split(".", 2)
             getattr(self.islands[int(index)], part)[name] = array

@@ -122,7 +122,9 @@ def check_parameters_apply(config: Config, choices: list[list[SolverChoice]]) ->
             key = f"solver.{name}"
             if key in config.given or "solver" not in config.given:
                 candidates = everyone if all(key in other for other in config.grids) else group
-                valid = {f"solver.{name}" for choice in candidates for name in describe(solver_class(choice.spec).Parameters)}
+                valid = {
+                    f"solver.{name}" for choice in candidates for name in describe(solver_class(choice.spec).Parameters)
+                }
                 if key not in valid:
                     with within(", ".join(dict.fromkeys(choice.spec.name for choice in candidates))):
                         raise unknown("parameter", key, valid)

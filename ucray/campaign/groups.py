@@ -16,7 +16,9 @@ def options(group: str) -> dict[str, str]:
     described = {}
     for path in sorted((CONF / group).glob("*.yaml")):
         lines = path.read_text(encoding="utf-8").splitlines()
-        described[path.stem] = next((line[2:] for line in lines if line.startswith("# ") and "@package" not in line), "")
+        described[path.stem] = next(
+            (line[2:] for line in lines if line.startswith("# ") and "@package" not in line), ""
+        )
     return described
 
 

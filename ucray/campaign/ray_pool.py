@@ -24,7 +24,7 @@ FAILED_STARTS = 5
 PATIENCE_SECONDS = 30
 
 
-class ClusterError(RuntimeError):
+class ClusterError(ConnectionError):
     """Ray itself is gone."""
 
 
@@ -102,12 +102,17 @@ class RayPool:
         if self._embedded and not nodes:
             raise ClusterError("the embedded Ray has died")
         taken = Counter(member.node_id for member in self._members.values())
-        places = [(rank, node) for node in usable for rank in range(taken[node["NodeID"]], int(node["Resources"]["CPU"]))]
+        places = [
+            (rank, node) for node in usable for rank in range(taken[node["NodeID"]], int(node["Resources"]["CPU"]))
+        ]
         room = len(places) if self._most is None else self._most - len(self._members)
         for _, node in sorted(places, key=lambda place: place[0])[:room]:
             name = node["NodeManagerHostname"] + ("" if self._embedded else f"/{node['NodeID'][:8]}")
             strategy = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-            worker, actor = WorkerId(name, next(self._numbers)), self._class.options(scheduling_strategy=strategy).remote()
+            worker, actor = (
+                WorkerId(name, next(self._numbers)),
+                self._class.options(scheduling_strategy=strategy).remote(),
+            )
             self._members[worker] = Member(actor, node["NodeID"])
             home = os.path.expanduser("~") if self._embedded else None
             self._calls[actor.hello.remote(name, home, self._memory_limit)] = worker, "hello"
@@ -170,7 +175,9 @@ class RayPool:
         ready, pending = self._ray.wait(list(self._calls), timeout=seconds)
         if ready and len(pending) > 1:
             ready += self._ray.wait(pending, num_returns=len(pending), timeout=0)[0]
-        events = (self._answer(*self._calls.pop(reference), reference) for reference in ready if reference in self._calls)
+        events = (
+            self._answer(*self._calls.pop(reference), reference) for reference in ready if reference in self._calls
+        )
         return [event for event in events if event]
 
     def kill(self, worker: WorkerId) -> None:

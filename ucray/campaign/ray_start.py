@@ -7,6 +7,7 @@ off. What prevents that rests on Ray 2.61's internals, so the version is bounded
 import atexit
 import logging
 import os
+import secrets
 import shutil
 import site
 import socket
@@ -25,7 +26,8 @@ QUIET = {
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or under `uv run` it uploads the working folder
 }
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Ray would run its workers at a low priority, so that any other program could eat into a run's time limit.
+WORKERS = {"RAY_worker_niceness": "0", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
@@ -53,12 +55,21 @@ def available_cpus() -> int:
 
 @cache
 def _private_home() -> Path:
-    """One per process, as Ray remembers its token. The path is short because Ray's sockets lie below it."""
+    """One per process. The path is short because Ray's sockets lie below it."""
     short = len(tempfile.gettempdir()) <= 20 or not os.access("/tmp", os.W_OK)
     home = Path(tempfile.mkdtemp(prefix="ucray", dir=None if short else "/tmp"))
     atexit.register(shutil.rmtree, home, ignore_errors=True)
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # with this file there, Ray asks no cloud who it is
+    (home / ".ray").mkdir()
+    (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))  # the folder is readable by this user alone
     return home
+
+
+def _forget_token() -> None:
+    """Ray keeps the first token that it reads, which would be wrong for the next cluster that this process meets."""
+    from ray._raylet import AuthenticationTokenLoader
+
+    AuthenticationTokenLoader.instance().reset_cache()
 
 
 def start_embedded(workers: int | None) -> Callable[[], None]:
@@ -75,14 +86,17 @@ def start_embedded(workers: int | None) -> Callable[[], None]:
 
     def stop() -> None:
         ray.shutdown()
+        _forget_token()
         ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = usual
         shutil.rmtree(home / "ray", ignore_errors=True)
 
+    _forget_token()
     try:
-        with environment(QUIET | ONE_THREAD | settings):
-            # With no GPUs or TPUs to count, Ray also skips the metadata query that looks for a TPU's type.
+        with environment(QUIET | WORKERS | settings):
             cpus = workers or available_cpus()
-            ray.init("local", num_cpus=cpus, num_gpus=0, include_dashboard=False, _temp_dir=str(home / "ray"), **OPTIONS)
+            ray.init(
+                "local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(home / "ray"), **OPTIONS
+            )
     except BaseException:
         stop()
         raise
@@ -97,7 +111,9 @@ def locate(address: str) -> str:
         try:
             address = get_ray_address_from_environment("auto", None)
         except ConnectionError:
-            raise InputError("address=auto found no Ray cluster on this machine; start one, or give HOST:PORT") from None
+            raise InputError(
+                "address=auto found no Ray cluster on this machine; start one, or give HOST:PORT"
+            ) from None
     host, _, port = address.rpartition(":")
     if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
         raise InputError(f"address must be HOST:PORT or auto, not {address!r}")
@@ -105,7 +121,9 @@ def locate(address: str) -> str:
         socket.create_connection((host.strip("[]"), int(port)), ANSWER_SECONDS).close()
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"address {address} does not answer ({reason}); check that Ray's head node runs there") from None
+        raise InputError(
+            f"address {address} does not answer ({reason}); check that Ray's head node runs there"
+        ) from None
     return address
 
 

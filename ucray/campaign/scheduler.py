@@ -39,7 +39,12 @@ class Scheduler:
         hard_limit: Callable[[Cell], float] = lambda cell: float("inf"),
         checkpoint_seconds: float = float("inf"),
     ) -> None:
-        self._pool, self._store, self._hard_limit, self._checkpoint_seconds = pool, store, hard_limit, checkpoint_seconds
+        self._pool, self._store, self._hard_limit, self._checkpoint_seconds = (
+            pool,
+            store,
+            hard_limit,
+            checkpoint_seconds,
+        )
         self._instances: dict[str, Instance] = {}
         self._backlog = Backlog(self._instances)
         self._seats: dict[WorkerId, Seat] = {}
@@ -49,8 +54,9 @@ class Scheduler:
         self._compiled: set[tuple[str, object]] = set()
         self._lost_preparing: Counter[object] = Counter()
 
-    def seconds_left(self) -> float | None:
-        seconds = self._backlog.seconds_left()
+    def seconds_left(self, later: int) -> float | None:
+        """For the runs in hand, and `later` more like those that have ended."""
+        seconds = self._backlog.seconds_left(later)
         return None if seconds is None else seconds / max(len(self._seats), 1)
 
     def run(self, instances: dict[str, Instance], runs: Iterable[tuple[Cell, int]]) -> Iterator[list[Row]]:
@@ -139,7 +145,9 @@ class Scheduler:
                 job.crashes += 1
                 if job.crashes == TRIES:
                     message = f"{event.death}, in each of {TRIES} tries"
-                    yield from self._fail(job, event.worker, time.monotonic() - (seat.busy_since or 0), "error", message)
+                    yield from self._fail(
+                        job, event.worker, time.monotonic() - (seat.busy_since or 0), "error", message
+                    )
             elif seat.preparing is not None:
                 self._lost_preparing[seat.preparing] += 1
         if event.done:
@@ -158,7 +166,9 @@ class Scheduler:
                 yield from self._handle(Event(worker, death="its solver did not load"))
                 continue
             del self._seats[worker]
-            yield from self._fail(job, worker, seconds, "timeout", f"killed at the hard limit of {self._hard_limit(job.cell):g} s")
+            yield from self._fail(
+                job, worker, seconds, "timeout", f"killed at the hard limit of {self._hard_limit(job.cell):g} s"
+            )
             self._put_back(seat.jobs.values())
 
 

@@ -58,7 +58,9 @@ def open_island(solver: Solver, job: Job) -> tuple[State, np.random.Generator, T
     return solver.start(rng), rng, tally
 
 
-def drive(solver: Solver, job: Job, island: tuple[State, np.random.Generator, Tally], began: float) -> tuple[str | None, list[Point]]:
+def drive(
+    solver: Solver, job: Job, island: tuple[State, np.random.Generator, Tally], began: float
+) -> tuple[str | None, list[Point]]:
     """Advance until a limit, the epoch's end or a pause. How the calls are cut never changes the result."""
     state, rng, tally = island
     last = (solver.iterates and job.cell.params.get("iterations")) or UNLIMITED
@@ -66,10 +68,19 @@ def drive(solver: Solver, job: Job, island: tuple[State, np.random.Generator, Ta
     trace: list[Point] = []
     while (reason := stop_reason(tally, last)) is None and (done := int(tally["iterations"])) < until:
         called, mark = time.perf_counter(), min(next_mark(done), until)
-        tally["iteration_limit"], tally["seconds_left"] = min(mark, done + affordable), job.seconds_left - (called - began)
+        tally["iteration_limit"], tally["seconds_left"] = (
+            min(mark, done + affordable),
+            job.seconds_left - (called - began),
+        )
         solver.advance(state, rng, tally)
         now = time.perf_counter()
-        point = Point(int(tally["iterations"]), int(tally["evaluations"]), now - began, float(tally["best"]), float(tally["bound"]))
+        point = Point(
+            int(tally["iterations"]),
+            int(tally["evaluations"]),
+            now - began,
+            float(tally["best"]),
+            float(tally["bound"]),
+        )
         for seconds, best, bound in state.pop("milestones", ()):  # from within one long step
             trace.append(point._replace(seconds=float(called - began + seconds), best=float(best), bound=float(bound)))
         if (point.iterations == mark or job.cell.time_limit) and (not trace or point[3:] != trace[-1][3:]):
@@ -95,7 +106,11 @@ def judge(solver: Solver, state: State, tally: Tally) -> Row:
         return row | {"message": verdict.faults[0]}
     if 0 < bound - sign * verdict.objective <= 1e-7 * abs(bound):  # a bound that meets the objective, but for rounding
         row["bound"] = verdict.objective
-    matrices = {"commitment": np.array(schedule.commitment, np.int8), "power": schedule.power, "reserve": schedule.reserve}
+    matrices = {
+        "commitment": np.array(schedule.commitment, np.int8),
+        "power": schedule.power,
+        "reserve": schedule.reserve,
+    }
     return row | matrices | {"status": "ok", "objective": verdict.objective}
 
 

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.fleet import Fleet, Record, record_type
-from ucray.kernels.jit import helper, inlined, kernel
+from ucray.kernels.fleet import CAPPED_HOURS, Fleet, Record, record_type
+from ucray.kernels.jit import copy_into, helper, inlined, kernel
 from ucray.kernels.market import PIECE, sell
 
 # output, cost and slope are the totals just after `event`. floor and base_cost are those at minimum output.
 # fuel, short (the MW by which the hour is infeasible) and price are what the sweep found.
 MARGIN = record_type("output cost slope floor capacity base_cost fuel short price", "event")
 SLACK_MW = 1e-6
+OFF = -1  # the kind of a unit that is off
 
 
 class Ledger(NamedTuple):
@@ -33,6 +34,23 @@ def new_ledger(fleet: Fleet) -> Ledger:
     count = np.zeros((len(fleet.kinds), hours), np.int32)
     pieces = np.zeros(2 * len(fleet.events), PIECE)
     return Ledger(count, np.zeros(hours, MARGIN), np.zeros(hours, MARGIN), pieces, np.zeros((3, hours)))
+
+
+@inlined
+def kind_at(fleet: Fleet, unit: int, row: np.ndarray, hour: int) -> int:
+    limits = fleet.units[unit]
+    if not row[hour]:
+        return OFF
+    if limits.variants == 1:
+        return limits.kind
+    since, until = 0, 0
+    while since < CAPPED_HOURS and since < hour and row[hour - since - 1]:
+        since += 1
+    if since == hour < CAPPED_HOURS and limits.was_on:
+        since += CAPPED_HOURS + 1
+    while until < CAPPED_HOURS and (hour + until + 1 >= len(row) or row[hour + until + 1]):
+        until += 1
+    return limits.kind + fleet.variant[unit, since, until]
 
 
 @inlined
@@ -120,13 +138,29 @@ def penalised(margin: Record, penalty: float) -> float:
 
 
 @inlined
-def flip_price(fleet: Fleet, ledger: Ledger, unit: int, hour: int, change: int) -> Record:
-    """The hour's margin if the unit were switched on (+1) or off (-1). The ledger's own account stays."""
-    kind = fleet.units[unit].kind
+def exchange(fleet: Fleet, ledger: Ledger, margin: Record, hour: int, old: int, new: int) -> None:
+    """Shift one unit from one kind to another, either of which may be OFF."""
+    for kind, change in ((old, -1), (new, 1)):
+        if kind != OFF:
+            shift(fleet, ledger, margin, hour, kind, change)
+
+
+@inlined
+def take_back(ledger: Ledger, hour: int, old: int, new: int) -> None:
+    """Undo what an exchange on a trial margin did to the counts."""
+    if old != OFF:
+        ledger.kind_count[old, hour] += 1
+    if new != OFF:
+        ledger.kind_count[new, hour] -= 1
+
+
+@inlined
+def trial_exchange(fleet: Fleet, ledger: Ledger, hour: int, old: int, new: int) -> Record:
+    """The hour's margin after an exchange. The ledger's own account stays."""
     ledger.trial[hour] = ledger.margins[hour]
-    shift(fleet, ledger, ledger.trial[hour], hour, kind, change)
+    exchange(fleet, ledger, ledger.trial[hour], hour, old, new)
     settle(fleet, ledger, ledger.trial[hour], hour)
-    ledger.kind_count[kind, hour] -= change
+    take_back(ledger, hour, old, new)
     return ledger.trial[hour]
 
 
@@ -135,10 +169,12 @@ def replace_row(fleet: Fleet, ledger: Ledger, commitment: np.ndarray, unit: int,
     """Overwrite one unit's row of `commitment`, keep the ledger in step, and say whether anything changed."""
     changed = False
     for hour in range(len(row)):
-        if row[hour] != commitment[unit, hour]:
-            shift(fleet, ledger, ledger.margins[hour], hour, fleet.units[unit].kind, 1 if row[hour] else -1)
+        old, new = kind_at(fleet, unit, commitment[unit], hour), kind_at(fleet, unit, row, hour)
+        if old != new:
+            exchange(fleet, ledger, ledger.margins[hour], hour, old, new)
             settle(fleet, ledger, ledger.margins[hour], hour)
-            commitment[unit, hour], changed = row[hour], True
+            changed = True
+    copy_into(commitment[unit], row)
     return changed
 
 
@@ -150,11 +186,21 @@ def count_kinds(fleet: Fleet, ledger: Ledger, commitment: np.ndarray) -> None:
     totals.fill(0.0)
     for unit in range(len(fleet.units)):
         into, row = count[fleet.units[unit].kind], commitment[unit]
-        for hour in range(hours):
-            into[hour] += row[hour]
+        if fleet.units[unit].variants == 1:
+            for hour in range(hours):
+                into[hour] += row[hour]
+        else:
+            for hour in range(hours):
+                if row[hour]:
+                    count[kind_at(fleet, unit, row, hour), hour] += 1
     floor, capacity, base_cost = totals[0], totals[1], totals[2]
     for kind in range(len(fleet.kinds)):
-        low, high, cost, on = fleet.kinds[kind].p_min, fleet.kinds[kind].capacity, fleet.kinds[kind].base_cost, count[kind]
+        low, high, cost, on = (
+            fleet.kinds[kind].p_min,
+            fleet.kinds[kind].capacity,
+            fleet.kinds[kind].base_cost,
+            count[kind],
+        )
         for hour in range(hours):
             floor[hour] += on[hour] * low
             capacity[hour] += on[hour] * high
@@ -165,7 +211,11 @@ def count_kinds(fleet: Fleet, ledger: Ledger, commitment: np.ndarray) -> None:
 def open_hour(fleet: Fleet, ledger: Ledger, hour: int) -> Record:
     """Price one hour afresh from the counts."""
     margin = ledger.margins[hour]
-    margin.floor, margin.capacity, margin.base_cost = ledger.totals[0, hour], ledger.totals[1, hour], ledger.totals[2, hour]
+    margin.floor, margin.capacity, margin.base_cost = (
+        ledger.totals[0, hour],
+        ledger.totals[1, hour],
+        ledger.totals[2, hour],
+    )
     margin.event, margin.output, margin.cost, margin.slope = 0, margin.floor, margin.base_cost, 0.0
     settle(fleet, ledger, margin, hour)
     return margin

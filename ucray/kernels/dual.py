@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ucray.kernels.dispatch import kind_at
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import copy_into, helper, inlined
+from ucray.kernels.jit import copy_into, helper, inlined, kernel
 from ucray.kernels.unit_dp import Paths, best_row, best_row_by_criterion, new_paths
 
 ENERGY, RESERVE = 0, 1
@@ -67,14 +68,19 @@ def _value_in_market(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
     called = fleet.called
     for hour in range(len(fleet.hours)):
         need = fleet.hours[hour]
-        spot, paid = need.spot_price + multipliers[ENERGY, hour], called * need.reserve_price - multipliers[RESERVE, hour]
+        spot, paid = (
+            need.spot_price + multipliers[ENERGY, hour],
+            called * need.reserve_price - multipliers[RESERVE, hour],
+        )
         # Where reserve pays too little for any to be held, both outputs follow the spot price.
         holds = paid > called * spot
         low = (spot - paid) / max(1 - called, 1e-300) if holds else spot
         high = paid / max(called, 1e-300) if holds else spot
         for kind in range(len(fleet.kinds)):
             (output, cost), (backed, backed_cost) = respond(fleet, kind, low), respond(fleet, kind, high)
-            dual.value[kind, hour] = (1 - called) * cost + called * backed_cost - spot * output - paid * (backed - output)
+            dual.value[kind, hour] = (
+                (1 - called) * cost + called * backed_cost - spot * output - paid * (backed - output)
+            )
             dual.power[kind, hour], dual.reserve[kind, hour] = output, output - backed
         dual.hour_constant[hour] = multipliers[ENERGY, hour] * need.ceiling - multipliers[RESERVE, hour] * need.reserve
         dual.subgradient[ENERGY, hour], dual.subgradient[RESERVE, hour] = need.ceiling, -need.reserve
@@ -99,7 +105,7 @@ def value_hours(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
         dual.subgradient[ENERGY, hour], dual.subgradient[RESERVE, hour] = load, load + need.reserve
 
 
-@helper
+@kernel
 def dual_value(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> float:
     """A lower bound on the cost. Overwrites `dual` with the commitment that attains it, and its subgradient."""
     value_hours(fleet, multipliers, dual)
@@ -115,12 +121,13 @@ def dual_value(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> float:
             # Only the cheapest start keeps this relaxation of the unit's rules a valid bound.
             total += copies * best_row_by_criterion(dual.value[limits.kind], limits.cheapest_start, limits.was_on, row)
         else:
-            copy_into(paths.value, dual.value[limits.kind])
-            total += copies * best_row(fleet, unit, paths)
+            total += copies * best_row(fleet, unit, dual.value[limits.kind :], paths)
             copy_into(row, paths.row)
         for hour in range(len(row)):
-            subgradient[ENERGY, hour] -= copies * row[hour] * dual.power[limits.kind, hour]
-            subgradient[RESERVE, hour] -= copies * row[hour] * dual.reserve[limits.kind, hour]
+            if row[hour]:
+                kind = kind_at(fleet, unit, row, hour)
+                subgradient[ENERGY, hour] -= copies * dual.power[kind, hour]
+                subgradient[RESERVE, hour] -= copies * dual.reserve[kind, hour]
     return total
 
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.dispatch import Ledger, penalised, replace_row, settle, shift
+from ucray.kernels.dispatch import Ledger, open_ledger, penalised, replace_row, settle, shift
 from ucray.kernels.fleet import Fleet, record_type
-from ucray.kernels.jit import copy_into, helper, inlined
+from ucray.kernels.jit import copy_into, helper, inlined, kernel
 from ucray.kernels.spells import start_cost, switch_cost
 
 LABEL = record_type("cost promise", "mask parent next")  # promise: a lower bound on any completion; inf once dropped
@@ -107,7 +107,9 @@ def _bound_to_go(fleet: Fleet, group: Group, commitment: np.ndarray, members: np
 
 
 @inlined
-def _covers(fleet: Fleet, members: np.ndarray, mask: int, hour: int, lead: float, mine: np.ndarray, its: np.ndarray) -> bool:
+def _covers(
+    fleet: Fleet, members: np.ndarray, mask: int, hour: int, lead: float, mine: np.ndarray, its: np.ndarray
+) -> bool:
     """Whether a history that is cheaper by `lead` can follow, from `hour` on, any future of another at no loss."""
     for member in range(len(members)):
         if lead < 0:
@@ -192,7 +194,9 @@ def _extend(
     for parent in range(count):
         before, since, free = old[parent].mask, group.since[1 - layer, parent], 0
         for member in range(len(members)):
-            free |= int(switch_cost(fleet, members[member], before >> member & 1, since[member], hour) < np.inf) << member
+            free |= (
+                int(switch_cost(fleet, members[member], before >> member & 1, since[member], hour) < np.inf) << member
+            )
         flips = 0
         while True:
             mask = before ^ flips
@@ -219,7 +223,9 @@ def _extend(
 
 
 @helper
-def _open_window(fleet: Fleet, group: Group, commitment: np.ndarray, members: np.ndarray, first: int, end: int) -> float:
+def _open_window(
+    fleet: Fleet, group: Group, commitment: np.ndarray, members: np.ndarray, first: int, end: int
+) -> float:
     """Make the label that the window starts from, and return what the members' present rows cost in the window."""
     label, present = group.labels[0, 0], 0.0
     label.cost, label.mask = 0.0, 0
@@ -240,7 +246,7 @@ def _open_window(fleet: Fleet, group: Group, commitment: np.ndarray, members: np
 
 
 @helper
-def resolve_group(
+def _resolve(
     fleet: Fleet,
     ledger: Ledger,
     group: Group,
@@ -248,10 +254,10 @@ def resolve_group(
     members: np.ndarray,
     window: tuple[int, int],
     penalty: np.ndarray,
-) -> tuple[bool, bool]:
+) -> bool:
     """Overwrite the members' rows with cheaper ones, if there are any, and keep the ledger in step.
 
-    Returns whether they changed, and whether they are now proven the best for this window.
+    Returns whether they are now proven the best for this window.
     """
     first, end = window
     for hour in range(first, end):
@@ -281,4 +287,24 @@ def resolve_group(
         for step in range(end - first - 1, -1, -1):
             group.row[first + step], index = group.history[step, index, 0] >> member & 1, group.history[step, index, 1]
         replace_row(fleet, ledger, commitment, members[member], group.row)
-    return winner >= 0, lost >= limit
+    return lost >= limit
+
+
+@kernel
+def resolve_groups(
+    fleet: Fleet,
+    ledger: Ledger,
+    group: Group,
+    commitment: np.ndarray,
+    groups: np.ndarray,
+    windows: np.ndarray,
+    penalty: np.ndarray,
+) -> bool:
+    """Re-solve each row of `groups` over its row of `windows`, in turn. Returns whether the last is proven best."""
+    open_ledger(fleet, ledger, commitment)
+    proven = False
+    for index in range(len(groups)):
+        proven = _resolve(
+            fleet, ledger, group, commitment, groups[index], (windows[index, 0], windows[index, 1]), penalty
+        )
+    return proven

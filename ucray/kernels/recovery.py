@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.dispatch import Ledger, flip_price, new_ledger, open_ledger, penalised, replace_row
+from ucray.kernels.dispatch import OFF, Ledger, kind_at, new_ledger, open_ledger, penalised, replace_row, trial_exchange
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import helper, inlined
+from ucray.kernels.jit import helper, inlined, kernel
 from ucray.kernels.repair import hold_minimum_times
 from ucray.kernels.spells import row_cost, total_cost
 from ucray.kernels.unit_dp import Paths, best_row, new_paths
@@ -21,11 +21,15 @@ class Recovery(NamedTuple):
 
     ledger: Ledger
     paths: Paths
+    value: np.ndarray  # [variant, hour]
     penalty: np.ndarray
 
 
 def new_recovery(fleet: Fleet) -> Recovery:
-    return Recovery(new_ledger(fleet), new_paths(len(fleet.hours)), np.zeros(len(fleet.hours)))
+    hours = len(fleet.hours)
+    return Recovery(
+        new_ledger(fleet), new_paths(hours), np.zeros((fleet.units["variants"].max(), hours)), np.zeros(hours)
+    )
 
 
 @inlined
@@ -42,16 +46,21 @@ def resolve_unit(fleet: Fleet, work: Recovery, commitment: np.ndarray, unit: int
     ledger, paths, row = work.ledger, work.paths, commitment[unit]
     present, size = row_cost(fleet, unit, row)[0], 0.0
     for hour in range(len(row)):
-        change = -1 if row[hour] else 1
-        now = penalised(ledger.margins[hour], work.penalty[hour])
-        paths.value[hour] = change * (penalised(flip_price(fleet, ledger, unit, hour, change), work.penalty[hour]) - now)
-        present, size = present + row[hour] * paths.value[hour], size + abs(now)
-    if best_row(fleet, unit, paths) >= present - 1e-12 * size:
+        old, now, without = kind_at(fleet, unit, row, hour), penalised(ledger.margins[hour], work.penalty[hour]), 0.0
+        for variant in range(-1, fleet.units[unit].variants):
+            new = fleet.units[unit].kind + variant if variant >= 0 else OFF
+            cost = now if new == old else penalised(trial_exchange(fleet, ledger, hour, old, new), work.penalty[hour])
+            if new == OFF:
+                without = cost
+            else:
+                work.value[variant, hour] = cost - without
+        present, size = present + now - without, size + abs(now)
+    if best_row(fleet, unit, work.value, paths) >= present - 1e-12 * size:
         return False
     return replace_row(fleet, ledger, commitment, unit, paths.row)
 
 
-@helper
+@kernel
 def recover(fleet: Fleet, work: Recovery, commitment: np.ndarray, reserve_price: np.ndarray) -> tuple[float, int]:
     """Re-solve the units in turn, dearest first, under a penalty that rises in each hour that stays short.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ucray.kernels.dispatch import Ledger, open_ledger
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import helper, inlined
+from ucray.kernels.jit import inlined, kernel
 
 
 @inlined
@@ -38,7 +38,7 @@ def row_cost(fleet: Fleet, unit: int, row: np.ndarray) -> tuple[float, int]:
     return cost, violations
 
 
-@helper
+@kernel
 def total_cost(fleet: Fleet, ledger: Ledger, commitment: np.ndarray) -> float:
     """Fuel and start-up costs less any revenue, or infinity if a rule is broken. Overwrites the ledger."""
     cost, short = open_ledger(fleet, ledger, commitment)

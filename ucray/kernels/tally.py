@@ -25,7 +25,9 @@ TALLY = np.dtype(
 Tally = Any  # one record of that type
 
 
-def new_tally(values: tuple[Any, ...] = (0, 0, 0, np.inf, -np.inf, SEARCHING, 0, UNLIMITED, UNLIMITED, np.inf)) -> Tally:
+def new_tally(
+    values: tuple[Any, ...] = (0, 0, 0, np.inf, -np.inf, SEARCHING, 0, UNLIMITED, UNLIMITED, np.inf),
+) -> Tally:
     return np.array([values], TALLY)[0]
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.fleet import Fleet
+from ucray.kernels.fleet import CAPPED_HOURS, Fleet
 from ucray.kernels.jit import helper, inlined
 
 INITIAL = -1  # in a back-trace: the spell began before the horizon
@@ -13,8 +13,7 @@ INITIAL = -1  # in a back-trace: the spell began before the horizon
 class Paths(NamedTuple):
     """Scratch space. `start` and `stop` hold the least cost of all earlier hours, given a switch at that hour."""
 
-    value: np.ndarray  # the input: what being on costs in each hour
-    row: np.ndarray  # the output
+    row: np.ndarray  # the result
     running_value: np.ndarray
     start: np.ndarray
     stop: np.ndarray
@@ -23,7 +22,7 @@ class Paths(NamedTuple):
 
 def new_paths(hours: int) -> Paths:
     total, start, stop = (np.zeros(hours + 1) for _ in range(3))
-    return Paths(np.zeros(hours), np.zeros(hours, np.uint8), total, start, stop, np.zeros((2, hours + 1), np.int64))
+    return Paths(np.zeros(hours, np.uint8), total, start, stop, np.zeros((2, hours + 1), np.int64))
 
 
 @inlined
@@ -68,14 +67,66 @@ def _trace_back(fleet: Fleet, unit: int, paths: Paths, ending_on: float, last_st
 
 
 @inlined
-def best_row(fleet: Fleet, unit: int, paths: Paths) -> float:
-    """Minimise `paths.value` over the hours on, plus start-up costs, within the minimum times."""
+def _cap_cost(fleet: Fleet, unit: int, value: np.ndarray, began: int, end: int, hours: tuple[int, int]) -> float:
+    """What the ramp caps of the spell from `began` to `end` add to the value of some of its hours."""
+    cost, horizon = 0.0, value.shape[1]
+    for hour in range(max(hours[0], 0), min(hours[1], horizon)):
+        since = min(hour - began, CAPPED_HOURS)
+        if began == INITIAL:
+            since = CAPPED_HOURS + 1 + hour if hour < CAPPED_HOURS else CAPPED_HOURS
+        until = min(end - 1 - hour, CAPPED_HOURS) if end < horizon else CAPPED_HOURS
+        cost += value[fleet.variant[unit, since, until], hour] - value[0, hour]
+    return cost
+
+
+@helper
+def _best_capped_row(fleet: Fleet, unit: int, value: np.ndarray, paths: Paths) -> float:
+    """As `best_row`. A long spell's head and tail are priced apart; spells where they overlap are tried one by one."""
     limits, total, start, hours = fleet.units[unit], paths.running_value, paths.start, len(paths.row)
-    served, served_since, cold_stop = np.inf, INITIAL, 0  # the best spell on that is long enough to end
-    latest, latest_since = (0.0 if limits.was_on else np.inf), INITIAL  # the best spell on of any length
+    long, cold_stop = max(limits.min_up, limits.head + limits.tail), 0
+    served, served_since, latest, latest_since = np.inf, INITIAL, np.inf, INITIAL
+    if limits.was_on:
+        latest = _cap_cost(fleet, unit, value, INITIAL, hours, (0, limits.head))
+    initial = latest
+    for hour in range(hours):
+        began = hour - long
+        if limits.was_on and hour == max(limits.since + limits.min_up, limits.head + limits.tail):
+            if initial < served:
+                served, served_since = initial, INITIAL
+        if began >= 0 and start[began] < np.inf:
+            opening = (
+                start[began] - total[began] + _cap_cost(fleet, unit, value, began, hours, (began, began + limits.head))
+            )
+            if opening < served:
+                served, served_since = opening, began
+        best = served + _cap_cost(fleet, unit, value, -2 * CAPPED_HOURS, hour, (hour - limits.tail, hour))
+        best_since = served_since
+        if limits.was_on and limits.since + limits.min_up <= hour < limits.head + limits.tail:
+            best, best_since = _cap_cost(fleet, unit, value, INITIAL, hour, (0, hour)), INITIAL
+        for began in range(max(hour - long + 1, 0), hour - limits.min_up + 1):
+            cost = start[began] - total[began] + _cap_cost(fleet, unit, value, began, hour, (began, hour))
+            if cost < best:
+                best, best_since = cost, began
+        paths.stop[hour], paths.began[1, hour] = best + total[hour] if hour >= limits.on_until else np.inf, best_since
+        cold_stop = _best_start(fleet, unit, paths, hour, cold_stop)
+        opening = start[hour] - total[hour] + _cap_cost(fleet, unit, value, hour, hours, (hour, hour + limits.head))
+        if opening < latest:
+            latest, latest_since = opening, hour
+    return _trace_back(fleet, unit, paths, latest + total[hours], latest_since)
+
+
+@inlined
+def best_row(fleet: Fleet, unit: int, value: np.ndarray, paths: Paths) -> float:
+    """Minimise `value[variant, hour]` over the hours on, plus start-up costs, within the minimum times."""
+    limits, total, start, hours = fleet.units[unit], paths.running_value, paths.start, len(paths.row)
     total[0] = 0.0
     for hour in range(hours):
-        total[hour + 1] = total[hour] + paths.value[hour]
+        total[hour + 1] = total[hour] + value[0, hour]
+    if limits.variants > 1:
+        return _best_capped_row(fleet, unit, value, paths)
+    served, served_since, cold_stop = np.inf, INITIAL, 0  # the best spell on that is long enough to end
+    latest, latest_since = (0.0 if limits.was_on else np.inf), INITIAL  # the best spell on of any length
+    for hour in range(hours):
         began = hour - limits.min_up
         if limits.was_on and hour == max(limits.since + limits.min_up, 0):
             served = 0.0

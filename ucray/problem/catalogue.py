@@ -9,7 +9,7 @@ from pathlib import Path
 from ucray.problem.errors import InputError, unknown, within
 from ucray.problem.files import PathLike
 from ucray.problem.generate import random_instance
-from ucray.problem.instance import Instance, check_size
+from ucray.problem.instance import Instance, check_size, same_numbers
 from ucray.problem.instance_file import read_instance
 from ucray.problem.unit import StepStartup
 
@@ -32,7 +32,9 @@ def with_long_hot(instance: Instance) -> Instance:
 
 def _kazarlis(name: str, size: int, long_hot: bool) -> Instance:
     if size % 10:
-        raise InputError(f"the Kazarlis system comes in multiples of 10 units, such as kazarlis{max(10, round(size, -1))}")
+        raise InputError(
+            f"the Kazarlis system comes in multiples of 10 units, such as kazarlis{max(10, round(size, -1))}"
+        )
     base = with_long_hot(built_in("kazarlis10")) if long_hot else built_in("kazarlis10")
     check_size(size, base.hours)
     copies = size // 10
@@ -61,6 +63,15 @@ def built_in(name: str) -> Instance:
         with within(name):
             return random_instance(int(match[1]), units=units, hours=hours, profit=bool(match[4]))
     raise unknown("instance", name, EXAMPLES)
+
+
+def other_startup_rule(instance: Instance) -> str | None:
+    """If this is a Kazarlis system, judged by its numbers, the name of the same system under the other rule."""
+    size = len(instance.units)
+    if size % 10 or instance.demand != tuple(size // 10 * demand for demand in built_in("kazarlis10").demand):
+        return None
+    names = [f"kazarlis{size}", f"kazarlis{size}-longhot"]
+    return next((other for name, other in (names, names[::-1]) if same_numbers(built_in(name), instance)), None)
 
 
 def load_instance(source: Instance | PathLike) -> Instance:

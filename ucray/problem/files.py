@@ -70,7 +70,9 @@ def parse_json(data: bytes) -> dict[str, Any]:
     """A JSON object. Its size is judged before it is parsed, since parsing multiplies it."""
     text = decode(data)
     if text.count(",") > MAX_JSON_VALUES or text.count("[") + text.count("{") > MAX_JSON_CONTAINERS:
-        raise InputError(f"is past the limit of {MAX_JSON_VALUES:,} values or {MAX_JSON_CONTAINERS:,} lists and objects")
+        raise InputError(
+            f"is past the limit of {MAX_JSON_VALUES:,} values or {MAX_JSON_CONTAINERS:,} lists and objects"
+        )
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

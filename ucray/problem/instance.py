@@ -151,3 +151,13 @@ class Instance:
     def id(self) -> str:
         """A hash of the content, names included."""
         return digest(as_json(self))
+
+
+def same_numbers(first: Instance, second: Instance) -> bool:
+    """Whether two instances differ in names only."""
+
+    def unnamed(instance: Instance) -> Any:
+        content = as_json(instance)
+        return content | {"name": "", "units": [unit | {"name": ""} for unit in content["units"]]}
+
+    return first.demand == second.demand and unnamed(first) == unnamed(second)

@@ -33,7 +33,9 @@ class Program:
         """One variable wherever the array `present` is true."""
         count, variables = int(np.count_nonzero(present)), np.full(np.shape(present), ABSENT)
         variables[present] = self.column_count + np.arange(count)
-        self._columns.append(np.array([np.broadcast_to(part, variables.shape)[present] for part in (cost, low, high)], float))
+        self._columns.append(
+            np.array([np.broadcast_to(part, variables.shape)[present] for part in (cost, low, high)], float)
+        )
         self.column_count += count
         return variables
 
@@ -59,7 +61,9 @@ class Program:
         if self._rows:
             low, high, lengths, variables, weights = map(np.concatenate, zip(*self._rows, strict=True))
             starts = (np.cumsum(lengths) - lengths).astype(np.int32)
-            statuses.append(self.highs.addRows(len(low), low, high, len(weights), starts, variables.astype(np.int32), weights))
+            statuses.append(
+                self.highs.addRows(len(low), low, high, len(weights), starts, variables.astype(np.int32), weights)
+            )
         self._columns, self._rows = [], []
         if highspy.HighsStatus.kError in statuses:
             raise RuntimeError("HiGHS refused the model; its numbers may be too large")
@@ -69,7 +73,10 @@ class Program:
         self.load()
         # An LP's time limit counts all runs of this Highs object, and a MIP's only its own.
         self.highs.setOptionValue("time_limit", max(seconds, 1e-3) + (0.0 if integer else self.highs.getRunTime()))
-        if self.highs.run() == highspy.HighsStatus.kError and self.highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        if (
+            self.highs.run() == highspy.HighsStatus.kError
+            and self.highs.getModelStatus() == highspy.HighsModelStatus.kNotset
+        ):
             # The process has used HiGHS with another number of threads, which it shares between all models.
             highspy.Highs.resetGlobalScheduler(True)
             self.highs.run()

@@ -44,7 +44,9 @@ def _reach(instance: Instance, ramps: Ramps, on: np.ndarray) -> tuple[np.ndarray
 def _pieces(instance: Instance, centre: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ends of each curve's pieces above minimum, and their prices, as [hour, unit, piece]."""
     curves = [unit.segments() for unit in instance.units]
-    count = max(PIECES + 2 if unit.cost_quadratic else len(curve) for unit, curve in zip(instance.units, curves, strict=True))
+    count = max(
+        PIECES + 2 if unit.cost_quadratic else len(curve) for unit, curve in zip(instance.units, curves, strict=True)
+    )
     ends, prices = np.zeros((instance.hours, len(curves), count + 1)), np.zeros((instance.hours, len(curves), count))
     for index, (unit, curve) in enumerate(zip(instance.units, curves, strict=True)):
         ends[:, index, 1:] = span = unit.p_max - unit.p_min
@@ -75,17 +77,24 @@ def _solve(instance: Instance, ramps: Ramps, on: np.ndarray, ends: np.ndarray, p
     program.constrain([(piece[tied], 1), (held[tied], 1), (earlier[tied], -1)], high=(ramps.up + before - least)[tied])
     falls = running & (np.vstack([most[:1], most[:-1]]) - least > ramps.down + 1e-9)
     program.constrain([(earlier[falls], 1), (piece[falls], -1)], high=(ramps.down + least - before)[falls])
-    p_min, shortage = np.array([unit.p_min for unit in instance.units]), SHORTAGE_PRICE * max(np.abs(prices).max(initial=0) / scale, 1)
+    p_min, shortage = (
+        np.array([unit.p_min for unit in instance.units]),
+        SHORTAGE_PRICE * max(np.abs(prices).max(initial=0) / scale, 1),
+    )
     lacking, surplus, unheld = (program.variables(hourly, cost=shortage * share) for share in (1, 1, 0.5))
     floor, (load, ceiling) = (on * p_min + least).sum(axis=1), np.transpose(instance.thermal_range)
     balance = program.constrain([(piece, 1), (lacking, 1), (surplus, -1)], load - floor, ceiling - floor)
     spare = ((backed - least) * ~tied).sum(axis=1)
-    reserve = program.constrain([(piece, -1.0 * ~tied[..., np.newaxis]), (held, 1), (unheld, 1)], instance.reserve - spare)
+    reserve = program.constrain(
+        [(piece, -1.0 * ~tied[..., np.newaxis]), (held, 1), (unheld, 1)], instance.reserve - spare
+    )
     if (status := program.solve()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS could not dispatch the commitment: {program.highs.modelStatusToString(status)}")
     values, duals = program.values(), scale * np.array(program.highs.getSolution().row_dual)
     power = on * p_min + np.clip(least + values[piece].sum(axis=2), least, most)
-    return RampDispatch(power.T.copy(), values[lacking] + values[unheld], values[surplus], duals[balance], duals[reserve])
+    return RampDispatch(
+        power.T.copy(), values[lacking] + values[unheld], values[surplus], duals[balance], duals[reserve]
+    )
 
 
 def ramp_dispatch(instance: Instance, commitment: np.ndarray) -> RampDispatch:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from ucray.problem.catalogue import DATA, built_in
-from ucray.problem.instance import Instance, as_json, digest
+from ucray.problem.instance import Instance, same_numbers
 
 
 @dataclass(frozen=True)
@@ -54,19 +54,15 @@ def published() -> list[Published]:
             best, mean = (float(row[key]) if row[key] else None for key in ("best", "mean"))
             runs = int(row["runs"]) if row["runs"] else None
             note = "prices unconfirmed" if built_in(row["instance"]).market else row["note"]
-            figures.append(Published(row["paper"], row["table"], row["instance"], solver, params, best, mean, runs, note))
+            figures.append(
+                Published(row["paper"], row["table"], row["instance"], solver, params, best, mean, runs, note)
+            )
     return figures
-
-
-def _without_names(instance: Instance) -> str:
-    content = as_json(instance)
-    return digest(content | {"name": "", "units": [unit | {"name": ""} for unit in content["units"]]})
 
 
 def reference_name(instance: Instance) -> str | None:
     """The built-in system that this instance is, judged by its numbers and never by its name."""
-    alike = [name for name in optima() if built_in(name).demand == instance.demand]
-    return next((name for name in alike if _without_names(built_in(name)) == _without_names(instance)), None)
+    return next((name for name in optima() if same_numbers(built_in(name), instance)), None)
 
 
 def optimum_of(instance: Instance) -> Optimum | None:

@@ -19,7 +19,11 @@ def apply_scenario(instance: Instance, scenario: dict[str, Any]) -> Instance:
     def series(values: tuple[float, ...] | None, key: str = "") -> Any:
         return values and tuple(value * given.get(key, 1.0) for value in values[:hours])
 
-    demand, reserve, market = series(instance.demand, "load_scale"), series(instance.reserve, "load_scale"), instance.market
+    demand, reserve, market = (
+        series(instance.demand, "load_scale"),
+        series(instance.reserve, "load_scale"),
+        instance.market,
+    )
     if "reserve_fraction" in given:
         wanted = tuple(given["reserve_fraction"] * load for load in demand)
         if any(abs(new - old) > 1e-12 * old for new, old in zip(wanted, reserve, strict=True)):
@@ -32,4 +36,6 @@ def apply_scenario(instance: Instance, scenario: dict[str, Any]) -> Instance:
     name = f"{instance.name[:100]}[{' '.join(f'{key}={value:.12g}' for key, value in given.items())}]"
     least, most = series(instance.renewable_min), series(instance.renewable_max)
     with within(name):
-        return replace(instance, name=name, demand=demand, reserve=reserve, market=market, renewable_min=least, renewable_max=most)
+        return replace(
+            instance, name=name, demand=demand, reserve=reserve, market=market, renewable_min=least, renewable_max=most
+        )

@@ -1,33 +1,61 @@
 """A schedule: which units are on in each hour, and what they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ucray.problem.errors import InputError
 from ucray.problem.files import PathLike, format_json, write_output
+from ucray.problem.instance import Instance
+from ucray.problem.plain_dispatch import plain_dispatch
+from ucray.problem.table_export import write_tables
+
+MATRICES = ("commitment", "power", "reserve")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Schedule:
     """Each array has one row per unit, in the instance's order, and one column per hour."""
 
-    commitment: np.ndarray
-    power: np.ndarray | None = None
-    reserve: np.ndarray | None = None
+    commitment: np.ndarray = field(repr=False)
+    power: np.ndarray | None = field(default=None, repr=False)
+    reserve: np.ndarray | None = field(default=None, repr=False)
     objective: float | None = None
     bound: float | None = None
     seconds: float | None = None
-    marginal_price: np.ndarray | None = None
+    instance: Instance | None = None
 
-    def to_json(self) -> dict[str, Any]:
-        """The content of a schedule file."""
-        content: dict[str, Any] = {"objective": self.objective, "bound": self.bound, "seconds": self.seconds}
-        for name in ("commitment", "power", "reserve", "marginal_price"):
-            if (values := getattr(self, name)) is not None:
-                content[name] = np.asarray(values).tolist()
-        return content
+    def marginal_prices(self) -> np.ndarray:
+        """Each hour's cost of one more MW, under the exact dispatch of this commitment."""
+        if self.instance is None:
+            raise InputError("this schedule does not know its instance")
+        return plain_dispatch(self.instance, np.asarray(self.commitment))[2]
+
+    def _rows(self) -> list[list[Any]]:
+        if self.instance is None or self.power is None:
+            raise InputError("only a schedule with its instance and power can be saved as a table")
+        names = [unit.name for unit in self.instance.units]
+        columns = dict(zip(names, np.asarray(self.power).tolist(), strict=True))
+        # A unit can be on and make nothing, so then its power does not show its state.
+        hidden = ((np.asarray(self.power) > 0) != np.asarray(self.commitment, bool)).any()
+        extras = {"on": self.commitment if hidden else None, "reserve": self.reserve}
+        header, body = ["hour", *names], [range(1, self.instance.hours + 1), *columns.values()]
+        for word, values in extras.items():
+            if values is not None:
+                header, body = header + [f"{name} {word}" for name in names], body + np.asarray(values).tolist()
+        return [[*header, "marginal price"], *map(list, zip(*body, self.marginal_prices().tolist(), strict=True))]
 
     def save(self, path: PathLike) -> None:
-        """Write a schedule file."""
-        write_output(path, format_json(self.to_json()))
+        """Write a schedule file, or a table with one row per hour if the name ends in .csv, .tsv or .xlsx."""
+        if Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx"):
+            write_tables(path, {"schedule": self._rows()})
+            return
+        content: dict[str, Any] = {"objective": self.objective, "bound": self.bound, "seconds": self.seconds}
+        content |= {
+            name: np.asarray(values).tolist() for name in MATRICES if (values := getattr(self, name)) is not None
+        }
+        if self.instance is not None:
+            content["marginal_price"] = self.marginal_prices().tolist()
+        write_output(path, format_json(content))

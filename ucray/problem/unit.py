@@ -142,7 +142,9 @@ class Unit:
         slopes = [(right[1] - left[1]) / (right[0] - left[0]) for left, right in pairwise(points)]
         for (mw, _), (before, after) in zip(points[1:], pairwise(slopes), strict=False):
             if after < before - 1e-7 * max(map(abs, slopes)):  # published curves dip by rounding
-                raise InputError(f"cost_points is not convex: the slope falls from {before:g} to {after:g} at {mw:g} MW")
+                raise InputError(
+                    f"cost_points is not convex: the slope falls from {before:g} to {after:g} at {mw:g} MW"
+                )
 
     def _check_ramps(self) -> None:
         for name in RAMP_FIELDS:
@@ -181,7 +183,8 @@ class Unit:
         span = self.p_max - self.p_min
         up, down = (span if limit is None else min(limit, span) for limit in (self.ramp_up, self.ramp_down))
         first, last = (
-            span if limit is None else min(limit - self.p_min, span) for limit in (self.ramp_startup, self.ramp_shutdown)
+            span if limit is None else min(limit - self.p_min, span)
+            for limit in (self.ramp_startup, self.ramp_shutdown)
         )
         initial = 0.0 if self.initial_power is None else min(max(self.initial_power - self.p_min, 0.0), span)
         return Ramps(span, up, down, min(first, up), last, initial)

@@ -38,22 +38,30 @@ def _check_spells(verdict: Verdict, unit: Unit, states: Sequence[int]) -> None:
             if not was_on:
                 verdict.startup_cost += unit.startup.cost(length)
                 if length < unit.min_down:
-                    verdict.fault(unit, hour, f"starts after {length} h off, but its minimum down time is {unit.min_down} h")
+                    verdict.fault(
+                        unit, hour, f"starts after {length} h off, but its minimum down time is {unit.min_down} h"
+                    )
             was_on, length = not was_on, 0
         if state not in (0, 1) or (unit.must_run and not state):
-            verdict.fault(unit, hour, f"its state is {state}, but must be {'1 (must run)' if unit.must_run else '0 or 1'}")
+            verdict.fault(
+                unit, hour, f"its state is {state}, but must be {'1 (must run)' if unit.must_run else '0 or 1'}"
+            )
         hours = sum(1 for _ in spell)
         hour, length = hour + hours, length + hours
 
 
-def _check_limits(verdict: Verdict, unit: Unit, hours: Sequence[tuple[int, float, float, float]], called: float) -> None:
+def _check_limits(
+    verdict: Verdict, unit: Unit, hours: Sequence[tuple[int, float, float, float]], called: float
+) -> None:
     for hour, (state, power, held, slack) in enumerate(hours):
         low, high = (unit.p_min, unit.p_max) if state else (0.0, 0.0)
         if not power >= low - slack:
             verdict.fault(unit, hour, f"makes {power:.10g} MW, below its minimum of {low:.10g} MW")
         elif not power + held <= high + slack:
             what = f"{power:.10g} MW" + (f" and holds {held:.10g} MW" if held else "")
-            verdict.fault(unit, hour, f"makes {what}, above its maximum of {high:.10g} MW{'' if state else ' (it is off)'}")
+            verdict.fault(
+                unit, hour, f"makes {what}, above its maximum of {high:.10g} MW{'' if state else ' (it is off)'}"
+            )
         if held < -slack:
             verdict.fault(unit, hour, f"holds {held:.10g} MW of reserve, below 0 MW")
         if state:
@@ -68,7 +76,9 @@ def _reach(verdict: Verdict, unit: Unit, hours: Sequence[tuple[int, float, float
     was_on, reach = unit.initial_hours > 0, []
     before, slack_before = (unit.initial_power or unit.p_min) if was_on else unit.p_min, 0.0
     if was_on and not hours[0][0] and unit.ramp_shutdown is not None and before > unit.ramp_shutdown + TOLERANCE_MW:
-        verdict.fault(unit, 0, f"stops from {before:.10g} MW, above its shut-down limit of {unit.ramp_shutdown:.10g} MW")
+        verdict.fault(
+            unit, 0, f"stops from {before:.10g} MW, above its shut-down limit of {unit.ramp_shutdown:.10g} MW"
+        )
     for hour, (state, power, _, slack) in enumerate(hours):
         level = power if state else unit.p_min  # a unit that is off counts as at its minimum
         limits = {}
@@ -81,9 +91,13 @@ def _reach(verdict: Verdict, unit: Unit, hours: Sequence[tuple[int, float, float
         both = max(slack, slack + slack_before - TOLERANCE_MW)
         for name, limit in limits.items():
             if power > limit + both:
-                verdict.fault(unit, hour, f"makes {power:.10g} MW, above the {limit:.10g} MW that its {name} limit allows")
+                verdict.fault(
+                    unit, hour, f"makes {power:.10g} MW, above the {limit:.10g} MW that its {name} limit allows"
+                )
         if unit.ramp_down is not None and before - level > unit.ramp_down + both:
-            verdict.fault(unit, hour, f"falls by {before - level:.10g} MW, above its ramp-down limit of {unit.ramp_down:.10g} MW")
+            verdict.fault(
+                unit, hour, f"falls by {before - level:.10g} MW, above its ramp-down limit of {unit.ramp_down:.10g} MW"
+            )
         reach.append(max(power, min([unit.p_max, *limits.values()])) if state else 0.0)
         was_on, before, slack_before = bool(state), level, slack
     return reach

@@ -38,7 +38,10 @@ def _skip(path: Path, error: ValueError) -> None:
 
 
 def read_parts(
-    folder: Path, schema: pa.Schema, columns: list[str] | None = None, damaged: Callable[[Path, ValueError], None] = _skip
+    folder: Path,
+    schema: pa.Schema,
+    columns: list[str] | None = None,
+    damaged: Callable[[Path, ValueError], None] = _skip,
 ) -> Iterator[tuple[Path, pa.Table]]:
     for path in sorted(folder.glob("[!._]*.parquet")):
         try:

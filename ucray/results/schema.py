@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ucray.problem.schedule import MATRICES
+
 FORMAT = 1
 Row = dict[str, Any]
 
@@ -45,7 +47,6 @@ RUNS = pa.schema(
         "changed": pa.string(),
     }
 )
-MATRICES = ("commitment", "power", "reserve")
 SCALARS = [name for name in RUNS.names if name not in MATRICES]
 TRACES = pa.schema(
     {

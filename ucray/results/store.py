@@ -32,6 +32,7 @@ class Stored(NamedTuple):
     status: str
     objective: float | None
     seconds: float
+    evaluations: int | None
 
 
 def _index(table: Any) -> dict[str, Stored]:
@@ -131,7 +132,7 @@ class Store:
 
     def add(self, row: Row) -> None:
         self._rows.append(row)
-        self.index[row["run_id"]] = Stored(row["status"], row.get("objective"), row["seconds"])
+        self.index[row["run_id"]] = Stored(row["status"], row.get("objective"), row["seconds"], row.get("evaluations"))
 
     def keep_checkpoint(self, run_id: str, checkpoint: Checkpoint) -> None:
         self._checkpoints[run_id] = checkpoint

@@ -5,16 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ucray.kernels.dispatch import Ledger, new_ledger, open_ledger
-from ucray.kernels.fleet import Fleet
-from ucray.kernels.group_dp import Group, new_group, resolve_group
-from ucray.kernels.jit import kernel
-from ucray.kernels.repair import hold_minimum_times
-from ucray.kernels.spells import total_cost
+from ucray.kernels.group_dp import new_group, resolve_groups
 from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, Tally
 from ucray.problem.errors import InputError
 from ucray.problem.instance import Instance
 from ucray.solvers.parameters import parameter
+from ucray.solvers.pricer import price_checked, pricer
 from ucray.solvers.protocol import Solver, State
 
 MAX_UNITS, MAX_HOURS = 12, 744
@@ -41,11 +37,14 @@ class DynamicProgramming(Solver):
             )
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
-        (units, hours), ledger, most = self.shape, new_ledger(self.fleet), self.parameters.histories
+        (units, hours), pricing, most = self.shape, pricer(self.instance), self.parameters.histories
+        whole = (np.arange(units).reshape(1, -1), np.array([[0, hours]]), np.full(hours, np.inf))
+        state["best"][:] = [[unit.initial_hours > 0 or unit.must_run] for unit in self.instance.units]
         deadline, width, tally["iterations"] = time.perf_counter() + tally["seconds_left"], min(16, most), 1
         while True:
             began, group = time.perf_counter(), new_group(self.fleet, units, hours, width)
-            tally["best"], proven = _solve(self.fleet, ledger, group, state["best"], np.arange(units), np.full(hours, np.inf))
+            proven = resolve_groups(self.fleet, pricing.work.ledger, group, state["best"], *whole)
+            tally["best"] = price_checked(pricing, state["best"])
             tally["evaluations"] += 1
             now = time.perf_counter()
             if proven:
@@ -58,13 +57,3 @@ class DynamicProgramming(Solver):
                 width = min(WIDENING * width, most)
                 continue
             return
-
-
-@kernel
-def _solve(
-    fleet: Fleet, ledger: Ledger, group: Group, commitment: np.ndarray, members: np.ndarray, penalty: np.ndarray
-) -> tuple[float, bool]:
-    hold_minimum_times(fleet, commitment)
-    open_ledger(fleet, ledger, commitment)
-    _, proven = resolve_group(fleet, ledger, group, commitment, members, (0, commitment.shape[1]), penalty)
-    return total_cost(fleet, ledger, commitment), proven

@@ -54,11 +54,15 @@ class Formulation:
             alike[twin if merge and not instance.units[index].ramps().bind else index].append(index)
         self.blocks = [self._block(members) for members in alike.values()]
         self.balance = self._sell() if instance.market else self._serve()
-        self.integers = np.concatenate([np.r_[block.on, block.start, block.stop] for block in self.blocks]).astype(np.int32)
+        self.integers = np.concatenate([np.r_[block.on, block.start, block.stop] for block in self.blocks]).astype(
+            np.int32
+        )
         for share in FIRST_TANGENTS:
             for block in self.blocks:
                 for curve in block.curves:
-                    self.cut(block, curve, self.every_hour * share * block.unit.ramps().span, self.every_hour & (share > 0))
+                    self.cut(
+                        block, curve, self.every_hour * share * block.unit.ramps().span, self.every_hour & (share > 0)
+                    )
 
     def _block(self, members: list[int]) -> Block:
         program, hours, count = self.program, np.arange(self.instance.hours), len(members)
@@ -67,7 +71,10 @@ class Formulation:
         owed = hours < limits["since"] + (up if was_on else down)
         least, most = count * ((owed & bool(was_on)) | (hours < limits["on_until"])), count * (~owed | bool(was_on))
         base = unit.fuel_cost(unit.p_min) - (np.array(market.spot_price) * unit.p_min if market else 0)
-        on, stop = program.variables(self.every_hour, least, most, base / self.scale), program.variables(self.every_hour, 0, count)
+        on, stop = (
+            program.variables(self.every_hour, least, most, base / self.scale),
+            program.variables(self.every_hour, 0, count),
+        )
         cooling = isinstance(unit.startup, ExponentialStartup) and count == 1 and len(hours) > MATCHING_UP_TO
         start = self._starts_by_temperature(unit, on) if cooling else self._starts_by_matching(members, stop)
         before = count * was_on * self.first_hour
@@ -103,8 +110,13 @@ class Formulation:
         assert isinstance(rule, ExponentialStartup)
         kept = math.exp(-1 / rule.tau)
         start, heat = (program.variables(self.every_hour, 0, 1, cost / self.scale) for cost in (rule.base, rule.rise))
-        warmth, initial = program.variables(self.every_hour, 0, 1), self.first_hour * kept ** max(-unit.initial_hours, 0)
-        program.constrain([(warmth, 1), (shifted(warmth, 1), -kept), (shifted(on, 1), kept - 1), (heat, -1)], initial, initial)
+        warmth, initial = (
+            program.variables(self.every_hour, 0, 1),
+            self.first_hour * kept ** max(-unit.initial_hours, 0),
+        )
+        program.constrain(
+            [(warmth, 1), (shifted(warmth, 1), -kept), (shifted(on, 1), kept - 1), (heat, -1)], initial, initial
+        )
         program.constrain([(warmth, 1), (on, -1)], low=0)
         return start
 
@@ -116,20 +128,29 @@ class Formulation:
         end = 0.0
         for index, segment in enumerate(segments):
             end += segment.width
-            first, last = (min(max(end - cap, 0.0), segment.width) for cap in (ramps.first, min(ramps.last, ramps.down)))
+            first, last = (
+                min(max(end - cap, 0.0), segment.width) for cap in (ramps.first, min(ramps.last, ramps.down))
+            )
             self._cap(block, [(output[:, index], 1)], segment.width, [first], [last])
         curved = unit.cost_quadratic > 0 and weight > 0 and bool(segments)
-        block.curves.append(Curve(output, self.program.variables(self.every_hour, cost=weight) if curved else None, weight))
+        block.curves.append(
+            Curve(output, self.program.variables(self.every_hour, cost=weight) if curved else None, weight)
+        )
         return output
 
-    def _cap(self, block: Block, terms: list[Term], most: float, after_start: list[float], before_stop: list[float]) -> None:
+    def _cap(
+        self, block: Block, terms: list[Term], most: float, after_start: list[float], before_stop: list[float]
+    ) -> None:
         """`terms` is at most `most` while on, less what the lists take off in the hours next to a start or a stop.
 
         A start and a stop can share a row only if they are too close to belong to one spell.
         """
         up = max(block.unit.min_up, 1)
         heads, tails = ([loss for loss in losses[:up] if loss > 1e-9] for losses in (after_start, before_stop))
-        head_first, tail_first = (len(heads), min(len(tails), up - len(heads))), (min(len(heads), up - len(tails)), len(tails))
+        head_first, tail_first = (
+            (len(heads), min(len(tails), up - len(heads))),
+            (min(len(heads), up - len(tails)), len(tails)),
+        )
         for head, tail in dict.fromkeys([head_first, tail_first]):
             starts, stops = window(block.start, range(head)), window(block.stop, range(-1, -1 - tail, -1))
             self.program.constrain([*terms, (block.on, -most), (starts, heads[:head]), (stops, tails[:tail])], high=0)
@@ -139,15 +160,28 @@ class Formulation:
         program, ramps, was_on = self.program, block.unit.ramps(), block.unit.initial_hours > 0
         backed, steps = program.variables(self.every_hour), np.arange(min(self.instance.hours, 24))
         last, initial = min(ramps.last, ramps.down), ramps.initial * self.first_hour
-        rising, falling = list(ramps.span - ramps.first - steps * ramps.up), list(ramps.span - last - steps * ramps.down)
+        rising, falling = (
+            list(ramps.span - ramps.first - steps * ramps.up),
+            list(ramps.span - last - steps * ramps.down),
+        )
         program.constrain([(output, 1), (backed, -1)], high=0)
         self._cap(block, [(backed, 1)], ramps.span, rising, [ramps.span - ramps.last])
         if ramps.down < ramps.span:
             self._cap(block, [(output, 1)], ramps.span, rising, falling)
-            terms: list[Term] = [(shifted(output, 1), 1), (output, -1), (shifted(block.on, 1), -ramps.down), (block.stop, ramps.down - last)]
+            terms: list[Term] = [
+                (shifted(output, 1), 1),
+                (output, -1),
+                (shifted(block.on, 1), -ramps.down),
+                (block.stop, ramps.down - last),
+            ]
             program.constrain(terms, high=was_on * ramps.down * self.first_hour - initial)
         if ramps.up < ramps.span:
-            terms = [(backed, 1), (shifted(output, 1), -1), (block.on, -ramps.up), (block.start, ramps.up - ramps.first)]
+            terms = [
+                (backed, 1),
+                (shifted(output, 1), -1),
+                (block.on, -ramps.up),
+                (block.start, ramps.up - ramps.first),
+            ]
             program.constrain(terms, high=initial)
         return backed
 
@@ -184,7 +218,11 @@ class Formulation:
         """The perspective of the tangent at `point` per unit, which holds for any number of units on."""
         if curve.square is not None:
             slope = block.unit.cost_quadratic / self.scale * point[where]
-            terms = [(curve.square[where], 1), (curve.output[where, 0], -2 * slope), (block.on[where], slope * point[where])]
+            terms = [
+                (curve.square[where], 1),
+                (curve.output[where, 0], -2 * slope),
+                (block.on[where], slope * point[where]),
+            ]
             self.program.constrain(terms, low=0)
 
     def cut_at_prices(self, prices: np.ndarray) -> None:

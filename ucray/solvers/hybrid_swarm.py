@@ -98,7 +98,9 @@ class ModifiedHybrid(Hybrid):
     @dataclass(frozen=True, kw_only=True)
     class Parameters(Hybrid.Parameters):
         c3: float = parameter(1.0, "The pull of the third attractor.", low=0)
-        divisor: float = parameter(100.0, "The paper's c for the least preferred unit. The most preferred has 1.", low=1)
+        divisor: float = parameter(
+            100.0, "The paper's c for the least preferred unit. The most preferred has 1.", low=1
+        )
         reset_every: int = parameter(600, "Velocities are reset after this many iterations; 0 for never.", low=0)
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
@@ -112,13 +114,20 @@ class ModifiedHybrid(Hybrid):
 @helper
 def move_power(fleet: Fleet, settings: Settings, swarm: Swarm, particle: int, leader: int, iteration: int) -> None:
     """Equations 9 and 10, or with the third attractor and the normalised step, 13, 14 and 17."""
-    power, velocity, own, first = swarm.power[particle], swarm.velocity[particle], swarm.own_power[particle], swarm.own_power[leader]
+    power, velocity, own, first = (
+        swarm.power[particle],
+        swarm.velocity[particle],
+        swarm.own_power[particle],
+        swarm.own_power[leader],
+    )
     stream, weights, squares = swarm.stream, (settings.w, settings.c1, settings.c2), 0.0
     for unit in range(len(fleet.units)):
         low, span = fleet.units[unit].p_min, fleet.units[unit].p_max - fleet.units[unit].p_min
         limit = settings.velocity_limit * span
         for hour in range(power.shape[1]):
-            speed = new_velocity(stream, weights, velocity[unit, hour], power[unit, hour], own[unit, hour], first[unit, hour])
+            speed = new_velocity(
+                stream, weights, velocity[unit, hour], power[unit, hour], own[unit, hour], first[unit, hour]
+            )
             if settings.modified:
                 apart, draw = abs(own[unit, hour] - first[unit, hour]), uniform(stream)
                 third = first[unit, hour] + draw * apart if apart > 0 else low + draw * span
@@ -159,7 +168,9 @@ def balance_by_merit(fleet: Fleet, commitment: np.ndarray, power: np.ndarray) ->
 
 
 @helper
-def repair_and_price(fleet: Fleet, exact: bool, ledger: Ledger, commitment: np.ndarray, power: np.ndarray) -> tuple[float, float]:
+def repair_and_price(
+    fleet: Fleet, exact: bool, ledger: Ledger, commitment: np.ndarray, power: np.ndarray
+) -> tuple[float, float]:
     """The three repairs, in the paper's order. Returns the cost, and the MW by which the particle is infeasible."""
     commit_for_reserve(fleet, commitment)
     commit_for_minimum_times(fleet, commitment)
@@ -183,7 +194,12 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, tally: 
         for particle in range(len(swarm.score)):
             commitment, power, leader = swarm.commitment[particle], swarm.power[particle], lowest(swarm.score)
             if tally["iterations"] > 1:
-                bits = (swarm.bit_velocity[particle], commitment, swarm.own_commitment[particle], swarm.own_commitment[leader])
+                bits = (
+                    swarm.bit_velocity[particle],
+                    commitment,
+                    swarm.own_commitment[particle],
+                    swarm.own_commitment[leader],
+                )
                 move_bits(swarm.stream, weights, settings.bit_velocity_limit, settings.divisors, bits)
                 if not settings.exact:
                     move_power(fleet, settings, swarm, particle, leader, tally["iterations"] - 1)

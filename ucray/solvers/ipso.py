@@ -102,7 +102,12 @@ class ProfitSwarm(Solver):
 @helper
 def move_offer(fleet: Fleet, settings: Settings, swarm: Swarm, particle: int, leader: int) -> None:
     """Equations 7 and 8, within the limits of equation 5."""
-    offer, velocity, own, first = swarm.offer[particle], swarm.velocity[particle], swarm.own_offer[particle], swarm.own_offer[leader]
+    offer, velocity, own, first = (
+        swarm.offer[particle],
+        swarm.velocity[particle],
+        swarm.own_offer[particle],
+        swarm.own_offer[leader],
+    )
     weights = (settings.w, settings.c1, settings.c2)
     for unit in range(len(fleet.units)):
         low, high = fleet.units[unit].p_min, fleet.units[unit].p_max
@@ -166,7 +171,12 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, trimmed
         for particle in range(len(swarm.score)):
             commitment, offer, leader = swarm.commitment[particle], swarm.offer[particle], lowest(swarm.score)
             if tally["iterations"] > 1:
-                bits = (swarm.bit_velocity[particle], commitment, swarm.own_commitment[particle], swarm.own_commitment[leader])
+                bits = (
+                    swarm.bit_velocity[particle],
+                    commitment,
+                    swarm.own_commitment[particle],
+                    swarm.own_commitment[leader],
+                )
                 move_bits(swarm.stream, weights, settings.bit_velocity_limit, settings.divisors, bits)
                 move_offer(fleet, settings, swarm, particle, leader)
             swap_by_merit(fleet, commitment, swarm.stream, settings.p_swap)
@@ -178,6 +188,8 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, trimmed
                 swarm.own_terms[particle, 0], swarm.own_terms[particle, 1] = loss, excess
                 copy_into(swarm.own_commitment[particle], commitment)
                 copy_into(swarm.own_offer[particle], offer)
-                loss = total_cost(fleet, ledger, commitment) if settings.exact else trim(fleet, commitment, offer, trimmed)
+                loss = (
+                    total_cost(fleet, ledger, commitment) if settings.exact else trim(fleet, commitment, offer, trimmed)
+                )
                 if keep_if_best(tally, swarm.best, commitment, loss):
                     copy_into(swarm.best_offer, trimmed)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.dispatch import Ledger, flip_price, settle, shift
+from ucray.kernels.dispatch import OFF, Ledger, settle, shift, trial_exchange
 from ucray.kernels.fleet import Fleet, Record
 from ucray.kernels.jit import helper, inlined
 from ucray.kernels.spells import row_cost
@@ -24,7 +24,10 @@ class Neighbours(NamedTuple):
 
 @inlined
 def _gain_in_hour(fleet: Fleet, ledger: Ledger, changed: Record, hour: int, load_penalty: float) -> float:
-    (fuel, unmet), (new_fuel, new_unmet) = hour_account(fleet, ledger.margins[hour], hour), hour_account(fleet, changed, hour)
+    (fuel, unmet), (new_fuel, new_unmet) = (
+        hour_account(fleet, ledger.margins[hour], hour),
+        hour_account(fleet, changed, hour),
+    )
     return fuel - new_fuel + load_penalty * (unmet - new_unmet) - 1e-11 * abs(fuel)
 
 
@@ -41,8 +44,11 @@ def _gain_in_row(fleet: Fleet, unit: int, row: np.ndarray, hour: int, other_hour
 
 
 @helper
-def _gain_of_flip(fleet: Fleet, ledger: Ledger, commitment: np.ndarray, unit: int, hour: int, load_penalty: float) -> float:
-    changed = flip_price(fleet, ledger, unit, hour, -1 if commitment[unit, hour] else 1)
+def _gain_of_flip(
+    fleet: Fleet, ledger: Ledger, commitment: np.ndarray, unit: int, hour: int, load_penalty: float
+) -> float:
+    kind, on = fleet.units[unit].kind, commitment[unit, hour]
+    changed = trial_exchange(fleet, ledger, hour, kind if on else OFF, OFF if on else kind)
     return _gain_in_hour(fleet, ledger, changed, hour, load_penalty)
 
 
@@ -61,7 +67,9 @@ def one_opt(fleet: Fleet, ledger: Ledger, commitment: np.ndarray, load_penalty: 
 
 
 @helper
-def _two_units(fleet: Fleet, ledger: Ledger, work: Neighbours, commitment: np.ndarray, load_penalty: float) -> tuple[bool, int]:
+def _two_units(
+    fleet: Fleet, ledger: Ledger, work: Neighbours, commitment: np.ndarray, load_penalty: float
+) -> tuple[bool, int]:
     priced = 0
     for hour in range(commitment.shape[1]):
         count, trial = 0, ledger.trial[hour]
@@ -78,7 +86,10 @@ def _two_units(fleet: Fleet, ledger: Ledger, work: Neighbours, commitment: np.nd
                 for unit in pair:
                     ledger.kind_count[fleet.units[unit].kind, hour] += 1 if commitment[unit, hour] else -1
                 priced += 1
-                if work.change[first] + work.change[second] + _gain_in_hour(fleet, ledger, trial, hour, load_penalty) > 0:
+                if (
+                    work.change[first] + work.change[second] + _gain_in_hour(fleet, ledger, trial, hour, load_penalty)
+                    > 0
+                ):
                     for unit in pair:
                         commitment[unit, hour] ^= 1
                     return True, priced

@@ -41,7 +41,12 @@ class Subgradient(Solver):
 
 @kernel
 def _ascend(
-    fleet: Fleet, relaxation: Relaxation, multipliers: np.ndarray, steps: tuple[float, float], best: np.ndarray, tally: Tally
+    fleet: Fleet,
+    relaxation: Relaxation,
+    multipliers: np.ndarray,
+    steps: tuple[float, float],
+    best: np.ndarray,
+    tally: Tally,
 ) -> None:
     first, decay = steps
     while running(tally):

@@ -26,7 +26,9 @@ def split(block: Block, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     was_on = unit.initial_hours > 0
     stopped = [unit.initial_hours] * (0 if was_on else count) + list(np.repeat(np.arange(hours), stops))
     started = np.repeat(np.arange(hours), starts)
-    costs = [[unit.startup.cost(int(t - s)) if t - s >= max(unit.min_down, 1) else np.inf for s in stopped] for t in started]
+    costs = [
+        [unit.startup.cost(int(t - s)) if t - s >= max(unit.min_down, 1) else np.inf for s in stopped] for t in started
+    ]
     partners = linear_sum_assignment(np.reshape(costs, (len(started), len(stopped))))[1]
     rows, running = np.full((count, hours), was_on, np.uint8), list(range(count) if was_on else ())
     owners = [] if was_on else list(range(count))  # the unit behind each entry of `stopped`
@@ -50,7 +52,9 @@ def commitment_of(model: Formulation, values: np.ndarray) -> np.ndarray:
 
 def make_integer(model: Formulation) -> None:
     model.program.load()
-    model.program.highs.changeColsIntegrality(len(model.integers), model.integers, np.ones(len(model.integers), np.uint8))
+    model.program.highs.changeColsIntegrality(
+        len(model.integers), model.integers, np.ones(len(model.integers), np.uint8)
+    )
     # HiGHS holds the interpreter's attention for minutes. A callback gives Python the chance to see a Ctrl-C.
     model.program.highs.cbMipInterrupt.subscribe(lambda event: None)
 
@@ -93,7 +97,11 @@ class _Search:
             cost = price_checked(self.pricer, commitment)
         self.tally["evaluations"] += 1
         if cost < self.tally["best"]:
-            self.tally["best"], self.state["best"], self.incumbent = cost, commitment, np.round(values[self.model.integers])
+            self.tally["best"], self.state["best"], self.incumbent = (
+                cost,
+                commitment,
+                np.round(values[self.model.integers]),
+            )
             self.milestones.append((time.perf_counter() - self.began, cost, float(self.tally["bound"])))
 
     def _on_solution(self, event: Any) -> None:
@@ -115,12 +123,17 @@ class _Search:
             if self._solve(integer=False) != Status.kOptimal:
                 break
             tally["bound"] = self.highs.getInfo().objective_function_value * model.scale
-            prices = model.scale * np.array(self.highs.getSolution().row_dual)[model.balance] + model.fleet.hours["spot_price"]
+            prices = (
+                model.scale * np.array(self.highs.getSolution().row_dual)[model.balance]
+                + model.fleet.hours["spot_price"]
+            )
             for share in spread:
                 model.cut_at_prices(prices * (1 + share))
         make_integer(model)
         self.highs.cbMipImprovingSolution.subscribe(self._on_solution)
-        self.highs.setOptionValue("mip_rel_gap", self.gap * (0.7 if self.curved else 1))  # the rest is left for the cuts
+        self.highs.setOptionValue(
+            "mip_rel_gap", self.gap * (0.7 if self.curved else 1)
+        )  # the rest is left for the cuts
         while True:
             status, info = self._solve(integer=True), self.highs.getInfo()
             if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):  # every variable is bounded

@@ -14,8 +14,8 @@ from ucray.problem.errors import InputError, brief
 from ucray.problem.generate import miniature
 from ucray.problem.instance import Instance
 from ucray.problem.schedule import Schedule
-from ucray.solvers.complete import dispatched
 from ucray.solvers import parameters as common
+from ucray.solvers.complete import dispatched
 from ucray.solvers.pricer import as_commitment, improve_checked, price_checked, pricer, repair_checked
 from ucray.solvers.protocol import Solver, State
 from ucray.solvers.stepwise import Stepwise

@@ -65,7 +65,9 @@ class SourceCode:
         try:
             module = importlib.import_module(self.module)
         except (Exception, SystemExit) as error:
-            raise InputError(f"the plug-in {self.module} could not be imported: {type(error).__name__}: {error}") from error
+            raise InputError(
+                f"the plug-in {self.module} could not be imported: {type(error).__name__}: {error}"
+            ) from error
         finally:
             sys.pycache_prefix, sys.dont_write_bytecode = settings
             sys.modules.update(earlier)

@@ -48,7 +48,9 @@ def copy_member(target: Population, place: int, source: Population, member: int)
 
 
 @helper
-def reprice(fleet: Fleet, ledger: Ledger, population: Population, member: int, before: np.ndarray, touched: np.ndarray) -> None:
+def reprice(
+    fleet: Fleet, ledger: Ledger, population: Population, member: int, before: np.ndarray, touched: np.ndarray
+) -> None:
     """Update a member whose account is that of the commitment `before`. Overwrites the ledger and `touched`."""
     commitment, by_hour, by_unit = population.commitment[member], population.by_hour[member], population.by_unit[member]
     touched.fill(0)
@@ -60,6 +62,8 @@ def reprice(fleet: Fleet, ledger: Ledger, population: Population, member: int, b
             touched[hour] |= flipped
             differs = np.uint8(differs | flipped)
         if differs:
+            if fleet.units[unit].variants > 1:  # a switch also moves the ramp caps of the hours around it
+                touched.fill(1)
             by_unit[COST, unit], by_unit[BREACH, unit] = row_cost(fleet, unit, row)
         cost, violations = cost + by_unit[COST, unit], violations + by_unit[BREACH, unit]
     for hour in range(len(touched)):

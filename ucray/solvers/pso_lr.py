@@ -71,7 +71,11 @@ class SwarmRelaxation(Solver):
 @helper
 def _move(fleet: Fleet, settings: Settings, swarm: Swarm, particle: int, subgradient: np.ndarray) -> None:
     """The swarm moves the energy multipliers, and a subgradient step the reserve multipliers."""
-    position, velocity, leader = swarm.multipliers[particle], swarm.velocity[particle], swarm.own_best[lowest(swarm.score)]
+    position, velocity, leader = (
+        swarm.multipliers[particle],
+        swarm.velocity[particle],
+        swarm.own_best[lowest(swarm.score)],
+    )
     limit, weights = abs(fleet.events[-1].price), (settings.w, settings.c1, settings.c2)
     for hour in range(len(velocity)):
         own = swarm.own_best[particle, hour]

@@ -1,0 +1,142 @@
+"""The functions behind `ucray run`, `solve`, `tune`, `report` and `repeat`. Each imports only what it needs."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ucray.problem.errors import InputError, whole
+
+if TYPE_CHECKING:
+    from ucray.analysis.results import Results
+    from ucray.campaign.config import Config
+    from ucray.campaign.driver import Progress
+    from ucray.campaign.tuning import Tuning
+    from ucray.problem.files import PathLike
+    from ucray.problem.schedule import Schedule
+
+Setting = str | Mapping[str, Any]
+REPEATED = ("status", "stopped_by", "objective", "bound", "evaluations", "commitment", "power", "reserve")
+
+
+class NoSchedule(RuntimeError):
+    """`solve` found no feasible schedule, or its solver raised."""
+
+
+def _config(command: str, settings: Sequence[Setting], keys: Mapping[str, Any]) -> Config:
+    from ucray.campaign.config import read_config
+
+    return read_config(command, [*settings, keys])
+
+
+def open_results(
+    *folders: PathLike, where: Mapping[str, Any] | None = None, group_by: Sequence[str] | None = None
+) -> Results:
+    """Open campaign folders. `where` keeps runs by their keys, and `group_by` pools those that differ in other keys."""
+    from ucray.analysis.results import Results
+
+    if not folders:
+        raise InputError("give at least one campaign folder")
+    return Results(folders, where, [group_by] if isinstance(group_by, str) else group_by)
+
+
+def run(*settings: Setting, on_progress: Callable[[Progress], None] | None = None, **keys: Any) -> Results:
+    """Run what is missing of a campaign, and return the results of its grid.
+
+    The keys are those of `ucray run`: as "key=value" words, as mappings, or as keywords. A list sweeps.
+    """
+    from ucray.analysis.results import Results
+    from ucray.campaign.driver import Driver
+    from ucray.campaign.grid import make_plan
+
+    config = _config("run", settings, keys)
+    plan = make_plan(config)
+    with Driver(config, on_progress) as driver:
+        run_ids = driver.complete(plan)
+    return Results([driver.launch.out], run_ids=run_ids)
+
+
+def dry_run(*settings: Setting, **keys: Any) -> list[dict[str, Any]]:
+    """What `run` would do: one record per cell of the grid, with its runs and how many are left. Writes nothing."""
+    from ucray.campaign.driver import Launch
+    from ucray.campaign.grid import make_plan
+    from ucray.results.store import stored_runs
+
+    config = _config("run", settings, keys)
+    plan, launch = make_plan(config), Launch.of(config)
+    stored, records = stored_runs(launch.out), []
+    for cell in plan.cells.values():
+        seeds, chosen = plan.seeds[cell.id], {f"solver.{name}": cell.params[name] for name in cell.changed}
+        left = sum(not launch.keeps(cell, stored.get(cell.run_id(seed))) for seed in seeds)
+        records.append(
+            {
+                "instance": cell.instance,
+                "solver": cell.solver.name,
+                "settings": chosen | cell.settings,
+                "runs": len(seeds),
+                "left": left,
+            }
+        )
+    return records
+
+
+def solve(*settings: Setting, **keys: Any) -> Schedule:
+    """One run in this process, with the keys of `ucray solve`. Returns its verified schedule, or raises NoSchedule."""
+    from ucray.campaign.grid import make_plan
+    from ucray.campaign.scheduler import run_alone
+    from ucray.problem.schedule import MATRICES, Schedule
+
+    config = _config("solve", settings, keys)
+    if "instance" not in config.given:
+        raise InputError("solve needs an instance, as in instance=kazarlis10")
+    plan, out = make_plan(config, whole("seed", config.value("seed"), 0)), config.value("out")
+    if len(plan.cells) > 1:
+        raise InputError("solve takes one value for each key; use `ucray run` for a grid")
+    if out is not None and os.path.isdir(out):
+        raise InputError(f"out: {out} is a folder; give a file, such as schedule.json")
+    ((cell, seed),), (instance,) = plan.runs(), plan.instances.values()
+    row = run_alone(instance, cell, seed)
+    if row["status"] != "ok":
+        raise NoSchedule(f"{cell.solver.name} on {instance.name}: {row['message']}")
+    schedule = Schedule(**{name: row[name] for name in (*MATRICES, "objective", "bound", "seconds")}, instance=instance)
+    if out is not None:
+        schedule.save(out)
+    return schedule
+
+
+def tune(*settings: Setting, on_progress: Callable[[Progress], None] | None = None, **keys: Any) -> Tuning:
+    """Search a solver's parameters, with the keys of `ucray tune`."""
+    from ucray.campaign.tuning import Tuner
+
+    return Tuner(_config("tune", settings, keys)).tune(on_progress)
+
+
+def repeat(results: Results, run_id: str | None = None, *, solver: Any = None) -> dict[str, tuple[Any, Any]]:
+    """Do a stored run again, or without an id the best one. Returns the columns that differ, as (stored, repeated).
+
+    A plug-in must be given again as `solver`: code is never taken from a folder.
+    """
+    from ucray.campaign.grid import make_cell
+    from ucray.campaign.scheduler import run_alone
+    from ucray.solvers import BUILT_IN
+    from ucray.solvers.registry import find_solver
+
+    stored = results._row(run_id)
+    instance = results._subjects[stored["instance_id"]].instance
+    if instance is None:
+        raise InputError(f"the folder has lost the instance {stored['instance']}; run the campaign again to restore it")
+    if solver is None and stored["solver"] not in BUILT_IN:
+        raise InputError(
+            f"{stored['solver']} is a plug-in, and code is never taken from a folder; give it as solver=FILE.py:NAME"
+        )
+    spec = find_solver(stored["solver"] if solver is None else solver)
+    cell = make_cell(instance, spec, json.loads(stored["params"]), json.loads(stored["settings"]))
+    row = run_alone(instance, cell, stored["seed"])
+    again = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in row.items()}
+    return {
+        name: (stored[name], again.get(name))
+        for name in ("solver_version", *REPEATED)
+        if stored[name] != again.get(name)
+    }
