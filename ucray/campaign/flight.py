@@ -105,6 +105,7 @@ class Flight:
         self.seconds += max(self._busy.values())
         self._busy.clear()
         if outcome.result is not None:
+            self.trace = [] if outcome.estimated else self.trace
             self._end(outcome.result, outcome.node)
         elif self.cell.islands.count > 1 and (not self.trace or self._point()[3:] != self.trace[-1][3:]):
             self.trace.append(self._point())

@@ -53,6 +53,7 @@ class Outcome:
     trace: list[Point] = field(default_factory=list)
     island: Island | None = None  # if the run goes on
     result: Row | None = None  # if it has ended
+    estimated: bool = False  # the trace holds costs that no schedule is known to have
 
 
 @dataclass

@@ -14,6 +14,7 @@ from ucray.campaign.jobs import Island, Job, Outcome, Point, Task
 from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, TALLY, UNLIMITED, Tally, new_tally
 from ucray.problem.errors import InputError
 from ucray.problem.instance import Instance
+from ucray.problem.schedule import Schedule
 from ucray.problem.verify import verify
 from ucray.results.schema import Row
 from ucray.solvers.complete import dispatched
@@ -92,15 +93,13 @@ def drive(
     return reason, trace
 
 
-def judge(solver: Solver, state: State, tally: Tally) -> Row:
+def judge(instance: Instance, schedule: Schedule | None, bound: float) -> Row:
     """The row's verified part. The objective is the verifier's, whatever the solver claims."""
-    instance = solver.instance
-    sign, bound = -1 if instance.market else 1, float(tally["bound"])
+    sign = -1 if instance.market else 1
     row: Row = {"status": "infeasible", "bound": sign * bound if math.isfinite(bound) else None}
-    if tally["best"] == np.inf:
+    if schedule is None:
         proven = bound == np.inf
         return row | {"message": "the instance is proven infeasible" if proven else "no feasible schedule was found"}
-    schedule = dispatched(instance, solver.best(state))
     verdict = verify(instance, schedule)
     if verdict.faults:
         return row | {"message": verdict.faults[0]}
@@ -148,11 +147,14 @@ class Worker:
         if job.arrivals:
             solver.immigrate(state, job.arrivals, tally)
         reason, trace = (None, []) if job.conclude else drive(solver, job, opened, began)
-        outcome = Outcome(job.number, time.perf_counter() - began, self.node, trace)
+        ends = job.conclude or (reason and islands.count == 1)
+        schedule = dispatched(solver.instance, solver.best(state)) if ends and tally["best"] < np.inf else None
+        estimated = solver.instance.ramped and not solver.exact_ramps
+        outcome = Outcome(job.number, time.perf_counter() - began, self.node, trace, estimated=estimated)
         record = dict(zip(TALLY.names or (), tally.item(), strict=True))
-        if job.conclude or (reason and islands.count == 1):
+        if ends:
             counts = {name: record[name] for name in ("iterations", "evaluations")}
-            return replace(outcome, result=judge(solver, state, tally) | counts | {"stopped_by": reason})
+            return replace(outcome, result=judge(solver.instance, schedule, float(tally["bound"])) | counts | {"stopped_by": reason})
         migrates = islands.count > 1 and islands.migrants and islands.topology != "none"
         emigrants = solver.emigrate(state, islands.migrants) if migrates else {}
         return replace(outcome, island=Island(state, record, dict(rng.bit_generator.state), emigrants, reason))

@@ -181,7 +181,9 @@ def new_fleet(instance: Instance, caps: bool = True) -> Fleet:
     return Fleet(units, kinds, segments, events, needs, start_cost, variant, order, scale, market is not None, called)
 
 
-@lru_cache(maxsize=8)
+_cached_fleet = lru_cache(maxsize=8)(new_fleet)
+
+
 def shared_fleet(instance: Instance, caps: bool = True) -> Fleet:
     """One copy for all of ucray's own solvers, which never change it."""
-    return new_fleet(instance, caps)
+    return _cached_fleet(instance, caps or not instance.ramped)

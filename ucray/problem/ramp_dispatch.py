@@ -18,7 +18,10 @@ class RampDispatch(NamedTuple):
     short: np.ndarray  # MW per hour by which load and reserve cannot be met
     surplus: np.ndarray  # MW per hour that cannot be avoided
     price: np.ndarray
-    reserve_price: np.ndarray
+
+    @property
+    def feasible(self) -> bool:
+        return bool(max(self.short.max(), self.surplus.max()) <= 1e-6)
 
 
 def ramp_table(instance: Instance) -> Ramps:
@@ -85,7 +88,7 @@ def _solve(instance: Instance, ramps: Ramps, on: np.ndarray, ends: np.ndarray, p
     floor, (load, ceiling) = (on * p_min + least).sum(axis=1), np.transpose(instance.thermal_range)
     balance = program.constrain([(piece, 1), (lacking, 1), (surplus, -1)], load - floor, ceiling - floor)
     spare = ((backed - least) * ~tied).sum(axis=1)
-    reserve = program.constrain(
+    program.constrain(
         [(piece, -1.0 * ~tied[..., np.newaxis]), (held, 1), (unheld, 1)], instance.reserve - spare
     )
     if (status := program.solve()) != highspy.HighsModelStatus.kOptimal:
@@ -93,7 +96,7 @@ def _solve(instance: Instance, ramps: Ramps, on: np.ndarray, ends: np.ndarray, p
     values, duals = program.values(), scale * np.array(program.highs.getSolution().row_dual)
     power = on * p_min + np.clip(least + values[piece].sum(axis=2), least, most)
     return RampDispatch(
-        power.T.copy(), values[lacking] + values[unheld], values[surplus], duals[balance], duals[reserve]
+        power.T.copy(), values[lacking] + values[unheld], values[surplus], duals[balance]
     )
 
 

@@ -25,6 +25,7 @@ class DynamicProgramming(Solver):
         histories: int = parameter(16_384, "The most histories kept in an hour.", low=1, high=10**6)
 
     senses = ("min", "max")
+    ramps = False
     iterates = False
 
     @classmethod

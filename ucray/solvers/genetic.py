@@ -91,6 +91,7 @@ class Genetic(Solver):
 
 class Memetic(Genetic):
     memetic = True
+    caps = False
 
 
 class SeededMemetic(Memetic):

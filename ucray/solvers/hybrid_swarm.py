@@ -66,6 +66,7 @@ class Hybrid(Solver):
         dispatch: Literal["swarm", "exact"] = parameter("swarm", "Where power comes from. The paper's way is swarm.")
 
     individuals = Swarm._fields[:7]
+    caps = False
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
@@ -91,7 +92,7 @@ class Hybrid(Solver):
         _fly(self.fleet, self.settings, bundle(Swarm, state), self.ledger, tally)
 
     def best(self, state: State) -> Schedule:
-        return Schedule(commitment=state["best"], power=None if self.settings.exact else state["best_power"])
+        return Schedule(commitment=state["best"], power=None if self.settings.exact or self.instance.ramped else state["best_power"])
 
 
 class ModifiedHybrid(Hybrid):

@@ -61,12 +61,13 @@ class ProfitSwarm(Solver):
         c1: float = parameter(2.0, "The pull of a particle's own best.", low=0)
         c2: float = parameter(2.0, "The pull of the swarm's best.", low=0)
         sigma0: float = parameter(1.0, "The penalty on squared excess sales is sigma0 + log(k + 1).", low=0)
-        p_swap: float = parameter(0.01, "The chance of each exchange in the swap operator.", low=0, high=1)
+        p_swap: float = parameter(0.7, "The chance of each exchange in the swap operator.", low=0, high=1)
         velocity_limit: float = parameter(0.1, "The limit on real velocities, as a share of a unit's range.", low=0)
         bit_velocity_limit: float = parameter(6.0, "The limit on the binary swarm's velocity.", low=0, high=100)
         finish: Literal["exact", "trim"] = parameter("exact", "How a particle that sells too much is made feasible.")
 
     senses = ("max",)
+    ramps = False
     individuals = Swarm._fields[:8]
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
@@ -78,7 +79,8 @@ class ProfitSwarm(Solver):
     def start(self, rng: np.random.Generator) -> State:
         shape, units = (self.parameters.particles, *self.shape), self.fleet.units[:, np.newaxis]
         commitment, power = rng.integers(0, 2, shape, np.uint8), rng.uniform(units["p_min"], units["p_max"], shape)
-        offer = np.stack([power, rng.random(shape) * (units["p_max"] - power)], axis=1)
+        share = self.fleet.hours["reserve"] / len(units)  # so that no particle begins by selling too much reserve
+        offer = np.stack([power, rng.random(shape) * np.minimum(units["p_max"] - power, share)], axis=1)
         return super().start(rng) | {
             "commitment": commitment,
             "bit_velocity": np.zeros(shape),

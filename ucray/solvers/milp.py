@@ -66,7 +66,7 @@ class Milp(Solver):
         merge: bool = parameter(True, "Treat identical units as counts.")
 
     senses = ("min", "max")
-    ramps = True
+    exact_ramps = True
     iterates = False
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:

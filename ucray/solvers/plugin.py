@@ -15,7 +15,7 @@ from ucray.problem.generate import miniature
 from ucray.problem.instance import Instance
 from ucray.problem.schedule import Schedule
 from ucray.solvers import parameters as common
-from ucray.solvers.complete import dispatched
+from ucray.solvers.complete import warm_up_dispatch
 from ucray.solvers.pricer import as_commitment, improve_checked, price_checked, pricer, repair_checked
 from ucray.solvers.protocol import Solver, State
 from ucray.solvers.stepwise import Stepwise
@@ -38,7 +38,7 @@ class _Plugin(Solver):
         commitment = np.ones((len(instance.units), instance.hours), np.uint8)
         for operation in (price_checked, repair_checked, improve_checked):
             operation(pricer(instance), commitment)
-        dispatched(instance, Schedule(commitment=commitment))
+        warm_up_dispatch(instance)
 
 
 class _Function(_Plugin):

@@ -13,6 +13,7 @@ from ucray.solvers.protocol import Solver, State
 
 class PriorityList(Solver):
     iterates = False
+    caps = False
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         tally["best"] = _commit(self.fleet, new_ledger(self.fleet), state["best"])

@@ -13,7 +13,7 @@ from ucray.problem.errors import InputError
 from ucray.problem.generate import miniature
 from ucray.problem.instance import Instance
 from ucray.problem.schedule import Schedule
-from ucray.solvers.complete import dispatched
+from ucray.solvers.complete import warm_up_dispatch
 from ucray.solvers.parameters import LIMITS
 
 State = dict[str, np.ndarray]
@@ -39,13 +39,17 @@ class Solver:
 
     version: ClassVar[int | str] = 1  # raise it whenever results change
     senses: ClassVar[tuple[str, ...]] = ("min",)
-    ramps: ClassVar[bool] = False
+    ramps: ClassVar[bool] = True
+    # Without this, a solver's costs on a ramped instance are estimates, and its best is repaired and dispatched last.
+    exact_ramps: ClassVar[bool] = False
+    caps: ClassVar[bool] = True  # whether its kernels know the ramp caps next to a start or a stop
+    warm_up_iterations: ClassVar[int] = 2
     iterates: ClassVar[bool] = True  # if not, it works in one step and is told the seconds left
     # The state's arrays with one row per member of a population. One is "score", lowest for the best member.
     individuals: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, instance: Instance, parameters: Any) -> None:
-        self.instance, self.parameters, self.fleet = instance, parameters, shared_fleet(instance)
+        self.instance, self.parameters, self.fleet = instance, parameters, shared_fleet(instance, self.caps)
         self.shape = (len(instance.units), instance.hours)
 
     @classmethod
@@ -69,11 +73,11 @@ class Solver:
         """Compile or load the kernels that such an instance needs, by a short run on a tiny one."""
         instance, rng, tally = miniature(like), np.random.default_rng(0), new_tally()
         solver = cls(instance, cls.Parameters())
-        state, tally["iteration_limit"] = solver.start(rng), 2
+        state, tally["iteration_limit"] = solver.start(rng), cls.warm_up_iterations
         solver.advance(state, rng, tally)
         if cls.has_islands():
             solver.immigrate(state, [solver.emigrate(state, 1)], tally)
-        dispatched(instance, Schedule(commitment=solver.best(state).commitment))
+        warm_up_dispatch(instance)
 
     @classmethod
     def has_islands(cls) -> bool:

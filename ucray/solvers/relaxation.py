@@ -31,8 +31,9 @@ class Relaxation(NamedTuple):
 
 
 def new_relaxation(fleet: Fleet, parameters: Any) -> Relaxation:
-    dual = new_dual(fleet, parameters.subproblem == "criterion")
-    return Relaxation(dual, new_recovery(fleet), np.zeros_like(dual.commitment), parameters.recovery, parameters.gap)
+    dual, capped = new_dual(fleet, parameters.subproblem == "criterion"), (fleet.units["variants"] > 1).any()
+    gap = -np.inf if capped else parameters.gap  # under ramp limits a cost is only an estimate, and closes no gap
+    return Relaxation(dual, new_recovery(fleet), np.zeros_like(dual.commitment), parameters.recovery, gap)
 
 
 @helper
