@@ -94,9 +94,7 @@ def start_embedded(workers: int | None) -> Callable[[], None]:
     try:
         with environment(QUIET | WORKERS | settings):
             cpus = workers or available_cpus()
-            ray.init(
-                "local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(home / "ray"), **OPTIONS
-            )
+            ray.init("local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(home / "ray"), **OPTIONS)
     except BaseException:
         stop()
         raise

@@ -154,7 +154,10 @@ class Worker:
         record = dict(zip(TALLY.names or (), tally.item(), strict=True))
         if ends:
             counts = {name: record[name] for name in ("iterations", "evaluations")}
-            return replace(outcome, result=judge(solver.instance, schedule, float(tally["bound"])) | counts | {"stopped_by": reason})
+            return replace(
+                outcome,
+                result=judge(solver.instance, schedule, float(tally["bound"])) | counts | {"stopped_by": reason},
+            )
         migrates = islands.count > 1 and islands.migrants and islands.topology != "none"
         emigrants = solver.emigrate(state, islands.migrants) if migrates else {}
         return replace(outcome, island=Island(state, record, dict(rng.bit_generator.state), emigrants, reason))

@@ -88,16 +88,12 @@ def _solve(instance: Instance, ramps: Ramps, on: np.ndarray, ends: np.ndarray, p
     floor, (load, ceiling) = (on * p_min + least).sum(axis=1), np.transpose(instance.thermal_range)
     balance = program.constrain([(piece, 1), (lacking, 1), (surplus, -1)], load - floor, ceiling - floor)
     spare = ((backed - least) * ~tied).sum(axis=1)
-    program.constrain(
-        [(piece, -1.0 * ~tied[..., np.newaxis]), (held, 1), (unheld, 1)], instance.reserve - spare
-    )
+    program.constrain([(piece, -1.0 * ~tied[..., np.newaxis]), (held, 1), (unheld, 1)], instance.reserve - spare)
     if (status := program.solve()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS could not dispatch the commitment: {program.highs.modelStatusToString(status)}")
     values, duals = program.values(), scale * np.array(program.highs.getSolution().row_dual)
     power = on * p_min + np.clip(least + values[piece].sum(axis=2), least, most)
-    return RampDispatch(
-        power.T.copy(), values[lacking] + values[unheld], values[surplus], duals[balance]
-    )
+    return RampDispatch(power.T.copy(), values[lacking] + values[unheld], values[surplus], duals[balance])
 
 
 def ramp_dispatch(instance: Instance, commitment: np.ndarray) -> RampDispatch:

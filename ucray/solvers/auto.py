@@ -40,13 +40,19 @@ class Auto(Solver):
             if self.ramped:
                 self.ramped.step(state, rng, tally)
             else:
-                tally["evaluations"] += self.search.step(state, rng, int(tally["evaluation_limit"] - tally["evaluations"]))
+                tally["evaluations"] += self.search.step(
+                    state, rng, int(tally["evaluation_limit"] - tally["evaluations"])
+                )
                 tally["best"] = state["champion_cost"]
             tally["bound"] = state["ascent"][VALUE]
             end_within_gap(tally, self.parameters.gap)
 
     def best(self, state: State) -> Schedule:
-        return Schedule(commitment=state["best"], power=state["best_power"]) if self.ramped else Schedule(commitment=state["champion"])
+        return (
+            Schedule(commitment=state["best"], power=state["best_power"])
+            if self.ramped
+            else Schedule(commitment=state["champion"])
+        )
 
     def emigrate(self, state: State, count: int) -> State:
         return {"commitment": state["champion"].copy()}

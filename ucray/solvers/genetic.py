@@ -61,7 +61,7 @@ class Genetic(Solver):
         p_swap: float = parameter(0.3, "The chance that a child goes through the swap operator.", low=0, high=1)
         p_exchange: float = parameter(0.7, "Within that operator, the chance of each exchange.", low=0, high=1)
         load_penalty: float = parameter(200.0, "The paper's m: the price of a MW of unmet load or reserve.", low=0)
-        time_penalty: float = parameter(0.3, "The paper's k, in hours of an average unit at full load.", low=0)
+        time_penalty: float = parameter(1.0, "The paper's k, in hours of an average unit at full load.", low=0)
 
     individuals = (*Population._fields, "score")
     memetic: ClassVar[bool] = False

@@ -57,7 +57,9 @@ class HourlySearch:
         first, end, slices, done = map(int, state["round"])
         state["round"][3] += 1
         if done < slices:
-            hot, cold = state["heat"][0] * (state["heat"][1] / state["heat"][0]) ** (np.array([done, done + 1]) / slices)
+            hot, cold = state["heat"][0] * (state["heat"][1] / state["heat"][0]) ** (
+                np.array([done, done + 1]) / slices
+            )
             priced = min(MOVES, most_evaluations)
             course = Course(first, end, priced, float(hot), float(cold), LEAST_SURCHARGE * self.fleet.price_scale)
             run = state["candidate"], state["surcharge"], state["stream"]
@@ -108,13 +110,17 @@ class HourlySearch:
 
     def begin_round(self, state: State, rng: np.random.Generator) -> None:
         (units, hours), unit_hour = self.shape, self.fleet.price_scale * max(self.fleet.units["p_max"].mean(), 1e-9)
-        gap = float(np.clip((state["champion_cost"] - state["ascent"][VALUE]) / hours, 1e-6 * unit_hour, 0.3 * unit_hour))
+        gap = float(
+            np.clip((state["champion_cost"] - state["ascent"][VALUE]) / hours, 1e-6 * unit_hour, 0.3 * unit_hour)
+        )
         width, middle = round(_between(rng, WINDOW_HOURS)), int(rng.integers(hours))
         first, end = max(middle - width // 2, 0), min(middle + width - width // 2, hours)
         # Each hour's units are drawn in proportion to how close their decision is, by systematic sampling.
         weights = np.nan_to_num(1 / (1 + state["regret"].T / (CLOSE * gap)) ** 2) + 1e-9
         reach = np.cumsum(weights / weights.sum(axis=1, keepdims=True))
-        state["picks"] = (np.searchsorted(reach, (np.arange(hours * PICKS) + rng.random()) / PICKS) % units).reshape(hours, -1)
+        state["picks"] = (np.searchsorted(reach, (np.arange(hours * PICKS) + rng.random()) / PICKS) % units).reshape(
+            hours, -1
+        )
         state["round"] = np.array([first, end, max(round(_between(rng, SLICES_PER_DAY) * (end - first) / 24), 1), 0])
         state["heat"] = gap * np.array([_between(rng, HOT), COLD])
         state["candidate"] = state["incumbent"].copy()
@@ -122,13 +128,20 @@ class HourlySearch:
 
     def _polish(self, state: State, rng: np.random.Generator, first: int, end: int) -> int:
         if not self.uncapped:
-            return recover(self.fleet, self.recovery, state["candidate"], state["multipliers"][RESERVE] + state["surcharge"])[1]
+            return recover(
+                self.fleet, self.recovery, state["candidate"], state["multipliers"][RESERVE] + state["surcharge"]
+            )[1]
         hours, length, size = self.shape[1], len(self.group.hour_cost), len(self.group.next_switch)
         centres = rng.integers(first, end, GROUPS)
         near = np.clip(centres[:, np.newaxis] + rng.integers(-3, 4, (GROUPS, 5 * size)), 0, hours - 1)
-        drawn = np.hstack([state["picks"][near, rng.integers(PICKS, size=near.shape)], np.tile(np.arange(size), (GROUPS, 1))])
+        drawn = np.hstack(
+            [state["picks"][near, rng.integers(PICKS, size=near.shape)], np.tile(np.arange(size), (GROUPS, 1))]
+        )
         groups = np.array([list(dict.fromkeys(row))[:size] for row in drawn.tolist()])
         starts = np.clip(centres - length // 2, 0, hours - length)
-        windows, penalty = np.stack([starts, starts + length], axis=1), np.full(hours, FORBIDDEN * self.fleet.price_scale)
+        windows, penalty = (
+            np.stack([starts, starts + length], axis=1),
+            np.full(hours, FORBIDDEN * self.fleet.price_scale),
+        )
         resolve_groups(self.fleet, self.recovery.ledger, self.group, state["candidate"], groups, windows, penalty)
         return GROUPS

@@ -92,7 +92,9 @@ class Hybrid(Solver):
         _fly(self.fleet, self.settings, bundle(Swarm, state), self.ledger, tally)
 
     def best(self, state: State) -> Schedule:
-        return Schedule(commitment=state["best"], power=None if self.settings.exact or self.instance.ramped else state["best_power"])
+        return Schedule(
+            commitment=state["best"], power=None if self.settings.exact or self.instance.ramped else state["best_power"]
+        )
 
 
 class ModifiedHybrid(Hybrid):
@@ -108,7 +110,7 @@ class ModifiedHybrid(Hybrid):
         super().__init__(instance, parameters)
         costs = self.fleet.units["full_load_cost"]
         rank = np.searchsorted(np.sort(costs), costs)
-        divisors = 1 + (parameters.divisor - 1) * rank / max(rank.max(), 1)
+        divisors = parameters.divisor ** (rank / max(rank.max(), 1))
         self.settings = self.settings._replace(divisors=divisors, modified=True)
 
 

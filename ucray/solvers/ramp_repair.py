@@ -29,7 +29,9 @@ def tighten(fleet: Fleet, work: Recovery, commitment: np.ndarray, found: RampDis
     spare = margins["capacity"] - np.maximum(needs["load"], margins["floor"])
     wanted = np.maximum(needs["reserve"], spare + found.short + margin * needs["load"])
     needs["reserve"] = np.where(found.short > 1e-6, wanted, needs["reserve"])
-    needs["ceiling"] = np.where(found.surplus > 1e-6, np.minimum(needs["ceiling"], margins["floor"] - found.surplus), needs["ceiling"])
+    needs["ceiling"] = np.where(
+        found.surplus > 1e-6, np.minimum(needs["ceiling"], margins["floor"] - found.surplus), needs["ceiling"]
+    )
 
 
 def repaired(instance: Instance, commitment: np.ndarray) -> Schedule:

@@ -1,8 +1,8 @@
 """`auto` under ramp limits.
 
 The hourly search proposes, and the dispatch over the whole horizon decides: only what it accepts becomes the best.
-Its shortfalls tighten the hours that the search sees. On fleets small enough for it, HiGHS also re-solves parts of the
-best schedule under the full limits.
+Its shortfalls tighten the hours that the search sees. Between checks, HiGHS re-solves parts of the best
+schedule under the full limits.
 """
 
 import time
@@ -23,7 +23,7 @@ from ucray.solvers.protocol import State
 from ucray.solvers.ramp_repair import MARGIN, tighten, with_own_hours
 
 SLICES_BETWEEN_CHECKS, EASING = 60, 0.7
-LARGEST_FOR_HIGHS = 8_000  # unit-hours
+LARGEST_FOR_HIGHS = 200_000  # unit-hours
 
 
 class RampSearch:
@@ -41,7 +41,7 @@ class RampSearch:
     def start(self) -> State:
         """`wait` is the slices until the next check, and `misses` the checks that have failed in a row."""
         needs = np.array([self.true_needs["reserve"], self.true_needs["ceiling"]])
-        counters = {"wait": np.array(RECOVER_AFTER[-1]), "misses": np.array(0), "checks": np.array(0)}
+        counters = {"wait": np.array(RECOVER_AFTER[-1]), "misses": np.array(0)}
         return {"best_power": np.zeros(self.search.shape), "needs": needs} | counters
 
     def load_needs(self, state: State) -> None:
@@ -77,8 +77,11 @@ class RampSearch:
             state["misses"][...], state["wait"][...] = 0, SLICES_BETWEEN_CHECKS
             for name in ("reserve", "ceiling"):
                 hours[name] = true[name] + EASING * (hours[name] - true[name])
-            if "round" in state and proposal.size <= LARGEST_FOR_HIGHS:
-                state["checks"] += 1
+            if (
+                "round" in state
+                and proposal.size <= LARGEST_FOR_HIGHS
+                and tally["seconds_left"] > 10 * self.dispatch_seconds
+            ):
                 better = self.neighbourhoods.improve(state, proposal, rng, tally)
                 if better is not None:
                     self._dispatch(state, better, tally)

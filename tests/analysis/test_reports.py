@@ -1,0 +1,125 @@
+import csv
+import io
+import json
+import os
+import shutil
+import statistics
+import subprocess
+from dataclasses import replace
+
+import pytest
+from support import finish, launch, stored
+
+import ucray
+
+NAMES = ["<script>alert(1)</script>", "a_b & 5%", "$x$ \\frac{", "=1+1", "[bold]|\x1b[31m 日本"]
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    folder, wood = tmp_path_factory.mktemp("awkward"), ucray.load_instance("wood4")
+    units = [replace(unit, name=name) for unit, name in zip(wood.units, NAMES, strict=False)]
+    instances = [replace(wood, name=name, units=units) for name in NAMES]
+    ucray.run(instance=instances, solver=["priority_list", "dp", "lr"], seeds=2, executor="inline", out=folder)
+    ucray.run(
+        "solver.p_swap=0,1", "solver.population=2,9", instance=instances[0], solver="ga", executor="inline", out=folder
+    )
+    return ucray.open_results(folder)
+
+
+def test_the_table_agrees_with_the_rows_and_knows_that_profit_is_maximised(cli):
+    cli("run", "instance=profit10", "solver=ipso", "solver.iterations=20", "seeds=5", "executor=inline", "out=out")
+    values, (record,) = (
+        [row["objective"] for row in stored("out")],
+        json.loads(cli("report", "out", "--format", "json")[0]),
+    )
+    expected = [max(values), statistics.mean(values), statistics.median(values), min(values), statistics.stdev(values)]
+    assert [record[key] for key in ("best", "mean", "median", "worst", "std")] == pytest.approx(expected)
+    assert record["best_gap"] == pytest.approx(100 * (1 - max(values) / 113_922.18))
+    assert "prices unconfirmed" in cli("report", "out")[0]
+    cli("export", "out", "--output", "best.json")
+    assert ucray.check("profit10", "best.json").objective == max(values)
+
+
+def test_papers_are_shown_only_beside_the_same_problem_and_parameters(tmp_path):
+    results = ucray.run(
+        "instance=kazarlis10,kazarlis10-longhot",
+        "solver=ga",
+        "solver.population=50,20",
+        seeds=1,
+        executor="inline",
+        out=tmp_path,
+    )
+    shown = [
+        (record["instance"], record["params"]["population"], record["paper_best"])
+        for record in results.summary()
+        if record["paper_best"]
+    ]
+    assert shown == [("kazarlis10", 50, 565_866)]
+
+
+def test_several_folders_filters_groups_and_the_best_bound(cli):
+    cli(
+        "run",
+        "instance=fleet1-6x12",
+        "solver=ga",
+        "solver.p_swap=0.1,0.5",
+        "solver.stall=5,9",
+        "seeds=2",
+        "executor=inline",
+        "out=a",
+    )
+    cli("run", "instance=fleet1-6x12", "solver=lr", "seeds=1", "executor=inline", "out=b")
+    records = json.loads(cli("report", "a", "b", "a", "solver=ga", "--group-by", "solver.stall", "--format", "json")[0])
+    assert [(record["runs"], record["params"]["stall"], record["reference"]) for record in records] == [
+        (4, n, stored("b")[0]["bound"]) for n in (5, 9)
+    ]
+    assert "no run matches" in cli("report", "a", "solver.p_swap=0.2", status=2)[1]
+
+
+def test_what_is_not_a_campaign_is_refused(cli, tmp_path):
+    assert "is empty" in cli("report", ".", status=2)[1]
+    (tmp_path / "notes").touch()
+    assert "not a campaign folder" in cli("status", ".", status=2)[1]
+
+
+def test_names_stay_text(awkward):
+    assert all(name in awkward.report(statistics=True) for name in NAMES[:4]) and "\x1b" not in awkward.report()
+    assert "<script" not in awkward.report("markdown") + awkward._repr_html_() and r"\$x\$" in awkward.report(
+        "markdown"
+    )
+    assert "'=1+1" in {row["instance"] for row in csv.DictReader(io.StringIO(awkward.report("csv")))}
+    assert "nan" not in awkward.report(statistics=True)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_compiles(awkward, tmp_path):
+    (tmp_path / "r.tex").write_text(text := awkward.report("latex"))
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "r.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0 and r"a\_b \& 5\%" in text and r"\textbf" in text, done.stdout[-2000:]
+
+
+def test_the_html_is_whole_and_needs_no_network(awkward, tmp_path):
+    (tmp_path / "r.html").write_text(page := awkward.report("html"))
+    assert "<script" not in page and "http://" not in page and "https://" not in page and page.count("<img") > 20
+    assert "mean of each setting" in page and "Provenance" in page and "no feasible schedule" in page
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags += " --enable-logging=stderr --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
+    dom, messages = finish(
+        launch(
+            *flags.split(), f"--user-data-dir={tmp_path}/profile", (tmp_path / "r.html").as_uri(), command=(browser,)
+        )
+    )
+    assert "&lt;script&gt;" in dom and "CONSOLE" not in messages
+
+
+def test_figures_are_saved_under_safe_names(awkward, tmp_path):
+    paths = ucray.open_results(awkward._folders[0].path, where={"instance": NAMES[2]}).save_figures(tmp_path)
+    assert sorted(paths) == sorted(map(str, tmp_path.iterdir())) and {path[-3:] for path in paths} == {"pdf", "png"}

@@ -1,0 +1,43 @@
+import math
+
+import numpy as np
+import pytest
+from support import one_run
+
+from ucray.analysis.statistics import compare, confidence_interval, expected_time, friedman, holm
+
+
+def test_worked_examples():
+    # Mean 3, s = sqrt(2.5), and t(0.975, 4) = 2.776 from a table.
+    assert confidence_interval([1, 2, 3, 4, 5]) == pytest.approx((3 - 1.963, 3 + 1.963), abs=1e-3)
+    assert holm([0.01, 0.04, 0.03, 0.005], 4) == pytest.approx([0.03, 0.06, 0.06, 0.02])
+    # U = 1, and 2 of the 252 arrangements on each side are as extreme.
+    (pair,) = compare([[1, 2, 3, 4, 6], [5, 7, 8, 9, 10]], 0)
+    assert (pair.p, pair.effect, pair.verdict) == (pytest.approx(4 / 252), pytest.approx(24 / 25), "first is better")
+    # Rank sums 5, 7 and 12: 12 / (4 * 3 * 4) * 218 - 48 = 6.5, whose p with two degrees of freedom is exp(-3.25).
+    assert friedman(np.array([[1, 2, 3], [1, 2, 3], [2, 1, 3], [1, 2, 3]])) == pytest.approx((6.5, math.exp(-3.25)))
+    assert expected_time([1, None, 3], [9, 10, 9]) == 7
+
+
+def test_awkward_samples_get_a_plain_statement():
+    cases = {
+        "too few runs": [[1, 1, 1], [2, 2, 2]],
+        "all runs tie": [[1] * 9, [1] * 9],
+        "no feasible run": [[math.inf] * 9] * 2,
+        "second is better": [[0] + [math.inf] * 9, list(range(1, 11))],
+    }
+    assert [compare(samples, 0)[0].verdict for samples in cases.values()] == list(cases)
+    assert confidence_interval([1]) is None and expected_time([None], [1]) is None
+    assert "tie" in friedman(np.full((4, 3), 2.0))
+
+
+def test_a_method_is_seldom_called_better_than_itself():
+    results = np.array(
+        [one_run("ga", "kazarlis10", seed, stall=15).get("objective", math.inf) for seed in range(200)]
+    ).round(4)
+    rng = np.random.default_rng(0)
+    alarms = [
+        any(pair.loser is not None for pair in compare(rng.permutation(results)[:30].reshape(3, 10).tolist(), 0))
+        for _ in range(600)
+    ]
+    assert np.mean(alarms) <= 0.05

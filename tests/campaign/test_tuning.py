@@ -1,0 +1,60 @@
+import json
+
+import pytest
+from support import DATA, finish, launch, rows_in, stored, unit, wait_until
+
+import ucray
+
+SPACE = [
+    "solver=ga",
+    "solver.p_repair=interval(0,1)",
+    "solver.population=range(10,80)",
+    "solver.p_mutation=tag(log,interval(1e-4,0.1))",
+]
+
+
+def test_the_tuner_finds_a_known_best_setting(cli):
+    units = [unit(f"U{index}", 0, 100, cost_fixed=10) for index in range(12)]
+    ucray.save_instance(ucray.Instance(name="idle", demand=[50] * 12, reserve=[0] * 12, units=units), "idle.json")
+    space = ["solver.x=interval(0,1)", "solver.n=range(1,25)"]
+    tuning = ucray.tune(
+        "instance=idle.json", f"solver={DATA}/broken.py:bowl", *space, budget=800, executor="inline", out="out"
+    )
+    assert tuning.best["solver.x"] == pytest.approx(0.7, abs=0.03) and abs(tuning.best["solver.n"] - 12) <= 1
+    assert tuning.significant and tuning.gain > 0 and tuning.runs == len(stored("out")) <= 800
+    assert "10/10" in cli("run", "experiment=out/best.yaml", "executor=inline")[0]
+    assert "Parameter importance" in cli("report", "out", "--format", "html")[0]
+
+
+def test_no_gain_is_said_plainly(cli):
+    output = cli(
+        "tune", "instance=wood4", "solver=dp", "solver.histories=choice(100,200,300)", "budget=60", "executor=inline"
+    )[0]
+    assert "No significant gain" in output
+
+
+def test_a_killed_tuning_picks_the_same_winner_with_equal_effort(tmp_path):
+    words = ["instance=kazarlis10,kazarlis20", *SPACE, "budget=200"]
+    calm = ucray.tune(*words, executor="inline", out=tmp_path / "calm")
+    process = launch("tune", *words, "workers=1", "out=out", cwd=tmp_path)
+    wait_until(lambda: rows_in(tmp_path / "out") > 60)
+    process.kill()
+    process.communicate()
+    finish(launch("tune", *words, "workers=2", "out=out", cwd=tmp_path))
+    assert json.loads((tmp_path / "out/tuning.json").read_text())["best"] == calm.best
+    assert stored(tmp_path / "out") == stored(tmp_path / "calm")
+    efforts = [row["evaluations"] for row in stored(tmp_path / "out") if "max_evaluations" in row["settings"]]
+    assert len(efforts) == calm.runs - 2 and max(efforts) - min(efforts) < 80
+
+
+@pytest.mark.parametrize(
+    ("word", "message"),
+    [
+        ("solver.p_swap=interval(1,1)", "is empty"),
+        ("solver.population=range(5,5)", "is empty"),
+        ("budget=9", "give at least 25"),
+        ("solver.p_swap=interval(0,2)", "at most 1"),
+    ],
+)
+def test_a_bad_tuning_is_refused(cli, tmp_path, word, message):
+    assert message in cli("tune", "instance=wood4", *SPACE, word, status=2)[1] and not any(tmp_path.iterdir())

@@ -1,0 +1,80 @@
+"""What every solver promises."""
+
+import numpy as np
+import pytest
+from support import REFERENCE, judged_outside, odd_instance, one_run
+
+import ucray
+from ucray.kernels.tally import new_tally
+from ucray.solvers import BUILT_IN
+from ucray.solvers.registry import find_solver, solver_class
+
+pytestmark = pytest.mark.parametrize("name", BUILT_IN)
+
+
+def method(name):
+    return solver_class(find_solver(name))
+
+
+def short(name, iterations=60):
+    return {"iterations": iterations} if method(name).iterates else {}
+
+
+def small(name):
+    return ucray.load_instance("wood4" if "min" in method(name).senses else "profit10")
+
+
+def test_a_seed_fixes_a_verified_result(name):
+    first, other, again = (one_run(name, small(name), seed, **short(name)) for seed in (3, 4, 3))
+    assert first["status"] == other["status"] == "ok"
+    for key in ("objective", "bound", "evaluations", "stopped_by", "commitment", "power"):
+        assert np.array_equal(first[key], again[key])
+    assert not REFERENCE.is_dir() or not judged_outside(small(name), first)
+
+
+def test_advancing_in_pieces_equals_advancing_at_once_and_the_best_never_worsens(name):
+    instance, ends = ucray.random_instance(2, units=6, hours=24, profit="min" not in method(name).senses), []
+    for pauses in ([100], range(10, 101, 10)):
+        rng, tally, bests = np.random.default_rng(1), new_tally(), []
+        state = method(name)(instance, method(name).Parameters()).start(rng)
+        for tally["iteration_limit"] in pauses if method(name).iterates else [1]:
+            method(name)(instance, method(name).Parameters()).advance(
+                state, rng, tally
+            )  # a new object: no hidden memory
+            bests.append(float(tally["best"]))
+        assert bests == sorted(bests, reverse=True)
+        ends.append((tally.item()[:6], {key: value.tobytes() for key, value in state.items() if key != "milestones"}))
+    assert ends[0] == ends[1]
+
+
+def test_odd_shapes_and_a_week(name):
+    profit = "min" not in method(name).senses
+    instances = [odd_instance(seed, 1 + seed % 5, 1 + seed % 7, profit) for seed in range(25)]
+    instances += [odd_instance(seed, 4, 5, ramps=True) for seed in range(6) if method(name).ramps]
+    rows = [
+        one_run(name, each, **short(name, 30))
+        for each in [*instances, ucray.random_instance(1, units=3, hours=168, profit=profit)]
+    ]
+    for row, instance in zip(rows, instances, strict=False):
+        expected = ("no feasible schedule was found", "the instance is proven infeasible")
+        assert row["status"] == "ok" or (
+            row["status"] == "infeasible" and (instance.ramped or row["message"] in expected)
+        ), row
+        assert (row.get("objective") is None) == (row["status"] != "ok")
+    assert rows[-1]["status"] != "error" and sum(row["status"] == "ok" for row in rows) > 10
+
+
+def test_what_it_cannot_handle_is_refused_up_front(name):
+    cases = [("wood4", "min" in method(name).senses), ("profit10", "max" in method(name).senses)]
+    cases += [(odd_instance(1, ramps=True), method(name).ramps), ("kazarlis20", name not in ("dp", "ipso"))]
+    for instance, handled in cases:
+        if handled:
+            assert ucray.dry_run(instance=instance, solver=name)[0]["runs"] == 10
+        else:
+            with pytest.raises(ucray.InputError, match=f"{name} cannot run"):
+                ucray.dry_run(instance=instance, solver=name)
+
+
+def test_a_budget_lifts_the_default_limits(name):
+    params = one_run(name, small(name), settings={"max_evaluations": 500})["params"]
+    assert all(f'"{limit}": null' in params for limit in ("iterations", "stall") if limit in params)

@@ -1,0 +1,208 @@
+"""What the tests share: odd little instances, slow oracles, and ways to run the real command."""
+
+import importlib.util
+import itertools
+import os
+import shutil
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+import ucray
+from ucray.campaign.grid import make_cell
+from ucray.campaign.scheduler import run_alone
+from ucray.problem.instance import as_json
+from ucray.problem.plain_dispatch import plain_dispatch
+from ucray.problem.verify import verify
+from ucray.solvers.registry import find_solver
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+REFERENCE = ROOT.parent / "shared"
+UCRAY = str(Path(sys.executable).with_name("ucray"))
+needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="the outside reference material is absent")
+
+
+@cache
+def outside_judge():
+    spec = importlib.util.spec_from_file_location("judge", REFERENCE / "check_schedule.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
+def judged_outside(instance, row):
+    """The outside judge's faults for a stored row or a run's result."""
+    schedule = {key: np.asarray(row[key]).tolist() for key in ("objective", "commitment", "power", "reserve")}
+    return outside_judge().check(instance if isinstance(instance, dict) else as_json(instance), schedule)[1]
+
+
+def unit(name="U", p_min=10, p_max=100, price=10, start=0, **fields):
+    defaults = {"min_up": 1, "min_down": 1, "initial_hours": 1, "startup": ucray.StepStartup(start, start, 0)}
+    return ucray.Unit(name=name, p_min=p_min, p_max=p_max, cost_linear=price, **defaults | fields)
+
+
+def odd_unit(rng, name, hours, ramps):
+    """p_min of 0 or p_max, linear and piecewise costs, long and owed minimum times, and every start-up rule."""
+    p_max = float(rng.integers(40, 120))
+    p_min = float(rng.choice([0, p_max, round(0.3 * p_max)], p=[0.25, 0.1, 0.65]))
+    fields = {
+        "cost_fixed": rng.uniform(0, 200),
+        "price": float(rng.integers(10, 16)),
+        "cost_quadratic": rng.choice([0, 0.01, 0.04]),
+    }
+    if rng.random() < 0.3 and p_min < p_max:
+        megawatts = np.linspace(p_min, p_max, 4)
+        costs = 300 + np.r_[0, np.cumsum(np.sort(rng.integers(8, 20, 3)) * np.diff(megawatts))]
+        fields = {"price": 0, "cost_points": list(zip(megawatts, costs, strict=True))}
+    rules = [
+        ucray.StepStartup(rng.uniform(0, 200), rng.uniform(100, 400), int(rng.integers(0, 4))),
+        ucray.ExponentialStartup(rng.uniform(0, 100), rng.uniform(0, 300), rng.uniform(0.5, 4)),
+        ucray.TableStartup([(1, 20), (2, 90), (4, 250)]),
+    ]
+    initial = int(rng.choice([-5, -2, -1, 1, 2, 5]))
+    if ramps and rng.random() < 0.8:
+        fields |= dict(zip(("ramp_up", "ramp_down"), rng.uniform(0.25, 0.9, 2) * p_max, strict=True))
+        fields |= {key: p_min + rng.choice([0, 0.3, 1]) * p_max for key in ("ramp_startup", "ramp_shutdown")}
+        fields["initial_power"] = rng.uniform(p_min, p_max) if initial > 0 else None
+    up, down = (int(rng.choice([0, 1, 1, 2, 3, hours + 3])) for _ in range(2))
+    must_run = initial > 0 and rng.random() < 0.1
+    return unit(
+        name,
+        p_min,
+        p_max,
+        min_up=up,
+        min_down=down,
+        initial_hours=initial,
+        startup=rules[rng.integers(3)],
+        must_run=must_run,
+        **fields,
+    )
+
+
+def odd_instance(seed, units=3, hours=4, profit=False, ramps=False):
+    rng = np.random.default_rng(seed)
+    fleet = [odd_unit(rng, f"U{index}", hours, ramps) for index in range(units)]
+    if rng.random() < 0.4:
+        fleet[-1] = ucray.Unit(**vars(fleet[0]) | {"name": "twin"})
+    demand = rng.uniform(0.3, 0.5 if ramps else 0.7, hours) * sum(each.p_max for each in fleet)
+    extra = {}
+    if profit:
+        prices = {"spot_price": rng.uniform(8, 25, hours), "reserve_price": rng.uniform(5, 40, hours)}
+        extra["market"] = ucray.Market(**prices, reserve_call_probability=rng.choice([0, 0.05, 0.4, 1]))
+    elif rng.random() < 0.3:
+        extra = {"renewable_min": 0.05 * demand, "renewable_max": rng.uniform(0.05, 1.2, hours) * demand}
+    return ucray.Instance(name=f"odd{seed}", demand=demand, reserve=rng.uniform(0, 0.15) * demand, units=fleet, **extra)
+
+
+def plain_cost(instance, commitment):
+    """By NumPy bisection and the verifier. Profit counts as negative cost, and a fault as infinite."""
+    power, reserve, _ = plain_dispatch(instance, commitment)
+    verdict = verify(instance, ucray.Schedule(commitment=commitment, power=power, reserve=reserve))
+    return np.inf if verdict.faults else verdict.objective * (-1 if instance.market else 1)
+
+
+def start_costs(generator, row):
+    """A row's start-up costs by counting hours, or infinity if it breaks a rule."""
+    cost, on, length = 0.0, generator.initial_hours > 0, abs(generator.initial_hours)
+    for state in row:
+        if state != on:
+            if length < (generator.min_up if on else generator.min_down):
+                return np.inf
+            cost, on, length = cost + (0 if on else generator.startup.cost(length)), state, 0
+        length += 1
+    return np.inf if generator.must_run and not all(row) else cost
+
+
+def enumerated_optimum(instance):
+    """Every commitment that keeps the minimum times, priced without the kernels."""
+    every = list(itertools.product((0, 1), repeat=instance.hours))
+    rows = [{row: cost for row in every if (cost := start_costs(each, row)) < np.inf} for each in instance.units]
+    if instance.ramped:
+        return min((plain_cost(instance, np.array(choice)) for choice in itertools.product(*rows)), default=np.inf)
+    hourly, called = {}, instance.market.reserve_call_probability if instance.market else 0
+    for states in itertools.product((0, 1), repeat=len(instance.units)):
+        on = np.tile(np.array(states)[:, None], instance.hours)
+        power, held, _ = plain_dispatch(instance, on)
+        held = 0 * power if held is None else held
+        faults = verify(instance, ucray.Schedule(commitment=on, power=power, reserve=held)).faults
+        for hour in range(instance.hours):
+            running = [(each, power[i, hour], held[i, hour]) for i, each in enumerate(instance.units) if states[i]]
+            cost = sum((1 - called) * each.fuel_cost(p) + called * each.fuel_cost(p + r) for each, p, r in running)
+            if instance.market:
+                cost -= instance.market.spot_price[hour] * power[:, hour].sum()
+                cost -= called * instance.market.reserve_price[hour] * held[:, hour].sum()
+            hourly[states, hour] = np.inf if any(fault.startswith(f"hour {hour + 1}:") for fault in faults) else cost
+    totals = (
+        sum(hourly[states, hour] for hour, states in enumerate(zip(*choice, strict=True)))
+        + sum(costs[row] for costs, row in zip(rows, choice, strict=True))
+        for choice in itertools.product(*rows)
+    )
+    return min(totals, default=np.inf)
+
+
+def one_run(solver, instance, seed=0, settings=None, **params):
+    instance = ucray.load_instance(instance)
+    return run_alone(instance, make_cell(instance, find_solver(solver), params, settings or {}), seed)
+
+
+def stored(folder):
+    """A folder's rows as plain pyarrow reads them, apart from timing and node."""
+    return pq.read_table(Path(folder) / "runs").drop_columns(["seconds", "node"]).sort_by("run_id").to_pylist()
+
+
+@cache
+def isolation():
+    """What to put before a command to give it a network with only loopback, or nothing if that cannot be had."""
+    prefix = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "--"]
+    works = shutil.which("unshare") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0
+    return prefix if works else []
+
+
+def launch(*words, command=(UCRAY,), **options):
+    """Start the real command, cut off from the network where possible."""
+    arguments = [*isolation(), *command, *map(str, words)]
+    return subprocess.Popen(
+        arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True, **options
+    )
+
+
+def finish(process, status=0):
+    try:
+        output, messages = process.communicate(timeout=240)
+    finally:
+        process.kill()
+    assert process.returncode == status, messages
+    assert "Traceback" not in messages, messages
+    return output, messages
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.05)
+    return value
+
+
+def rows_in(folder):
+    return (
+        pq.read_table(Path(folder) / "runs", columns=["run_id"]).num_rows if any(Path(folder).glob("runs/part*")) else 0
+    )
+
+
+def processes_of(process):
+    """The ids and command lines of the live processes in the session that `launch` made."""
+    found = {}
+    for entry in Path("/proc").glob("[0-9]*"):
+        try:
+            if os.getsid(int(entry.name)) == process.pid and (line := (entry / "cmdline").read_text()):
+                found[int(entry.name)] = line
+        except OSError:
+            continue
+    return found
