@@ -55,9 +55,10 @@ def test_the_unit_dp_agrees_with_enumeration(ramps):
     for seed in range(150):
         instance = odd_instance(seed, 1, 1 + seed % 8, ramps=ramps)
         fleet, paths, (only,) = new_fleet(instance), new_paths(instance.hours), instance.units
+        plain = fleet._replace(units=fleet.units.view(np.recarray))  # so that helpers run as plain Python
         value = np.random.default_rng(seed).normal(0, 150, (len(fleet.kinds), instance.hours))
         costs = {
-            row: start_costs(only, row) + sum(value[kind_at(fleet, 0, row, hour), hour] for hour in np.flatnonzero(row))
+            row: start_costs(only, row) + sum(value[kind_at(plain, 0, row, hour), hour] for hour in np.flatnonzero(row))
             for row in itertools.product((0, 1), repeat=instance.hours)
             if all(row[: only.hours_to_wind_down()])
         }

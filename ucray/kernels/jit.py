@@ -56,7 +56,7 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """A function that kernels call. Called from Python, it runs as plain Python."""
+    """A function that kernels call."""
     return cast(Function, register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
 
 

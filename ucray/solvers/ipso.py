@@ -62,7 +62,7 @@ class ProfitSwarm(Solver):
         c2: float = parameter(2.0, "The pull of the swarm's best.", low=0)
         sigma0: float = parameter(1.0, "The penalty on squared excess sales is sigma0 + log(k + 1).", low=0)
         p_swap: float = parameter(0.7, "The chance of each exchange in the swap operator.", low=0, high=1)
-        velocity_limit: float = parameter(0.1, "The limit on real velocities, as a share of a unit's range.", low=0)
+        velocity_limit: float = parameter(0.02, "The limit on real velocities, as a share of a unit's range.", low=0)
         bit_velocity_limit: float = parameter(6.0, "The limit on the binary swarm's velocity.", low=0, high=100)
         finish: Literal["exact", "trim"] = parameter("exact", "How a particle that sells too much is made feasible.")
 
