@@ -3,4 +3,4 @@
 grids:
   yuan_section5:
     instance: profit10
-    solver: ipso
+    solver: {name: ipso, finish: [exact, trim]}

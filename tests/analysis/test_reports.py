@@ -110,7 +110,10 @@ def test_the_html_is_whole_and_needs_no_network(awkward, tmp_path):
     assert "mean of each setting" in page and "Provenance" in page and "no feasible schedule" in page
     if not (browser := shutil.which("chromium")):
         pytest.skip("Chromium is not installed")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
+    )
     flags += " --enable-logging=stderr --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
     dom, messages = finish(
         launch(

@@ -66,7 +66,10 @@ def test_a_changed_file_is_never_averaged_with_the_old(cli):
 
 
 def test_an_experiment_file_gives_each_solver_its_own_settings(cli, tmp_path):
-    grids = "[{instance: wood4, solver: {name: ga, population: 'range(10,31,10)'}}, {instance: small, solver: dp, seeds: 1}]"
+    grids = (
+        "[{instance: wood4, solver: {name: ga, population: 'range(10,31,10)'}}, {instance: "
+        "small, solver: dp, seeds: 1}]"
+    )
     (tmp_path / "mine.yaml").write_text(f"seeds: 2\ngrids: {grids}")
     assert "10 runs in outputs/mine" in cli("run", "experiment=mine.yaml", "solver.stall=5", "executor=inline")[1]
     assert "10 kept, 0 to do" in cli("run", "experiment=outputs/mine/config/0001.yaml", "out=outputs/mine")[1]

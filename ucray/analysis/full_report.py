@@ -91,7 +91,10 @@ class FullReport:
         verified = sum(len(group.objectives) for group in self.groups)
         lead = f"{len(self.source):,} runs in {len(self.groups):,} rows; {verified:,} ended in a verified schedule."
         if instances > MOST_INSTANCES_DRAWN:
-            lead += f" Figures are drawn for the first {MOST_INSTANCES_DRAWN} of {instances} instances; filter to see others."
+            lead += (
+                f" Figures are drawn for the first {MOST_INSTANCES_DRAWN} of {instances} "
+                "instances; filter to see others."
+            )
         return html_page(
             "ucray: " + ", ".join(folder.path.resolve().name for folder in self.source._folders), lead, sections
         )

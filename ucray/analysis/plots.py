@@ -196,7 +196,7 @@ def heat_map(rows: Sequence[Group], solver_rows: Sequence[Group]) -> Figure | No
         places = range(0, len(values), 1 + len(values) // 16)
         axis.set_ticks(places, [_text(value_text(values[place]), 12) for place in places])
     for row, column in np.argwhere(np.isfinite(gaps)) if max(gaps.shape) <= 12 else ():
-        shade = "black" if picture.norm(gaps[row, column]) > 0.55 else "white"
+        shade = "black" if np.asarray(picture.norm(gaps[row, column])) > 0.55 else "white"
         axes.text(column, row, f"{gaps[row, column]:.3f}", ha="center", va="center", color=shade, fontsize=8)
     figure.colorbar(picture, label=_gap_name(rows))
     return figure

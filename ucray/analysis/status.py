@@ -22,7 +22,8 @@ def status_text(path: PathLike) -> str:
     counts = Counter(runs.filter(pc.is_in(runs["run_id"], pa.array(planned, pa.string())))["status"].to_pylist())
     failed, left = counts["error"] + counts["timeout"], len(planned) - counts.total()
     lines = [
-        f"{counts.total() - failed:,} of {len(planned):,} runs done ({counts['infeasible']:,} infeasible), {failed:,} failed, {left:,} left."
+        f"{counts.total() - failed:,} of {len(planned):,} runs done ({counts['infeasible']:,} infeasible), "
+        f"{failed:,} failed, {left:,} left."
     ]
     if progress.get("running") and time.time() - progress["time"] < SILENT_SECONDS:
         lines.append(f"Running. Time left: {time_text(progress['seconds_left'])}.")

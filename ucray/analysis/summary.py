@@ -12,7 +12,7 @@ from ucray.problem.files import csv_text
 from ucray.problem.references import Published, gap_percent, published
 
 # Where a paper is silent or ucray adds its recovery step, either choice is compared with the paper's figure.
-OPEN_CHOICES = {"recovery", "start"}
+OPEN_CHOICES = {"recovery", "start", "finish"}
 
 
 def paper_figures(group: Group) -> list[Published]:
@@ -139,7 +139,8 @@ def main_table(groups: Sequence[Group], worse: Collection[int] = ()) -> Table:
 
 def papers_table(groups: Sequence[Group]) -> Table | None:
     header = ["instance", "solver", "paper", "figure", "theirs", "gap %", "ours", "gap %", "ok", "their runs"]
-    table, notes = Table("Beside the papers", header, 4), {}
+    table = Table("Beside the papers", header, 4)
+    notes: dict[str, None] = {}
     for group in groups:
         for figure in paper_figures(group):
             source = f"{figure.paper.split('-')[0].title()} {figure.paper[-4:]}, {figure.table}"

@@ -70,7 +70,9 @@ def as_terminal(table: Table) -> str:
     elif len(lines) > RICH_ROWS:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         pads = [str.ljust if index < table.text_columns else str.rjust for index in range(len(widths))]
-        body = "\n".join("  ".join(pad(*pair) for pad, *pair in zip(pads, row, widths, strict=True)) for row in lines)
+        body = "\n".join(
+            "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)) for row in lines
+        )
     else:
         from rich import box, console, text
         from rich import table as rich
@@ -107,7 +109,7 @@ def _latex_character(character: str) -> str:
     """pdflatex knows ASCII and the common accents. Any other character is spelt out, so the file still compiles."""
     if character.isascii() or character in LATEX:
         return LATEX.get(character, character)
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     accented = base.isascii() and base.isalpha() and len(accents) == 1 and ord(character) < 0x180
     return character if accented or character in "ßæÆøØłŁœŒ" else f"{{[}}U+{ord(character):04X}{{]}}"
 

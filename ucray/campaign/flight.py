@@ -133,7 +133,8 @@ class Flight:
         """The run's state between two rounds, if it is time to store it."""
         if self.seconds - self.checkpointed_at < self.pause_after:
             return None
-        self.checkpointed_at, arrays, islands = self.seconds, {}, []
+        self.checkpointed_at, islands = self.seconds, []
+        arrays: dict[str, np.ndarray] = {}
         for index, island in sorted(self.islands.items()):
             islands.append({"tally": island.tally, "rng": island.rng, "stopped_by": island.stopped_by})
             for part in ("state", "emigrants"):

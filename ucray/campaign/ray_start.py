@@ -67,7 +67,7 @@ def _private_home() -> Path:
 
 def _forget_token() -> None:
     """Ray keeps the first token that it reads, which would be wrong for the next cluster that this process meets."""
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()
 

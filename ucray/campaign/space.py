@@ -94,7 +94,7 @@ class Space:
         return list(fresh)
 
     def importance(self, scores: Mapping[Setting, float]) -> dict[str, float]:
-        """Each key's share in what sets the best quarter of the settings apart. Empty if there is too little to tell."""
+        """Each key's share in what sets the best quarter of the settings apart. Empty with too few settings."""
         if len(scores) < RANDOM_FIRST or len(set(scores.values())) < 3:
             return {}
         with _quietly():

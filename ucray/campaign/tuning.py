@@ -172,7 +172,8 @@ class Tuner:
     def tune(self, on_progress: Callable[[Progress], None] | None = None) -> Tuning:
         with Driver(self.config, on_progress) as driver:
             log.info(
-                f"Tuning with up to {self.budget:,} runs in {driver.launch.out}, which holds {len(driver.store.index):,}."
+                f"Tuning with up to {self.budget:,} runs in {driver.launch.out}, which holds "
+                f"{len(driver.store.index):,}."
             )
             if self.pilots:
                 self._equal_effort(driver)
@@ -188,7 +189,9 @@ class Tuner:
             errors = sum(driver.store.index[run_id].status == "error" for run_id in self.used)
             effort = [f"{key}={self.fixed[key]}" for key in ("max_evaluations", "time_limit") if key in self.fixed]
             lines = [
-                f"Tried {len(race.losses):,} settings of {self.spec.name} in {len(self.used):,} runs{''.join(f', {each}' for each in effort)}.",
+                f"Tried {len(race.losses):,} settings of {self.spec.name} in {len(self.used):,} runs"
+                + "".join(f", {each}" for each in effort)
+                + ".",
                 "Best: "
                 + " ".join(
                     f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"

@@ -67,7 +67,8 @@ def report(arguments: Namespace) -> int:
         sys.stdout.write(text)
     if arguments.figures:
         log.info(
-            f"Saved {len(results.save_figures(arguments.figures, target=arguments.target))} files in {arguments.figures}."
+            f"Saved {len(results.save_figures(arguments.figures, target=arguments.target))} files in "
+            f"{arguments.figures}."
         )
     return 0
 

@@ -70,7 +70,10 @@ def _campaign_commands(parsers: dict[str, Parser]) -> None:
         + "  budget=N                  runs in all (default 1000)\n  seed=K                    the search's own seed\n"
         + LAUNCH_HELP
     )
-    example = "ucray tune instance=kazarlis10,kazarlis20 solver=ga 'solver.p_repair=interval(0,1)' 'solver.population=range(20,200)' out=tuned"
+    example = (
+        "ucray tune instance=kazarlis10,kazarlis20 solver=ga 'solver.p_repair=interval(0,1)' "
+        "'solver.population=range(20,200)' out=tuned"
+    )
     _command(
         parsers, "tune", "Search a solver's parameters over interval(...), range(...) and choice(...).", example, keys
     )
@@ -96,7 +99,10 @@ def _folder_commands(parsers: dict[str, Parser]) -> None:
         parsers, "status", "How far a campaign has come, also while it runs.", "ucray status outputs/default"
     )
     status.add_argument("folder", metavar="DIR")
-    example = "ucray export outputs/default instance=kazarlis10 --output best.csv\n  ucray export kazarlis10 --output units.csv --load load.csv"
+    example = (
+        "ucray export outputs/default instance=kazarlis10 --output best.csv\n  ucray export "
+        "kazarlis10 --output units.csv --load load.csv"
+    )
     export = _command(parsers, "export", "Save a campaign's best schedule, or an instance as tables.", example)
     export.add_argument(
         "words", nargs="+", metavar="DIR|INSTANCE|KEY=VALUE", help=f"a folder or an instance, then filters: {FILTER}"

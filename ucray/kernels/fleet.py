@@ -120,7 +120,8 @@ def _variants(unit: Unit, record: Record, variant: np.ndarray) -> tuple[Curve, .
 
 def _supply(curves: list[Curve]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Kinds, segments and events. Event 0 changes nothing, so that a sweep always has a place to stand."""
-    kinds, segments, ends = np.zeros(len(curves), KIND), [], []
+    kinds, ends = np.zeros(len(curves), KIND), []
+    segments: list[tuple[float, ...]] = []
     for kind, curve in enumerate(curves):
         kinds[kind] = (*curve[:3], len(segments), len(segments) + len(curve.segments))
         for width, low, high in curve.segments:

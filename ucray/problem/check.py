@@ -73,7 +73,8 @@ def check(
     if claimed is not None:
         difference = number("the claimed objective", claimed) - verdict.objective
         notes.append(
-            f"The claimed {word} of {claimed:,.2f} is {abs(difference):,.2f} {'above' if difference > 0 else 'below'} this schedule's."
+            f"The claimed {word} of {claimed:,.2f} is {abs(difference):,.2f} "
+            f"{'above' if difference > 0 else 'below'} this schedule's."
         )
     if other := other_startup_rule(instance):
         rule = "minimum down time plus cold-start hours" if other.endswith("longhot") else "cold-start hours alone"
@@ -83,7 +84,8 @@ def check(
     if known and claim is not None and sign * (claim - known.bound) < -0.02:
         limit = "proven optimum" if known.proven else "proven bound"
         notes.append(
-            f"The claimed {word} is {'below' if sign > 0 else 'above'} the {limit} of {known.bound:,.2f}, so no feasible schedule has it."
+            f"The claimed {word} is {'below' if sign > 0 else 'above'} the {limit} of "
+            f"{known.bound:,.2f}, so no feasible schedule has it."
         )
     return Check(
         faults=tuple(verdict.faults),

@@ -93,7 +93,7 @@ class Columns:
 
 def _records(rows: list[list[Cell]], header: Sequence[Cell], fields: Sequence[str | None]) -> list[list[Cell]]:
     """The rows of data: not a row of measures, a repeated header, a total or a footnote."""
-    records = []
+    records: list[list[Cell]] = []
     for row in rows:
         figures = [cell for cell, field in zip(row, fields, strict=True) if field not in (None, "name", "hour")]
         label = as_text(next((cell for cell in row if cell != ""), ""))
@@ -161,11 +161,13 @@ def named_columns(
             columns.ignored += [heading or f"column {position}"] if any(cell != "" for cell in cells) else []
         elif field in columns.cells:
             raise InputError(
-                f"both {brief(columns.headings[field])} and {brief(heading)} would be {field}; settle it with --column HEADING=FIELD or HEADING=ignore"
+                f"both {brief(columns.headings[field])} and {brief(heading)} would be {field}; settle "
+                "it with --column HEADING=FIELD or HEADING=ignore"
             )
         elif field not in ("name", "hour") and (other := OTHER_MEASURE.search(heading.lower())):
             raise InputError(
-                f"the column {brief(heading)} is in {other[0].strip('()[]/ ')}; convert it, since ucray works in MW and hours"
+                f"the column {brief(heading)} is in {other[0].strip('()[]/ ')}; convert it, since "
+                "ucray works in MW and hours"
             )
         else:
             columns.cells[str(field)], columns.headings[str(field)] = cells, heading

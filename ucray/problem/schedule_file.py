@@ -146,7 +146,8 @@ def _from_table(instance: Instance, sheet: Sheet, hours_as: str | None) -> Readi
         del found["rows" if across else "columns"]
     if not found:
         raise InputError(
-            f"has {len(sheet.cells)} rows and {len(sheet.cells[0])} columns, among which {instance.name}'s {len(instance.units)} "
+            f"has {len(sheet.cells)} rows and {len(sheet.cells[0])} columns, among which "
+            f"{instance.name}'s {len(instance.units)} "
             f"units and {instance.hours} hours were not found; check the instance, and that each cell is a number"
         )
     (parts,) = found.values()

@@ -77,7 +77,8 @@ class Sheet:
         for cell, digits in written if self.decimal is None else ():
             if "," in digits or ("." in digits and self.separator == ";"):
                 raise InputError(
-                    f"{brief(cell)} could hold a decimal mark or a thousands separator; say which with --decimal . or --decimal ,"
+                    f"{brief(cell)} could hold a decimal mark or a thousands separator; say which "
+                    "with --decimal . or --decimal ,"
                 )
 
     def digits(self, cell: Cell) -> str:

@@ -34,7 +34,8 @@ def _locate(
     found = [columns for sheet in sheets if (columns := find_columns(sheet, fields, needed, own))]
     if len(found) > 1:
         raise InputError(
-            f"the sheets {', '.join(each.sheet.name for each in found)} could each hold the {what}; pick one with {prefix}sheet NAME"
+            f"the sheets {', '.join(each.sheet.name for each in found)} could each hold the {what}; "
+            f"pick one with {prefix}sheet NAME"
         )
     if not found:
         example = "hour,demand,reserve" if needed == "demand" else "p_max,p_min,cost_fixed,cost_linear,..."
@@ -54,7 +55,8 @@ def _tell(path: PathLike, columns: Columns) -> None:
         if MATTERS.search(heading.lower()):
             log.warning(
                 printable(
-                    f"Warning: the column {heading} is ignored, but may change the problem. --column HEADING=FIELD reads it."
+                    f"Warning: the column {heading} is ignored, but may change the problem. --column "
+                    "HEADING=FIELD reads it."
                 )
             )
         else:
@@ -105,7 +107,8 @@ def _series(load: Columns, reserve_fraction: float | None, call_probability: flo
     if spot or paid:
         if not spot or len(chances) != 1:
             raise InputError(
-                "prices make a profit instance, which needs spot_price and one --call-probability; or use --column HEADING=ignore"
+                "prices make a profit instance, which needs spot_price and one --call-probability; "
+                "or use --column HEADING=ignore"
             )
         series["market"] = Market(
             spot_price=spot, reserve_price=paid or (0.0,) * len(spot), reserve_call_probability=chances.pop()

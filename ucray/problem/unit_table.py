@@ -61,7 +61,8 @@ class UnitReader:
         self.on_or_off |= statuses == {1} and "hour" not in columns.headings["initial_hours"].lower()
         if "cold_start_hours" in columns.cells and cold_start_hours not in COLD_RULES:
             raise InputError(
-                f"{brief(columns.headings['cold_start_hours'])} is cold-start hours, which has two meanings: a start is hot "
+                f"{brief(columns.headings['cold_start_hours'])} is cold-start hours, which has two "
+                "meanings: a start is hot "
                 "when the hours off are at most this number (--cold-start-hours after-stop), or at most the minimum "
                 "down time plus this number (--cold-start-hours after-min-down). Give one of the two"
             )

@@ -20,7 +20,7 @@ class Checkpoint(NamedTuple):
 def checkpoint_bytes(checkpoint: Checkpoint) -> bytes:
     buffer = io.BytesIO()
     arrays: dict[str, Any] = {"record": np.frombuffer(json.dumps(checkpoint.record).encode(), np.uint8)}
-    np.savez(buffer, **arrays, **checkpoint.arrays)
+    np.savez(buffer, **arrays | checkpoint.arrays)
     return buffer.getvalue()
 
 

@@ -43,7 +43,7 @@ class HourlySearch:
         self.uncapped = bool((fleet.units["variants"] == 1).all())  # the group DP knows nothing of ramp caps
 
     def start(self) -> State:
-        """`champion` is the best of all incumbents. `age` counts slices, and `gained_at` is the incumbent's last gain."""
+        """`champion` is the best incumbent so far. `age` counts slices, and `gained_at` marks the last gain."""
         state = new_ascent(self.fleet, merit_order_multipliers(self.fleet))._asdict()
         state |= {name: np.zeros(self.shape, np.uint8) for name in ("incumbent", "champion")}
         state |= {name: np.array(np.inf) for name in ("incumbent_cost", "champion_cost")}

@@ -101,9 +101,7 @@ class ModifiedHybrid(Hybrid):
     @dataclass(frozen=True, kw_only=True)
     class Parameters(Hybrid.Parameters):
         c3: float = parameter(1.0, "The pull of the third attractor.", low=0)
-        divisor: float = parameter(
-            100.0, "The paper's c for the least preferred unit. The most preferred has 1.", low=1
-        )
+        divisor: float = parameter(10.0, "The paper's c for the least preferred unit. The most preferred has 1.", low=1)
         reset_every: int = parameter(600, "Velocities are reset after this many iterations; 0 for never.", low=0)
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:

@@ -190,8 +190,7 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, trimmed
                 swarm.own_terms[particle, 0], swarm.own_terms[particle, 1] = loss, excess
                 copy_into(swarm.own_commitment[particle], commitment)
                 copy_into(swarm.own_offer[particle], offer)
-                loss = (
-                    total_cost(fleet, ledger, commitment) if settings.exact else trim(fleet, commitment, offer, trimmed)
-                )
-                if keep_if_best(tally, swarm.best, commitment, loss):
-                    copy_into(swarm.best_offer, trimmed)
+            # The penalty leaves violations, so what is reported is made feasible. The swarm never sees that price.
+            loss = total_cost(fleet, ledger, commitment) if settings.exact else trim(fleet, commitment, offer, trimmed)
+            if keep_if_best(tally, swarm.best, commitment, loss):
+                copy_into(swarm.best_offer, trimmed)

@@ -1,4 +1,4 @@
-"""Lagrangian relaxation by subgradient steps, the baseline of Valenzuela and Smith 2002 and Balci and Valenzuela 2004."""
+"""Lagrangian relaxation by subgradient steps, the baseline of two of the papers."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -66,7 +66,8 @@ def describe(parameters: type) -> dict[str, Parameter]:
             hint = next(choice for choice in typing.get_args(hint) if choice is not type(None))
         if hint not in (bool, int, float, str) and typing.get_origin(hint) is not Literal:
             raise InputError(f"the parameter {item.name} must be a bool, int, float, str or Literal")
-        doc, low, high = (item.metadata.get(*pair) for pair in (("doc", ""), ("low", -math.inf), ("high", math.inf)))
+        notes: dict[str, Any] = {"doc": "", "low": -math.inf, "high": math.inf} | dict(item.metadata)
+        doc, low, high = notes["doc"], notes["low"], notes["high"]
         described[item.name] = Parameter(item.name, hint, optional, item.default, doc, low, high)
     return described
 

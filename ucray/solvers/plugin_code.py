@@ -155,6 +155,7 @@ def _fingerprint(value: Any, home: str, seen: set[int]) -> Any:
         return [[str(key), _fingerprint(item, home, seen)] for key, item in value.items()]
     if getattr(value, "__module__", None) not in (home, "functools"):
         return getattr(value, "__name__", type(value).__name__)
+    parts: list[Any]
     if isinstance(value, types.FunctionType):
         names = sorted(_names(value.__code__) & value.__globals__.keys())
         cells = [cell.cell_contents for cell in value.__closure__ or ()]

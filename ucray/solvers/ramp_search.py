@@ -87,7 +87,7 @@ class RampSearch:
                     self._dispatch(state, better, tally)
         else:
             state["misses"] += 1
-            tighten(search.fleet, search.recovery, proposal, found, MARGIN * state["misses"])
+            tighten(search.fleet, search.recovery, proposal, found, MARGIN * int(state["misses"]))
         state["needs"] = np.array([hours["reserve"], hours["ceiling"]])
         state["champion_cost"][...] = np.inf  # priced against other needs
         tally["evaluations"] += search.begin_from(state, proposal, state["multipliers"][RESERVE])

@@ -1,0 +1,1 @@
+"""Speed, memory and quality, each beside a peer measured in the same run."""

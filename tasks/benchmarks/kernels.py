@@ -1,0 +1,73 @@
+import timeit
+from collections.abc import Callable, Iterator
+
+import numba
+import numpy as np
+
+import ucray
+from ucray.kernels.dispatch import open_ledger
+from ucray.kernels.unit_dp import best_row_by_criterion
+
+
+def seconds(call: Callable[[], object], number: int = 1) -> float:
+    call()
+    return min(timeit.repeat(call, number=number, repeat=7)) / number
+
+
+def bisection(instance: ucray.Instance) -> Callable[[np.ndarray], float]:
+    """The fuel cost as NumPy users write it: 40 halvings of the marginal price, for all hours at once."""
+    fields = ("p_min", "p_max", "cost_fixed", "cost_linear", "cost_quadratic")
+    low, high, fixed, linear, square = (np.array([[getattr(unit, name)] for unit in instance.units]) for name in fields)
+    demand, dearest = np.array(instance.demand), (linear + 2 * square * high).max()
+
+    def fuel(on: np.ndarray) -> float:
+        least, most, below, above = low * on, high * on, np.zeros(len(demand)), np.full(len(demand), dearest)
+        for _ in range(40):
+            price = (below + above) / 2
+            power = np.clip((price - linear) / (2 * square), least, most)
+            short = power.sum(axis=0) < demand
+            below, above = np.where(short, price, below), np.where(short, above, price)
+        return float((fixed * on + power * (linear + square * power)).sum())
+
+    return fuel
+
+
+def pricing() -> Iterator[str]:
+    """The fuel cost of one schedule, against vectorised NumPy bisection."""
+
+    @numba.njit
+    def repeat(pricer: ucray.Pricer, on: np.ndarray) -> float:
+        return sum([open_ledger(pricer.fleet, pricer.work.ledger, on)[0] for _ in range(1000)]) / 1000
+
+    for instance in map(ucray.load_instance, ("kazarlis100", "random100")):
+        pricer, on, fuel = ucray.pricer(instance), np.zeros((100, 24), np.uint8), bisection(instance)
+        ucray.repair(pricer, on)
+        assert abs(repeat(pricer, on) / fuel(on) - 1) < 1e-7
+        ours, theirs = seconds(lambda: repeat(pricer, on)) / 1000, seconds(lambda: fuel(on), 20)  # noqa: B023
+        yield f"{instance.name}: {ours * 1e6:.2f} us against {theirs * 1e6:.0f} us, {theirs / ours:.0f} times as fast"
+
+
+@numba.njit
+def two_state_dp(value: np.ndarray, start: float, came_from: np.ndarray, row: np.ndarray) -> float:
+    off, on = 0.0, np.inf
+    for hour in range(len(value)):
+        came_from[hour, 0], came_from[hour, 1] = on < off, on < off + start
+        off, on = min(off, on), min(on, off + start) + value[hour]
+    state = int(on < off)
+    for hour in range(len(value) - 1, -1, -1):
+        row[hour], state = state, came_from[hour, state]
+    return min(off, on)
+
+
+def criterion() -> Iterator[str]:
+    """Zheng and Gou's test: their criterion against a two-state DP, on a million random values."""
+    value, row, came_from = (
+        np.random.default_rng(0).uniform(-1, 1, 10**6),
+        np.zeros(10**6, np.uint8),
+        np.zeros((10**6, 2), np.uint8),
+    )
+    decide = numba.njit(best_row_by_criterion)
+    for start in (0.5, 5.0):
+        calls = (lambda: decide(value, start, 0, row)), (lambda: two_state_dp(value, start, came_from, row))  # noqa: B023
+        assert abs(calls[0]() - calls[1]()) < 1e-6
+        yield f"start-up cost {start}: the same optimum in {seconds(calls[0]) / seconds(calls[1]):.2f} of the DP's time"

@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# A campaign on a SLURM allocation: sbatch --nodes=8 tasks/slurm.sh experiment=papers out=night
+# Activate ucray's environment first; every node must see it. Submit the same line again to resume.
+#SBATCH --job-name=ucray
+#SBATCH --ntasks-per-node=1
+#SBATCH --exclusive
+#SBATCH --signal=B:TERM@60
+set -euo pipefail
+
+# Ray gets a home of its own. The empty config stops it from querying cloud metadata addresses.
+ray_home=$(mktemp -d "$PWD/.ray-home.XXXXXX")
+echo '{}' >"$ray_home/ray_bootstrap_config.yaml"
+export XDG_CACHE_HOME=${XDG_CACHE_HOME:-$HOME/.cache}
+export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_AUTH_MODE=token
+RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+export RAY_AUTH_TOKEN
+
+mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
+port=$((20000 + SLURM_JOB_ID % 10000))
+started=()
+trap 'kill "${started[@]}" 2>/dev/null; rm -rf "$ray_home"' EXIT
+
+start_ray() {
+  srun --nodes=1 --ntasks=1 --nodelist="$1" --cpus-per-task="$SLURM_CPUS_ON_NODE" \
+    env HOME="$ray_home" ray start --block --num-cpus="$SLURM_CPUS_ON_NODE" "${@:2}" &
+  started+=($!)
+}
+start_ray "${nodes[0]}" --head --port="$port" --include-dashboard=false
+for _ in {1..60}; do (: <"/dev/tcp/${nodes[0]}/$port") 2>/dev/null && break || sleep 2; done
+sleep 10 # the head's port opens before its node is ready
+for node in "${nodes[@]:1}"; do start_ray "$node" --address="${nodes[0]}:$port"; done
+
+ucray run "$@" address="${nodes[0]}:$port" &
+driver=$!
+trap 'kill -TERM "$driver"; wait "$driver"' TERM
+wait "$driver"
