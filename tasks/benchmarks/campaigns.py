@@ -50,7 +50,10 @@ def islands() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as out:
         results = ucray.run("instance=kazarlis40", "solver=ga", "islands.count=1,4", "max_evaluations=200000", out=out)
         for row in results.summary():
-            yield f"ga on kazarlis40, 200,000 evaluations, {row['islands']} islands: mean gap {row['mean_gap']:.3f}% ({row['ok']} of 10 ok)"
+            yield (
+                f"ga on kazarlis40, 200,000 evaluations, {row['islands']} islands: mean gap "
+                f"{row['mean_gap']:.3f}% ({row['ok']} of 10 ok)"
+            )
 
 
 def _tune_seconds(trials: int) -> float:
@@ -91,7 +94,10 @@ def overhead() -> Iterator[str]:
 
 def _command(*words: str) -> tuple[float, Any]:
     """Seconds, and the driver's own peak memory and CPU time."""
-    report = "import resource, sys; from ucray.cli.main import main; main(); u = resource.getrusage(0); print(u.ru_maxrss / 1024, u.ru_utime + u.ru_stime)"
+    report = (
+        "import resource, sys; from ucray.cli.main import main; main(); u = resource.getrusage(0); "
+        "print(u.ru_maxrss / 1024, u.ru_utime + u.ru_stime)"
+    )
     began = time.perf_counter()
     output = subprocess.run([sys.executable, "-c", report, *words], check=True, capture_output=True, text=True).stdout
     return time.perf_counter() - began, [float(figure) for figure in output.splitlines()[-1].split()]

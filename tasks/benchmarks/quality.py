@@ -51,21 +51,33 @@ def race() -> Iterator[str]:
         ours = statistics.median(reached(once(name, "auto", 0.8, seed), target) for seed in range(5))
         yield f"{name}: auto {ours:.2f} s (median of five seeds)"
         for merge in merges:
-            yield f"  milp, merge={merge}: {_against(ours, reached(once(name, 'milp', 30, merge=merge, gap=1e-4), target), 30)}"
+            yield (
+                f"  milp, merge={merge}: "
+                f"{_against(ours, reached(once(name, 'milp', 30, merge=merge, gap=1e-4), target), 30)}"
+            )
 
 
 def optima() -> Iterator[str]:
     """auto on every instance with a known optimum: the median of ten seeds at 2 s, and the best at 10 s."""
     for seconds, figure in ((2, "median"), (10, "best")):
         for row in summary({"instance": list(known())}, "solver=auto", f"time_limit={seconds}"):
-            yield f"{row['instance']}, {seconds} s: {figure} {100 * abs(row[figure] / row['reference'] - 1):.4f}% off, {row['optimal']} optimal"
+            yield (
+                f"{row['instance']}, {seconds} s: {figure} "
+                f"{100 * abs(row[figure] / row['reference'] - 1):.4f}% off, {row['optimal']} optimal"
+            )
 
 
 def large() -> Iterator[str]:
     """auto on 1,000 units for ten seconds, and its time per move against 100 units."""
     small, big = once("kazarlis100", "auto", 2), once("kazarlis1000", "auto", 10)
-    yield f"{100 * (big['objective'] / big['bound'] - 1):.4f}% above its own bound; peak memory {resource.getrusage(0).ru_maxrss / 1024:.0f} MB"
-    yield f"time per move is {big['seconds'] / big['evaluations'] * small['evaluations'] / small['seconds']:.1f} times that on 100 units"
+    yield (
+        f"{100 * (big['objective'] / big['bound'] - 1):.4f}% above its own bound; peak memory "
+        f"{resource.getrusage(0).ru_maxrss / 1024:.0f} MB"
+    )
+    yield (
+        "time per move is "
+        f"{big['seconds'] / big['evaluations'] * small['evaluations'] / small['seconds']:.1f} times that on 100 units"
+    )
 
 
 def unseen() -> Iterator[str]:
@@ -92,4 +104,7 @@ def pglib_race() -> Iterator[str]:
         for path in _library(family)[:1]:
             ours, theirs = once(path, "auto", seconds / 2), once(path, "milp", seconds, gap=0.001)
             target = 1.005 * max(row["bound"] or 0 for row in (ours, theirs))
-            yield f"{family}/{path.stem}: auto {reached(ours, target):.1f} s; milp {_against(reached(ours, target), reached(theirs, target), seconds)}"
+            yield (
+                f"{family}/{path.stem}: auto {reached(ours, target):.1f} s; milp "
+                f"{_against(reached(ours, target), reached(theirs, target), seconds)}"
+            )

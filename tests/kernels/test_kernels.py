@@ -62,7 +62,7 @@ def test_the_unit_dp_agrees_with_enumeration(ramps):
             for row in itertools.product((0, 1), repeat=instance.hours)
             if all(row[: only.hours_to_wind_down()])
         }
-        assert best_row(fleet, 0, value, paths) == pytest.approx(min(costs.values())) == costs[tuple(paths.row)]
+        assert best_row(plain, 0, value, paths) == pytest.approx(min(costs.values())) == costs[tuple(paths.row)]
 
 
 def test_regrets_agree_with_enumeration():

@@ -42,9 +42,8 @@ def test_merged_units_are_split_exactly():
         base = odd_instance(seed, 2, 9)
         units = [replace(each, name=f"{each.name}-{copy}") for each in base.units for copy in range(3)]
         instance = ucray.Instance(name="copies", demand=2.5 * np.array(base.demand), reserve=base.reserve, units=units)
-        assert one_run("milp", instance).get("objective") == pytest.approx(
-            one_run("dp", instance).get("objective"), rel=1e-6
-        )
+        merged, exact = (one_run(solver, instance).get("objective", np.inf) for solver in ("milp", "dp"))
+        assert merged == pytest.approx(exact, rel=1e-6)
 
 
 def test_the_boiler_formulation_prices_exponential_starts():

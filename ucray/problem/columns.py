@@ -98,6 +98,7 @@ def _records(rows: list[list[Cell]], header: Sequence[Cell], fields: Sequence[st
         figures = [cell for cell, field in zip(row, fields, strict=True) if field not in (None, "name", "hour")]
         label = as_text(next((cell for cell in row if cell != ""), ""))
         remark = sum(cell != "" for cell in row) == 1 and len(label) > 12 and not looks_numeric(label)
+        remark |= label.startswith("```")
         measures = not records and not any(map(looks_numeric, figures))
         if measures and (
             other := next(filter(None, (OTHER_MEASURE.search(as_text(cell).lower()) for cell in figures)), None)

@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import json
+import logging
 import os
 import re
 import zlib
@@ -15,6 +16,7 @@ from typing import Any
 
 from ucray.problem.errors import InputError, brief
 
+log = logging.getLogger("ucray")
 MAX_FILE_BYTES = 64 * 2**20
 MAX_JSON_VALUES = 7_000_000
 MAX_JSON_CONTAINERS = 500_000
@@ -51,11 +53,14 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
         try:
-            return data.decode(candidate).lstrip("\ufeff").rstrip("\x1a\x00")
+            text = data.decode(candidate).lstrip("\ufeff").rstrip("\x1a\x00")
         except UnicodeError:
             continue
         except LookupError:
             raise InputError(f"unknown encoding {brief(candidate)}") from None
+        if candidate not in (encoding, "utf-8"):
+            log.warning("Warning: read as Windows-1252. If names look wrong, save the file as UTF-8.")
+        return text
     raise InputError(f"is not valid {encoding} text")
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ucray.problem.errors import InputError, brief, listed, number, require, series, unknown, within
-from ucray.problem.files import PathLike, decode, parse_json, read_bytes
+from ucray.problem.files import PathLike, parse_json, read_bytes
 from ucray.problem.instance import Instance
 from ucray.problem.instance_file import check_version
 from ucray.problem.schedule import MATRICES, Schedule
@@ -20,6 +20,7 @@ HOUR = re.compile(r"(?i)(hours?|hrs?|h|time|period|t)\b.*")
 EXTRA = re.compile(
     r"(?i).*\b(total|sum|load|demand|power|cost|fuel|start\w*|reserve|price|lambda|profit|revenue|generation)\b.*"
 )
+MEASURE = re.compile(r"(?i)[(\[].*[)\]]|mw|h|\$|-")
 SWITCH = {"on": "1", "off": "0", "true": "1", "false": "0"}
 
 
@@ -80,10 +81,13 @@ def _unit_columns(instance: Instance, headings: list[str], columns: Cells) -> di
         }
     kept = []
     for position, (heading, column) in enumerate(zip(headings, columns, strict=True)):
-        labels = position == 0 and (HOUR.fullmatch(heading) or _counts_hours(column))
+        labels = HOUR.fullmatch(heading) or (position == 0 and _counts_hours(column))
         total = EXTRA.fullmatch(heading) and not re.search(r"(?i)(unit|gen|u|g|p)[ _#]?\d", heading)
         if not labels and not total and all(_is_figure(cell) or is_blank(cell) for cell in column):
             kept.append((heading, column))
+    numbers = [re.fullmatch(r"\D+(\d+)\D*", heading) for heading, _ in kept]
+    if sorted(int(match[1]) for match in numbers if match) == list(range(1, len(kept) + 1)):  # Unit 1, Unit 2, ...
+        kept.sort(key=lambda pair: int(re.sub(r"\D", "", pair[0])))
     # Without headings, totals can be told from units only by adding up.
     if len(kept) > len(names) and not any(heading for heading, _ in kept):
         try:
@@ -114,8 +118,13 @@ def _with_hours_as_rows(instance: Instance, cells: Cells) -> dict[str, Cells] | 
         body = body[1:] if numbered else body
     if len(body) != instance.hours:
         return None
-    above = [row for row in cells[: body[0]] if sum(cell != "" for cell in row) > 1]
-    headings = [next((as_text(row[k]) for row in reversed(above) if row[k] != ""), "") for k in range(len(cells[0]))]
+    above = [row for row in cells[: body[0]] if len({*row} - {""}) > 1]
+    headings = [
+        next(
+            (as_text(row[k]) for row in reversed(above) if row[k] != "" and not MEASURE.fullmatch(as_text(row[k]))), ""
+        )
+        for k in range(len(cells[0]))
+    ]
     return _unit_columns(instance, headings, transposed([cells[index] for index in body]))
 
 
@@ -187,7 +196,7 @@ def read_schedule(
     with within(path):
         data = read_bytes(path)
         if not data.startswith(b"PK\x03\x04") and (
-            decode(data).lstrip()[:1] == "{" or str(path).lower().endswith(".json")
+            data[:200].lstrip(b" \t\r\n\0\xef\xbb\xbf\xfe\xff")[:1] == b"{" or str(path).lower().endswith(".json")
         ):
             return Reading(_from_json(instance, parse_json(data)))
         readings, errors = [], []

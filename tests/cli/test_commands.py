@@ -1,0 +1,70 @@
+"""The commands as the docs show them, and what they import."""
+
+import ast
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, finish, launch
+
+# Each layer may import itself and those with a lower number.
+LAYERS = {"problem": 0, "kernels": 1, "solvers": 2, "results": 2, "campaign": 3, "analysis": 3, "api": 4, "cli": 5}
+OWNERS = {"ray": ("ray_pool", "ray_start"), "hydra": ("config",)}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_light_commands_import_neither_ray_nor_numba(cli, tmp_path):
+    cli("run", "instance=wood4", "solver=dp", "seeds=1", "executor=inline", "out=out")
+    cli("solve", "instance=wood4", "solver=dp", "out=s.json")
+    for words in (["--help"], ["list"], ["check", "wood4", "s.json"], ["report", "out"], ["status", "out"]):
+        done = subprocess.run(
+            [sys.executable, "-X", "importtime", "-m", "ucray", *words], capture_output=True, text=True
+        )
+        assert done.returncode == 0 and done.stdout and not re.search(r"\| +(ray|numba)$", done.stderr, re.MULTILINE)
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "ucray").glob("*/*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+        names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+        for package, layer, *_ in ([*name.split("."), ""] for name in names):
+            if package == "ucray" and layer in LAYERS and layer != path.parent.name:
+                assert LAYERS[layer] < LAYERS[path.parent.name], path
+            assert path.stem in OWNERS.get(package, [path.stem]), path
+
+
+def test_exit_statuses(cli, tmp_path):
+    assert "74,676.1" in cli("solve", "instance=wood4", "solver=dp")[0].replace("74,676.09", "74,676.1")
+    (tmp_path / "off.csv").write_text("1,1,1,1,1,1,1,1\n" + "0,0,0,0,0,0,0,0\n" * 3)
+    assert "Not feasible" in cli("check", "wood4", "off.csv", status=1)[0]
+    words = ["instance=kazarlis100", "solver=lr", "solver.iterations=1", "solver.recovery=false", "solver.start=fixed"]
+    assert "no feasible schedule" in cli("solve", *words, status=1)[1]
+
+
+@pytest.mark.parametrize("command", "run solve tune report status export repeat check import list".split())
+def test_each_help_has_an_example(cli, capsys, command):
+    with pytest.raises(SystemExit):
+        cli(command, "--help")
+    assert f"example:\n  ucray {command}" in capsys.readouterr().out
+
+
+def test_the_tutorial(cli, tmp_path):
+    for name, text in zip(("units.csv", "load.csv"), blocks("docs/tutorial.md", "csv"), strict=True):
+        (tmp_path / name).write_text(text)
+    shutil.copy(ROOT / "tasks/my_solver.py", tmp_path)
+    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
+        words = shlex.split(line)[1:]
+        cli(*words, *["executor=inline"] * (words[0] in ("run", "tune")))
+    assert r"my\_solver:shake" in (tmp_path / "table.tex").read_text()
+
+
+def test_the_readme_example(tmp_path):
+    (script,) = blocks("README.md", "python")
+    assert "565827.69" in finish(launch("-c", script, command=(sys.executable,), cwd=tmp_path))[0]
