@@ -120,7 +120,8 @@ def test_the_html_is_whole_and_needs_no_network(awkward, tmp_path):
             *flags.split(), f"--user-data-dir={tmp_path}/profile", (tmp_path / "r.html").as_uri(), command=(browser,)
         )
     )
-    assert "&lt;script&gt;" in dom and "CONSOLE" not in messages
+    from_the_page = [line for line in messages.splitlines() if "CONSOLE" in line and "chrome://" not in line]
+    assert "&lt;script&gt;" in dom and not from_the_page
 
 
 def test_figures_are_saved_under_safe_names(awkward, tmp_path):

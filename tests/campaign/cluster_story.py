@@ -48,8 +48,9 @@ def with_a_plugin_that_workers_cannot_see():
 
 
 cluster, temporary = Cluster(), tempfile.mkdtemp(dir="/tmp")
+os.environ["RAY_TMPDIR"] = temporary
 try:
-    add_node("first", temp_dir=temporary)
+    add_node("first")
     os.makedirs("old/ucray")
     Path("old/ucray/__init__.py").touch()
     Path("old/ucray/version.py").write_text('__version__ = "0.0.1"')

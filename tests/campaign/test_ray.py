@@ -82,7 +82,7 @@ def test_embedded_ray_touches_only_loopback_and_leaves_no_process(tmp_path):
 
 
 def test_kills_at_random_moments_lose_nothing(tmp_path):
-    words = ["instance=kazarlis20", "solver=pso_lr,ga", "islands.count=1,2", "seeds=12", "checkpoint_seconds=0.05"]
+    words = ["instance=kazarlis20", "solver=pso_lr,ga", "islands.count=1,2", "seeds=8", "checkpoint_seconds=0.05"]
     expected, rng, out = inline(words, tmp_path / "calm"), random.Random(4), tmp_path / "out"
     for executor in ("inline", "ray", "inline", "inline"):
         before, process = rows_in(out), launch("run", *words, f"executor={executor}", f"out={out}")

@@ -1,5 +1,7 @@
 """Building a linear or mixed-integer program from arrays, for HiGHS."""
 
+import signal
+import threading
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,6 +27,8 @@ class Program:
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("threads", 1)
+        self._signals = signals = list[int]()
+        self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(signals)))
         self.column_count = self.row_count = 0
         self._columns: list[np.ndarray] = []
         self._rows: list[tuple[np.ndarray, ...]] = []
@@ -68,18 +72,35 @@ class Program:
         if highspy.HighsStatus.kError in statuses:
             raise RuntimeError("HiGHS refused the model; its numbers may be too large")
 
+    def _run(self) -> Any:
+        """HiGHS swallows an exception raised in a callback, so a Ctrl-C is raised once it has stopped."""
+        main = threading.current_thread() is threading.main_thread()
+        kinds = (signal.SIGINT, signal.SIGTERM) if main else ()
+        taken = [kind for kind in kinds if signal.getsignal(kind) is signal.default_int_handler]
+        try:
+            for kind in taken:
+                signal.signal(kind, lambda number, _: self._signals.append(number))
+            status = self.highs.run()
+        finally:
+            for kind in taken:
+                signal.signal(kind, signal.default_int_handler)
+        if self._signals:
+            self._signals.clear()
+            raise KeyboardInterrupt
+        return status
+
     def solve(self, seconds: float = np.inf, integer: bool = False) -> Any:
         """Return HiGHS's model status."""
         self.load()
         # An LP's time limit counts all runs of this Highs object, and a MIP's only its own.
         self.highs.setOptionValue("time_limit", max(seconds, 1e-3) + (0.0 if integer else self.highs.getRunTime()))
         if (
-            self.highs.run() == highspy.HighsStatus.kError
+            self._run() == highspy.HighsStatus.kError
             and self.highs.getModelStatus() == highspy.HighsModelStatus.kNotset
         ):
             # The process has used HiGHS with another number of threads, which it shares between all models.
             highspy.Highs.resetGlobalScheduler(True)
-            self.highs.run()
+            self._run()
         return self.highs.getModelStatus()
 
     def values(self) -> np.ndarray:
