@@ -60,8 +60,9 @@ def _private_home() -> Path:
     home = Path(tempfile.mkdtemp(prefix="ucray", dir=None if short else "/tmp"))
     atexit.register(shutil.rmtree, home, ignore_errors=True)
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # with this file there, Ray asks no cloud who it is
-    (home / ".ray").mkdir()
-    (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))  # the folder is readable by this user alone
+    (home / ".ray").mkdir(0o700)
+    (home / ".ray" / "auth_token").touch(0o600)
+    (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
     return home
 
 
@@ -94,7 +95,9 @@ def start_embedded(workers: int | None) -> Callable[[], None]:
     try:
         with environment(QUIET | WORKERS | settings):
             cpus = workers or available_cpus()
-            ray.init("local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(home / "ray"), **OPTIONS)
+            # An island's state then travels inside its call, and not through the object store.
+            options = OPTIONS | {"_system_config": {"max_direct_call_object_size": 4 * 2**20}}
+            ray.init("local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(home / "ray"), **options)
     except BaseException:
         stop()
         raise
