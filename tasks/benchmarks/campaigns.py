@@ -1,3 +1,5 @@
+import contextlib
+import io
 import logging
 import os
 import subprocess
@@ -61,7 +63,7 @@ def _tune_seconds(trials: int) -> float:
     try:
         from ray import tune
 
-        with tempfile.TemporaryDirectory() as out:
+        with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
             began = time.perf_counter()
             settings = tune.TuneConfig(num_samples=trials, reuse_actors=True)
             tune.Tuner(

@@ -21,13 +21,14 @@ SPACE = {
 }
 SEEN, UNSEEN = ([f"fleet{seed}-12x24" for seed in seeds] for seeds in ((101, 102), (201, 202, 203, 204)))
 EVALUATIONS, GRID_SEEDS, REPEATS, BLOCKS = 4000, 5, 3, 2
+FIXED = {"load_penalty": 5000}  # the paper's 200 is below some of these fleets' prices
 
 
 @cache
 def cost(setting: tuple[float, ...], name: str, seed: int) -> float:
     instance = ucray.load_instance(name)
     cell = make_cell(
-        instance, find_solver("ga"), dict(zip(SPACE, setting, strict=False)), {"max_evaluations": EVALUATIONS}
+        instance, find_solver("ga"), FIXED | dict(zip(SPACE, setting, strict=False)), {"max_evaluations": EVALUATIONS}
     )
     return run_alone(instance, cell, seed).get("objective", np.inf)
 
@@ -54,7 +55,7 @@ def by_optuna(sampler: optuna.samplers.BaseSampler, budget: int) -> tuple[float,
 def by_racing(seed: int, budget: int) -> tuple[float, ...]:
     with tempfile.TemporaryDirectory() as out:
         keys = {"instance": SEEN, "max_evaluations": EVALUATIONS, "budget": budget, "seed": seed, "executor": "inline"}
-        best = ucray.tune(keys, "solver=ga", {"solver": SPACE}, out=out).best
+        best = ucray.tune(keys, "solver=ga", {"solver": SPACE | FIXED}, out=out).best
     return tuple(best[f"solver.{key}"] for key in SPACE)
 
 

@@ -12,7 +12,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ucray.analysis.comparison import Traces, times_to_target, yardstick
 from ucray.analysis.groups import Group, value_text
@@ -91,6 +91,8 @@ def _finish(figure: Figure, axes: Axes, lines: list[tuple[Any, Group]]) -> Figur
     if not lines:
         return None
     axes.set_xscale("log")
+    if np.ptp(np.log10(axes.get_xlim())) < 2.2:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
     axes.legend(

@@ -143,7 +143,8 @@ def papers_table(groups: Sequence[Group]) -> Table | None:
     notes: dict[str, None] = {}
     for group in groups:
         for figure in paper_figures(group):
-            source = f"{figure.paper.split('-')[0].title()} {figure.paper[-4:]}, {figure.table}"
+            source = f"{figure.paper.split('-')[0].title()} {figure.paper[-4:]}"
+            source += f", {'section' if 'text' in figure.table else 'Table'} {figure.table.split()[0]}"
             kind, theirs, ours = ("best", figure.best, group.best) if figure.best else ("mean", figure.mean, group.mean)
             gaps = [text for value in (theirs, ours) for text in (money(value), fixed(group.subject.gap(value)))]
             counts = [f"{len(group.objectives)}/{len(group.runs['status'])}", str(figure.runs or NONE)]

@@ -101,6 +101,8 @@ class Program:
             # The process has used HiGHS with another number of threads, which it shares between all models.
             highspy.Highs.resetGlobalScheduler(True)
             self._run()
+        if self.highs.getModelStatus() == highspy.HighsModelStatus.kMemoryLimit:
+            raise MemoryError
         return self.highs.getModelStatus()
 
     def values(self) -> np.ndarray:

@@ -55,8 +55,6 @@ def make_integer(model: Formulation) -> None:
     model.program.highs.changeColsIntegrality(
         len(model.integers), model.integers, np.ones(len(model.integers), np.uint8)
     )
-    # HiGHS holds the interpreter's attention for minutes. A callback gives Python the chance to see a Ctrl-C.
-    model.program.highs.cbMipInterrupt.subscribe(lambda event: None)
 
 
 class Milp(Solver):
