@@ -1,5 +1,4 @@
 import itertools
-import statistics
 import tempfile
 from collections.abc import Iterator
 from functools import cache
@@ -33,13 +32,13 @@ def cost(setting: tuple[float, ...], name: str, seed: int) -> float:
     return run_alone(instance, cell, seed).get("objective", np.inf)
 
 
-def gain(setting: tuple[float, ...]) -> float:
-    """Over the paper's defaults, in percent of the median cost, on unseen fleets and seeds."""
-    medians = [
-        [statistics.median(cost(each, name, seed) for seed in range(500, 511)) for name in UNSEEN]
-        for each in (setting, ())
-    ]
-    return float(np.mean(100 * (1 - np.divide(*medians))))
+def gain(setting: tuple[float, ...]) -> str:
+    """Over the paper's defaults on unseen fleets and seeds, where both are feasible; and how many of 44 runs are."""
+    costs = np.array(
+        [[cost(each, name, seed) for name in UNSEEN for seed in range(500, 511)] for each in (setting, ())]
+    )
+    ours, defaults = costs[:, np.isfinite(costs).all(axis=0)]
+    return f"{np.mean(100 * (1 - ours / defaults)):.2f}% ({np.isfinite(costs[0]).sum()} ok)"
 
 
 def by_optuna(sampler: optuna.samplers.BaseSampler, budget: int) -> tuple[float, ...]:
@@ -68,11 +67,11 @@ def tuner() -> Iterator[str]:
         for name in SEEN
     )
     budget = ranks.size * len(SEEN) // 5
-    yield f"full grid, {5 * budget} runs: {gain(grid[ranks.sum(axis=1).argmin()]):.2f}%"
+    yield f"full grid, {5 * budget} runs: {gain(grid[ranks.sum(axis=1).argmin()])}; defaults: {gain(())}"
     searches = {
         "ucray tune": lambda seed: by_racing(seed, budget),
         "random search": lambda seed: by_optuna(optuna.samplers.RandomSampler(seed), budget),
         "plain Optuna": lambda seed: by_optuna(optuna.samplers.TPESampler(seed=seed), budget),
     }
     for name, search in searches.items():
-        yield f"{name}, {budget} runs: " + ", ".join(f"{gain(search(seed)):.2f}%" for seed in range(REPEATS))
+        yield f"{name}, {budget} runs: " + ", ".join(gain(search(seed)) for seed in range(REPEATS))

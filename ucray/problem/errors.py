@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 LARGEST_NUMBER = 1e15
 
@@ -46,7 +46,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     """`value` as a finite float within the limits."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {brief(value)}")
-    if not (value <= LARGEST_NUMBER and -value <= LARGEST_NUMBER):
+    if not abs(cast(float, value)) <= LARGEST_NUMBER:
         raise InputError(f"{name} must be a finite number below {LARGEST_NUMBER:g}, not {brief(value)}")
     if float(value) < low:
         raise InputError(f"{name} must be at least {low:g}, not {value}")
