@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from ucray.problem.errors import InputError, unknown
 from ucray.problem.instance import Instance
-from ucray.problem.references import gap_percent, optima, reference_name
+from ucray.problem.references import gap_percent, optima, reference_name, without_noise
 
 IDENTITY = ("instance_id", "instance", "sense", "solver", "solver_version", "params", "settings", "changed")
 PER_RUN = ("run_id", "seed", "status", "objective", "seconds", "evaluations", "message")
@@ -93,11 +93,6 @@ class Group:
     @property
     def label(self) -> str:
         return f"{self.solver_label} {self.variant}".strip()
-
-
-def without_noise(value: float) -> float:
-    """Two pricings of one schedule can differ in their last digits, and must still tie."""
-    return float(f"{value:.11g}")
 
 
 def value_text(value: Any) -> str:

@@ -6,10 +6,10 @@ import statistics
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from ucray.analysis.groups import REACHED, Group, by_subject, without_noise
+from ucray.analysis.groups import REACHED, Group, by_subject
 from ucray.analysis.table import NONE, Bold, Table, duration, fixed, money
 from ucray.problem.files import csv_text
-from ucray.problem.references import Published, gap_percent, published
+from ucray.problem.references import Published, gap_percent, published, without_noise
 
 # Where a paper is silent or ucray adds its recovery step, either choice is compared with the paper's figure.
 OPEN_CHOICES = {"recovery", "start", "finish"}

@@ -30,6 +30,7 @@ from ucray.campaign.space import Setting, Space
 from ucray.campaign.values import Interval, count, single
 from ucray.problem.catalogue import is_built_in, load_instance
 from ucray.problem.errors import InputError, whole
+from ucray.problem.references import without_noise
 from ucray.problem.scenario import apply_scenario
 from ucray.solvers.parameters import describe
 from ucray.solvers.registry import solver_class
@@ -118,7 +119,7 @@ class Tuner:
         losses = []
         for (_, block), run_id in zip(wanted, run_ids, strict=True):
             objective, sign = driver.store.index[run_id].objective, -1 if self.instances[block % size].market else 1
-            losses.append(math.inf if objective is None else float(f"{sign * objective:.11g}"))
+            losses.append(math.inf if objective is None else without_noise(sign * objective))
         return losses
 
     def _equal_effort(self, driver: Driver) -> None:

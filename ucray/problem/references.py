@@ -74,3 +74,8 @@ def gap_percent(objective: float | None, reference: float | None, sense: str) ->
     if objective is None or not reference:
         return 0.0 if objective == reference == 0 else None
     return 100 * (objective - reference if sense == "min" else reference - objective) / abs(reference)
+
+
+def without_noise(value: float) -> float:
+    """Two pricings of one schedule can differ in their last digits, and must still tie."""
+    return float(f"{value:.11g}")
