@@ -16,9 +16,9 @@ def effort(cell: Cell, instance: Instance) -> float:
     """A guess at a run's length, which only has to be right in proportion to others of its family."""
     if cell.time_limit:
         return cell.time_limit / SECONDS_PER_EFFORT
-    sizes = [cell.params.get(name) for name in ("iterations", "population", "particles")]
-    iterations, population, particles = (size if isinstance(size, int) and size > 0 else 0 for size in sizes)
-    evaluations = cell.max_evaluations or (iterations or 1000) * (population or particles or 1) * cell.islands.count
+    sizes = [cell.params.get(name) for name in ("iterations", "population")]
+    iterations, population = (size if isinstance(size, int) and size > 0 else 0 for size in sizes)
+    evaluations = cell.max_evaluations or (iterations or 1000) * (population or 1) * cell.islands.count
     return evaluations * len(instance.units) * instance.hours
 
 

@@ -57,10 +57,10 @@ class Hybrid(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters:
         iterations: int | None = common.iterations(1200)
-        particles: int = parameter(100, "The size of the swarm.", low=1)
-        w: float = parameter(1.0, "Inertia.", low=0)
-        c1: float = parameter(1.5, "The pull of a particle's own best.", low=0)
-        c2: float = parameter(2.5, "The pull of the swarm's best.", low=0)
+        population: int = common.particles(100)
+        w: float = common.inertia(1.0)
+        c1: float = common.own_pull(1.5)
+        c2: float = common.leader_pull(2.5)
         velocity_limit: float = parameter(0.1, "The limit on power's velocity, as a share of a unit's range.", low=0)
         bit_velocity_limit: float = parameter(2.0, "The limit on the binary swarm's velocity.", low=0, high=100)
         dispatch: Literal["swarm", "exact"] = parameter("swarm", "Where power comes from. The paper's way is swarm.")
@@ -75,7 +75,7 @@ class Hybrid(Solver):
         self.ledger = new_ledger(self.fleet)
 
     def start(self, rng: np.random.Generator) -> State:
-        shape, units = (self.parameters.particles, *self.shape), self.fleet.units[:, np.newaxis]
+        shape, units = (self.parameters.population, *self.shape), self.fleet.units[:, np.newaxis]
         commitment, power = rng.integers(0, 2, shape, np.uint8), rng.uniform(units["p_min"], units["p_max"], shape)
         return super().start(rng) | {
             "commitment": commitment,
@@ -142,6 +142,14 @@ def move_power(fleet: Fleet, settings: Settings, swarm: Swarm, particle: int, le
 
 
 @helper
+def switch_off(commitment: np.ndarray, power: np.ndarray) -> None:
+    """A unit that the binary swarm turns off loses its power, also if a repair then commits it again."""
+    for unit in range(commitment.shape[0]):
+        for hour in range(commitment.shape[1]):
+            power[unit, hour] *= commitment[unit, hour]
+
+
+@helper
 def balance_by_merit(fleet: Fleet, commitment: np.ndarray, power: np.ndarray) -> float:
     """Raise the most preferred units or lower the least preferred until load is met (section III.C.3).
 
@@ -204,6 +212,7 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, tally: 
                 move_bits(swarm.stream, weights, settings.bit_velocity_limit, settings.divisors, bits)
                 if not settings.exact:
                     move_power(fleet, settings, swarm, particle, leader, tally["iterations"] - 1)
+            switch_off(commitment, power)
             cost, short = repair_and_price(fleet, settings.exact, ledger, commitment, power)
             tally["evaluations"] += 1
             score = cost + INFEASIBLE_PRICE * fleet.price_scale * short

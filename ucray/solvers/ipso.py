@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ucray.kernels.chance import uniform
 from ucray.kernels.dispatch import SLACK_MW, Ledger, new_ledger
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.fuel import fuel_cost
@@ -46,6 +47,7 @@ class Settings(NamedTuple):
     c2: float
     sigma0: float
     p_swap: float
+    p_exchange: float
     velocity_limit: float
     bit_velocity_limit: float
     exact: bool
@@ -56,12 +58,13 @@ class ProfitSwarm(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters:
         iterations: int | None = common.iterations(2000)
-        particles: int = parameter(30, "The size of the swarm.", low=1)
-        w: float = parameter(1.0, "Inertia.", low=0)
-        c1: float = parameter(2.0, "The pull of a particle's own best.", low=0)
-        c2: float = parameter(2.0, "The pull of the swarm's best.", low=0)
+        population: int = common.particles(30)
+        w: float = common.inertia(1.0)
+        c1: float = common.own_pull(2.0)
+        c2: float = common.leader_pull(2.0)
         sigma0: float = parameter(1.0, "The penalty on squared excess sales is sigma0 + log(k + 1).", low=0)
-        p_swap: float = parameter(0.7, "The chance of each exchange in the swap operator.", low=0, high=1)
+        p_swap: float = parameter(0.3, "The chance that a particle goes through the swap operator.", low=0, high=1)
+        p_exchange: float = parameter(0.7, "Within that operator, the chance of each exchange.", low=0, high=1)
         velocity_limit: float = parameter(0.02, "The limit on real velocities, as a share of a unit's range.", low=0)
         bit_velocity_limit: float = parameter(6.0, "The limit on the binary swarm's velocity.", low=0, high=100)
         finish: Literal["exact", "trim"] = parameter("exact", "How a particle that sells too much is made feasible.")
@@ -77,7 +80,7 @@ class ProfitSwarm(Solver):
         self.ledger, self.trimmed = new_ledger(self.fleet), np.zeros((2, *self.shape))
 
     def start(self, rng: np.random.Generator) -> State:
-        shape, units = (self.parameters.particles, *self.shape), self.fleet.units[:, np.newaxis]
+        shape, units = (self.parameters.population, *self.shape), self.fleet.units[:, np.newaxis]
         commitment, power = rng.integers(0, 2, shape, np.uint8), rng.uniform(units["p_min"], units["p_max"], shape)
         share = self.fleet.hours["reserve"] / len(units)  # so that no particle begins by selling too much reserve
         offer = np.stack([power, rng.random(shape) * np.minimum(units["p_max"] - power, share)], axis=1)
@@ -181,7 +184,8 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, trimmed
                 )
                 move_bits(swarm.stream, weights, settings.bit_velocity_limit, settings.divisors, bits)
                 move_offer(fleet, settings, swarm, particle, leader)
-            swap_by_merit(fleet, commitment, swarm.stream, settings.p_swap)
+            if uniform(swarm.stream) < settings.p_swap:
+                swap_by_merit(fleet, commitment, swarm.stream, settings.p_exchange)
             hold_minimum_times(fleet, commitment)
             loss, excess = appraise(fleet, commitment, offer)
             tally["evaluations"] += 1

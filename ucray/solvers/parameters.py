@@ -25,6 +25,22 @@ def stall(default: int | None) -> Any:
     return parameter(default, "Stop after this many iterations without improvement.", low=1)
 
 
+def particles(default: int) -> Any:
+    return parameter(default, "The number of particles.", low=1)
+
+
+def inertia(default: float) -> Any:
+    return parameter(default, "Inertia.", low=0)
+
+
+def own_pull(default: float) -> Any:
+    return parameter(default, "The pull of a particle's own best.", low=0)
+
+
+def leader_pull(default: float) -> Any:
+    return parameter(default, "The pull of the swarm's best.", low=0)
+
+
 class Parameter(NamedTuple):
     name: str
     type: Any

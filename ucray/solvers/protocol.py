@@ -45,6 +45,7 @@ class Solver:
     caps: ClassVar[bool] = True  # whether its kernels know the ramp caps next to a start or a stop
     warm_up_iterations: ClassVar[int] = 2
     iterates: ClassVar[bool] = True  # if not, it works in one step and is told the seconds left
+    watches_clock: ClassVar[bool] = True
     # The state's arrays with one row per member of a population. One is "score", lowest for the best member.
     individuals: ClassVar[tuple[str, ...]] = ()
 
@@ -59,10 +60,9 @@ class Solver:
             raise InputError(f"it does not handle {'profit' if instance.market else 'cost'} instances")
         if instance.ramped and not cls.ramps:
             raise InputError("it does not handle ramp limits")
-        for name in ("population", "particles") if cls.individuals else ():
-            most = MAX_POPULATION_CELLS // (len(instance.units) * instance.hours)
-            if getattr(parameters, name, 0) > most:
-                raise InputError(f"solver.{name} is too large for memory; the limit on this instance is {most:,}")
+        most = MAX_POPULATION_CELLS // (len(instance.units) * instance.hours)
+        if cls.individuals and getattr(parameters, "population", 0) > most:
+            raise InputError(f"solver.population is too large for memory; the limit on this instance is {most:,}")
 
     @classmethod
     def needs_a_limit(cls, params: Mapping[str, Any]) -> bool:

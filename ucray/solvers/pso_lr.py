@@ -41,10 +41,10 @@ class SwarmRelaxation(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters(RelaxationParameters):
         iterations: int | None = common.iterations(300)
-        particles: int = parameter(20, "The size of the swarm.", low=1)
-        w: float = parameter(0.6, "Inertia.", low=0)
-        c1: float = parameter(2.0, "The pull of a particle's own best.", low=0)
-        c2: float = parameter(2.0, "The pull of the swarm's best.", low=0)
+        population: int = common.particles(20)
+        w: float = common.inertia(0.6)
+        c1: float = common.own_pull(2.0)
+        c2: float = common.leader_pull(2.0)
         reserve_step: float = parameter(1e-4, "The subgradient step on the reserve multipliers.", low=0)
 
     individuals = ("multipliers", "velocity", "own_best", "score")
@@ -54,7 +54,7 @@ class SwarmRelaxation(Solver):
         self.relaxation, self.settings = new_relaxation(self.fleet, parameters), bundle(Settings, parameters)
 
     def start(self, rng: np.random.Generator) -> State:
-        particles, hours, prices = self.parameters.particles, self.instance.hours, self.fleet.events["price"]
+        particles, hours, prices = self.parameters.population, self.instance.hours, self.fleet.events["price"]
         multipliers = np.zeros((particles, 2, hours))
         multipliers[:, ENERGY] = rng.uniform(prices[0], prices[-1], (particles, hours))
         return super().start(rng) | {
