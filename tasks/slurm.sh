@@ -11,7 +11,7 @@ set -euo pipefail
 ray_home=$(mktemp -d "$PWD/.ray-home.XXXXXX")
 echo '{}' >"$ray_home/ray_bootstrap_config.yaml"
 export XDG_CACHE_HOME=${XDG_CACHE_HOME:-$HOME/.cache}
-export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_AUTH_MODE=token
+export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_AUTH_MODE=token RAY_worker_niceness=0
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN
 
@@ -22,7 +22,7 @@ trap 'kill "${started[@]}" 2>/dev/null; rm -rf "$ray_home"' EXIT
 
 start_ray() {
   srun --nodes=1 --ntasks=1 --nodelist="$1" --cpus-per-task="$SLURM_CPUS_ON_NODE" \
-    env HOME="$ray_home" ray start --block --num-cpus="$SLURM_CPUS_ON_NODE" "${@:2}" &
+    env HOME="$ray_home" ray start --block --num-cpus="$SLURM_CPUS_ON_NODE" "${@:2}" >&2 &
   started+=($!)
 }
 start_ray "${nodes[0]}" --head --port="$port" --include-dashboard=false

@@ -31,15 +31,33 @@ def _config(command: str, settings: Sequence[Setting], keys: Mapping[str, Any]) 
     return read_config(command, [*settings, keys])
 
 
+def _as_stored(key: str, wanted: Any) -> list[Any]:
+    """A filter's values. It takes what `run` takes, so a set, a file or a plug-in also stands for its stored name."""
+    from ucray.campaign.groups import option, options
+    from ucray.problem.catalogue import load_instance
+
+    values = list(wanted) if isinstance(wanted, list | tuple | range) else [wanted]
+    for text in [value for value in values if isinstance(value, str)]:
+        if key == "solver" and ".py:" in text:
+            values.append(os.path.basename(text).replace(".py:", ":"))
+        elif key == "instance" and text in options("instance"):
+            values += option("instance", text)["names"]
+        elif key == "instance" and os.path.isfile(text):
+            values.append(load_instance(text).name)
+    return values
+
+
 def open_results(
     *folders: PathLike, where: Mapping[str, Any] | None = None, group_by: Sequence[str] | None = None
 ) -> Results:
     """Open campaign folders. `where` keeps runs by their keys, and `group_by` pools those that differ in other keys."""
     from ucray.analysis.results import Results
+    from ucray.analysis.selection import Selection
 
     if not folders:
         raise InputError("give at least one campaign folder")
-    return Results(folders, where, [group_by] if isinstance(group_by, str) else group_by)
+    where = where and {key: _as_stored(key, value) for key, value in where.items()}
+    return Results(Selection(folders, where, [group_by] if isinstance(group_by, str) else group_by))
 
 
 def run(*settings: Setting, on_progress: Callable[[Progress], None] | None = None, **keys: Any) -> Results:
@@ -48,6 +66,7 @@ def run(*settings: Setting, on_progress: Callable[[Progress], None] | None = Non
     The keys are those of `ucray run`: as "key=value" words, as mappings, or as keywords. A list sweeps.
     """
     from ucray.analysis.results import Results
+    from ucray.analysis.selection import Selection
     from ucray.campaign.driver import Driver
     from ucray.campaign.grid import make_plan
 
@@ -55,7 +74,7 @@ def run(*settings: Setting, on_progress: Callable[[Progress], None] | None = Non
     plan = make_plan(config)
     with Driver(config, on_progress) as driver:
         run_ids = driver.complete(plan)
-    return Results([driver.launch.out], run_ids=run_ids)
+    return Results(Selection([driver.launch.out], run_ids=run_ids))
 
 
 def dry_run(*settings: Setting, **keys: Any) -> list[dict[str, Any]]:
@@ -68,13 +87,15 @@ def dry_run(*settings: Setting, **keys: Any) -> list[dict[str, Any]]:
     plan, launch = make_plan(config), Launch.of(config)
     stored, records = stored_runs(launch.out), []
     for cell in plan.cells.values():
-        seeds, chosen = plan.seeds[cell.id], {f"solver.{name}": cell.params[name] for name in cell.changed}
+        seeds = plan.seeds[cell.id]
         left = sum(not launch.keeps(cell, stored.get(cell.run_id(seed))) for seed in seeds)
         records.append(
             {
                 "instance": cell.instance,
                 "solver": cell.solver.name,
-                "settings": chosen | cell.settings,
+                "params": cell.params,
+                "changed": list(cell.changed),
+                "settings": cell.settings,
                 "runs": len(seeds),
                 "left": left,
             }
@@ -113,25 +134,27 @@ def tune(*settings: Setting, on_progress: Callable[[Progress], None] | None = No
     return Tuner(_config("tune", settings, keys)).tune(on_progress)
 
 
-def repeat(results: Results, run_id: str | None = None, *, solver: Any = None) -> dict[str, tuple[Any, Any]]:
+def repeat(results: Results | PathLike, run_id: str | None = None, *, plugin: Any = None) -> dict[str, tuple[Any, Any]]:
     """Do a stored run again, or without an id the best one. Returns the columns that differ, as (stored, repeated).
 
-    A plug-in must be given again as `solver`: code is never taken from a folder.
+    A plug-in must be given again as `plugin`: code is never taken from a folder.
     """
+    from ucray.analysis.results import selection_of
     from ucray.campaign.grid import make_cell
     from ucray.campaign.scheduler import run_alone
     from ucray.solvers import BUILT_IN
     from ucray.solvers.registry import find_solver
 
-    stored = results._row(run_id)
-    instance = results._subjects[stored["instance_id"]].instance
+    selection = selection_of(open_results(results) if isinstance(results, str | os.PathLike) else results)
+    stored = selection.row(run_id)
+    instance = selection.subjects[stored["instance_id"]].instance
     if instance is None:
         raise InputError(f"the folder has lost the instance {stored['instance']}; run the campaign again to restore it")
-    if solver is None and stored["solver"] not in BUILT_IN:
+    if plugin is None and stored["solver"] not in BUILT_IN:
         raise InputError(
-            f"{stored['solver']} is a plug-in, and code is never taken from a folder; give it as solver=FILE.py:NAME"
+            f"{stored['solver']} is a plug-in, and code is never taken from a folder; give --plugin FILE.py:NAME"
         )
-    spec = find_solver(stored["solver"] if solver is None else solver)
+    spec = find_solver(stored["solver"] if plugin is None else plugin)
     cell = make_cell(instance, spec, json.loads(stored["params"]), json.loads(stored["settings"]))
     row = run_alone(instance, cell, stored["seed"])
     again = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in row.items()}

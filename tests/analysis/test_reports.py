@@ -8,9 +8,10 @@ import subprocess
 from dataclasses import replace
 
 import pytest
-from support import finish, launch, stored
+from support import DATA, finish, launch, stored
 
 import ucray
+from ucray.analysis.results import selection_of
 
 NAMES = ["<script>alert(1)</script>", "a_b & 5%", "$x$ \\frac{", "=1+1", "[bold]|\x1b[31m 日本"]
 
@@ -125,5 +126,32 @@ def test_the_html_is_whole_and_needs_no_network(awkward, tmp_path):
 
 
 def test_figures_are_saved_under_safe_names(awkward, tmp_path):
-    paths = ucray.open_results(awkward._folders[0].path, where={"instance": NAMES[2]}).save_figures(tmp_path)
+    paths = ucray.open_results(selection_of(awkward).folders[0].path, where={"instance": NAMES[2]}).save_figures(
+        tmp_path
+    )
     assert sorted(paths) == sorted(map(str, tmp_path.iterdir())) and {path[-3:] for path in paths} == {"pdf", "png"}
+
+
+def test_filters_take_what_run_takes(cli):
+    ucray.save_instance(replace(ucray.load_instance("wood4"), name="inner"), "outer.json")
+    plugin = f"solver={DATA}/broken.py:all_on"
+    cli("run", "instance=wood4,outer.json", f"{plugin},dp", "scenario.load_scale=0.9,1", "executor=inline", "out=out")
+    for word, rows in {plugin: 4, "instance=outer.json": 2, "instance=small": 2, "scenario.load_scale=1": 4}.items():
+        assert len(json.loads(cli("report", "out", word, "--format", "json")[0])) == rows
+    assert "there are runs with solver=broken:all_on,dp" in cli("report", "out", "solver=ga", status=2)[1]
+    assert "cannot be a .pdf" in cli("report", "out", "--output", "table.pdf", status=2)[1]
+
+
+def test_one_exact_run_hides_no_significant_difference(tmp_path):
+    ucray.run(instance="fleet3-5x12", solver="dp", seeds=1, executor="inline", out=tmp_path)
+    ucray.run(instance="fleet3-5x12", solver=["lr", "priority_list"], executor="inline", out=tmp_path)
+    results = ucray.open_results(tmp_path)
+    main_table = results.report(statistics=True).splitlines()[2:5]
+    assert ["†" in line for line in main_table] == [False, False, True]
+    assert [record["optimal"] for record in results.summary()][::2] == [1, 0]
+
+
+def test_a_narrow_terminal_loses_no_figure(awkward):
+    narrow, wide = awkward.report(width=110), awkward.report()
+    assert max(len(line) for line in narrow.splitlines() if line.startswith("--")) <= 110
+    assert {word for word in wide.split() if "--" not in word} <= set(narrow.split())

@@ -72,6 +72,8 @@ try:
     cluster.remove_node(late, allow_graceful=False)
     story = {"messages": driver.communicate(timeout=120)[1], "seeds": SEEDS}
     assert driver.returncode == 0, story
+    hidden = ["unshare", "--mount", "sh", "-c", f'mount -t tmpfs none {temporary} && exec "$@"', "--"]
+    story["off_node"] = subprocess.run([*hidden, UCRAY, "run", *words], capture_output=True, text=True).stderr
     add_node("second")
     ray.init(cluster.address, logging_level="error")
     story |= with_a_plugin_that_workers_cannot_see() | {"ray_left_running": ray.is_initialized()}

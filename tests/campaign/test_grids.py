@@ -3,13 +3,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import one_run, stored
+from support import odd_instance, one_run, stored
 
 import ucray
 from ucray.campaign.groups import options
 from ucray.kernels.tally import new_tally
 from ucray.problem.references import published
 from ucray.solvers.genetic import Genetic
+from ucray.solvers.ramp_search import RampSearch
 
 INLINE = ["executor=inline", "out=out"]
 
@@ -51,7 +52,7 @@ def test_extending_adds_only_the_new_runs_in_any_order(cli):
     assert "6 of 6 runs done" in cli("status", "out")[0]
     row = next(row for row in stored("out") if (row["solver"], row["seed"]) == ("ga", 2))
     assert ucray.solve("instance=wood4", solver="ga", seed=2).power.tolist() == row["power"]
-    assert "matches" in cli("repeat", "out", "--run", row["run_id"][:8])[0]
+    assert "matches" in cli("repeat", "out", "--run-id", row["run_id"][:8])[0]
 
 
 def test_a_changed_file_is_never_averaged_with_the_old(cli):
@@ -125,3 +126,34 @@ def test_limits_and_what_stopped_a_run():
     assert one_run("ga", "wood4", settings={"time_limit": 0.05, "islands.count": 2})["stopped_by"] == "clock"
     assert one_run("ga", "wood4", settings={"time_limit": 60}, iterations=7)["iterations"] == 7
     assert one_run("ga", "wood4", settings={"max_evaluations": 40_000, "islands.count": 4})["evaluations"] == 40_000
+
+
+@pytest.mark.parametrize("islands", [1, 2])
+def test_a_run_that_the_clock_hurried_says_so(islands, monkeypatch):
+    instance = next(each for seed in range(20) if (each := odd_instance(seed, 5, 12, ramps=True)).ramped)
+    settings = {"time_limit": 600, "islands.count": islands}
+    calm = one_run("auto", instance, settings=settings, iterations=150, gap=0)
+    monkeypatch.setattr(RampSearch, "dispatch_seconds", property(lambda _: 1e6, lambda *_: None), raising=False)
+    hurried = one_run("auto", instance, settings=settings, iterations=150, gap=0)
+    assert (calm["stopped_by"], hurried["stopped_by"], hurried["iterations"]) == ("iterations", "clock", 150)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("instance: ???", "fill it in"),
+        ("command: 3", "unknown key 'command'"),
+        ("seeds: !!int x", "is not valid YAML"),
+        ("seeds: !!bool x", "is not valid YAML"),
+        ("solver: {name: ga, population: 10,50}", "need brackets"),
+        (f"seeds: '{'9' * 5000}'", "seeds"),
+    ],
+    ids=range(6),
+)
+def test_a_faulty_experiment_file_is_refused(cli, tmp_path, text, message):
+    (tmp_path / "mine.yaml").write_text(text)
+    assert message in cli("run", "experiment=mine.yaml", "--dry-run", status=2)[1]
+
+
+def test_quoted_values_can_be_swept():
+    assert [cell["instance"] for cell in ucray.dry_run("instance='wood4','bard10'")] == ["wood4", "bard10"]

@@ -1,5 +1,6 @@
 """Real Ray and real processes."""
 
+import http.server
 import json
 import os
 import random
@@ -7,6 +8,8 @@ import re
 import shutil
 import signal
 import sys
+import tempfile
+import threading
 import time
 
 import pyarrow.parquet as pq
@@ -181,6 +184,7 @@ def test_a_cluster_whose_nodes_come_and_go(tmp_path):
     process = launch(ROOT / "tests/campaign/cluster_story.py", command=(sys.executable,), cwd=tmp_path, env=environment)
     story = json.loads(finish(process)[0].splitlines()[-1])
     assert re.search(r"Refused: node \S+ has ucray 0\.0\.1", story["messages"])
+    assert "this machine is not a node of the cluster" in story["off_node"]
     table = pq.read_table(tmp_path / "driver/out/runs")
     assert sorted(table["seed"].to_pylist()) == list(range(story["seeds"])) and set(table["status"].to_pylist()) == {
         "ok"
@@ -192,3 +196,30 @@ def test_a_cluster_whose_nodes_come_and_go(tmp_path):
         and story["ray_left_running"]
     )
     wait_until(lambda: not processes_of(process), 20)
+
+
+def test_a_port_that_is_not_rays_is_refused_at_once(cli):
+    with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
+        threading.Thread(target=server.handle_request).start()
+        assert "is not Ray's head node" in cli("run", f"address=127.0.0.1:{server.server_port}", status=2)[1]
+
+
+@needs_namespaces
+def test_the_slurm_recipe_with_stand_ins_for_slurm(tmp_path):
+    """A real `ray start` with a token. Held to loopback, it allows only one node."""
+    stand_ins = {"scontrol": "echo 127.0.0.1", "srun": 'shift 4; exec "$@"'}
+    for name, body in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    environment = os.environ | {
+        "PATH": f"{tmp_path}:{os.path.dirname(sys.executable)}:{os.environ['PATH']}",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "SLURM_JOB_NODELIST": "one",
+        "SLURM_JOB_ID": "7",
+        "SLURM_CPUS_ON_NODE": "1",
+    }
+    with tempfile.TemporaryDirectory(dir="/tmp") as environment["RAY_TMPDIR"]:
+        process = launch(*SLOW, "seeds=5", command=(ROOT / "tasks/slurm.sh",), cwd=tmp_path, env=environment)
+        assert finish(process)[0].startswith("instance")
+        wait_until(lambda: not processes_of(process), 60)
+    assert [row["status"] for row in stored(tmp_path / "outputs/default")] == ["ok"] * 5

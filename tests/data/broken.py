@@ -67,3 +67,22 @@ def bowl(instance, rng, x: float = 0.0, n: int = 1):
     waste = 100 * abs(x - 0.7) + 2 * abs(n - 12) + rng.integers(5)
     commitment.flat[: instance.hours + int(waste)] = 1
     return commitment
+
+
+def returns_a_cost(instance, rng):
+    return 5.0
+
+
+def prices_an_instance(instance, rng):
+    return ucray.price(instance, np.ones((4, 8)))
+
+
+class Forgetful(ucray.Stepwise):
+    temperature = 1.0
+
+    def start(self, rng):
+        return {}
+
+    def step(self, state, rng):
+        self.temperature *= 0.9
+        return np.ones((4, 8))

@@ -90,8 +90,8 @@ def test_conventions_of_real_files(tmp_path, caplog):
         (
             f"{HEADER},capacity\n100,10,20,1,1,0,7\n",
             "load,reserve\n50,5\n",
-            "--column",
-            {"column": {"capacity": "ignore"}},
+            "--heading",
+            {"headings": {"capacity": "ignore"}},
         ),
     ],
 )
@@ -118,6 +118,29 @@ def test_a_schedule_typed_in_any_layout(tmp_path):
     for name in ("s.json", "s.csv", "s.xlsx"):
         ucray.solve(instance="profit10", solver="dp", out=tmp_path / name)
         assert ucray.check("profit10", tmp_path / name).objective == pytest.approx(113_922.17, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("3,1,1,1,1", "3,1,1,O,1", "'O' in column 4 of the row that starts with '3' is not a number"),
+        ("3,1,1,1,1\n", "", "hour 3 is missing"),
+        ("3,1,1,1,1", "3,1,11,1,1", "unit U2, hour 3: 11 is neither 0 nor 1"),
+        ("5,1,1,0,0", "5,1,0,0", "unit U4, hour 5 is empty"),
+    ],
+)
+def test_a_slip_in_a_typed_schedule_is_located(cli, tmp_path, right, wrong, message):
+    rows = [f"{hour},1,1,{'1,1' if hour == 3 else '0,0'}\n" for hour in range(1, 9)]
+    (tmp_path / "s.csv").write_text("".join(["hour,a,b,c,d\n", *rows]).replace(right, wrong))
+    printed = "".join(cli("check", "wood4", "s.csv", "--claimed", "74,676.09", status=1 if "empty" in message else 2))
+    assert message in printed and "gap" not in printed
+
+
+def test_a_load_printed_as_blocks_side_by_side(tmp_path):
+    ucray.export_tables(ucray.load_instance("wood4"), tmp_path / "units.csv", tmp_path / "load.csv")
+    (tmp_path / "load.csv").write_text("Hour,Load (MW),Hour,Load (MW)\n1,310,4,340\n2,320,5,350\n3,330,,\n")
+    instance = ucray.import_tables(tmp_path / "units.csv", tmp_path / "load.csv", reserve_fraction=0)
+    assert instance.demand == (310, 320, 330, 340, 350)
 
 
 def mangled(rng, data):

@@ -1,4 +1,5 @@
 import io
+import os
 import pickle
 import resource
 import threading
@@ -75,3 +76,8 @@ def test_a_checkpoint_is_never_unpickled(tmp_path):
     for data in (buffer.getvalue(), pickle.dumps({})):
         (tmp_path / "x.npz").write_bytes(data)
         assert read_checkpoint(tmp_path / "x.npz") is None
+
+
+def test_a_folder_whose_name_is_not_unicode(tmp_path):
+    for kept in (0, 10):
+        assert f"{kept} kept" in finish(launch(*GRID, os.fsdecode(b"out=r\xe9s"), cwd=tmp_path))[1]

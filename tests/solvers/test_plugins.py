@@ -19,6 +19,9 @@ EXAMPLE = ROOT / "tasks" / "my_solver.py"
         ("exits", "error", "SystemExit"),
         ("wrong_shape", "error", "has shape (8, 4)"),
         ("not_bits", "error", "only 0 and 1"),
+        ("returns_a_cost", "error", "an array of 0 and 1, not 5.0"),
+        ("prices_an_instance", "error", "what ucray.pricer(instance) returns (broken.py, line"),
+        ("Forgetful", "error", "self.temperature would be lost at a checkpoint"),
         ("all_off", "infeasible", "hour 1"),
         ("changes_inputs", "infeasible", "hour 1"),
         ("claims_a_false_cost", "ok", None),
@@ -34,6 +37,11 @@ def test_a_broken_plugin_spoils_nothing(tmp_path, name, status, message):
         else:
             assert (row["status"], row["bound"]) == (status, None) and (message or "") in (row["message"] or "")
     assert all(record["best"] is None or record["best"] > 74_676 for record in results.summary())
+
+
+def test_a_limit_that_a_plugin_cannot_keep_is_warned_of(cli):
+    messages = cli("run", "instance=wood4", f"solver=ga,{EXAMPLE}:shake", "time_limit=1", "--dry-run")[1]
+    assert messages == "Warning: my_solver:shake works in one step, so time_limit does not stop it.\n"
 
 
 def test_an_edit_to_a_plugin_or_its_helper_makes_new_runs(tmp_path):

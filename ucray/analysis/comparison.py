@@ -57,8 +57,10 @@ def pairwise_table(groups: Sequence[Group]) -> tuple[Table, set[int]]:
         set(),
     )
     for rows in by_subject(groups):
-        leader = min(range(len(rows)), key=lambda index: rows[index].standing)
-        for pair in compare([sample(group) for group in rows], leader):
+        samples = [sample(group) for group in rows]
+        # A row of one run, such as an exact solver's, cannot be tested against, so it leads only if all are such.
+        leader = min(range(len(rows)), key=lambda index: (len(samples[index]) < 2, rows[index].standing))
+        for pair in compare(samples, leader):
             names = [rows[0].subject.label, rows[pair.first].label, rows[pair.second].label, pair.verdict]
             table.rows.append([*names, fixed(pair.effect, 2), _p_text(pair.p), _p_text(pair.adjusted)])
             if pair.loser not in (None, leader) and leader in (pair.first, pair.second):

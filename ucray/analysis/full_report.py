@@ -4,29 +4,28 @@ import os
 import re
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ucray.analysis import comparison
 from ucray.analysis.groups import Group, by_subject
 from ucray.analysis.html import Section, html_page
-from ucray.analysis.summary import failures_table
+from ucray.analysis.selection import Selection
+from ucray.analysis.summary import failures_table, tables
 from ucray.analysis.table import Table, money
+from ucray.problem.errors import counted
 from ucray.problem.files import write_output
-
-if TYPE_CHECKING:
-    from ucray.analysis.results import Results
 
 MOST_INSTANCES_DRAWN = 30
 
 
 class FullReport:
-    def __init__(self, source: "Results", target: float) -> None:
-        self.source, self.groups, self.target = source, source._groups, target
+    def __init__(self, source: Selection, target: float) -> None:
+        self.source, self.groups, self.target = source, source.groups, target
         self.traces = {
             trace["run_id"]: trace for trace in source.traces().select(["run_id", "seconds", "objective"]).to_pylist()
         }
         pairs, worse = comparison.pairwise_table(self.groups)
-        self.results = source._tables(worse)
+        self.results = tables(self.groups, set(worse))
         measures = comparison.measures_table(self.groups, self.traces, target)
         self.statistics = [
             measures,
@@ -61,7 +60,7 @@ class FullReport:
 
         sections = []
         with plots.styled():
-            for folder in self.source._folders:
+            for folder in self.source.folders:
                 if tuning := folder.record("tuning.json"):
                     figures = {"importance": plots.importance(tuning["importance"])} if tuning["importance"] else {}
                     sections.append(
@@ -74,7 +73,7 @@ class FullReport:
 
     def _provenance(self) -> Table:
         table = Table("", ["folder", "started", "host", "CPU", "ucray", "Python", "packages", "nodes"], 8)
-        for folder in self.source._folders:
+        for folder in self.source.folders:
             for launch in folder.launches():
                 packages = ", ".join(f"{name} {version}" for name, version in launch.get("packages", {}).items())
                 facts = [str(launch.get(key, "")) for key in ("started", "host", "cpu", "ucray", "python")]
@@ -82,21 +81,21 @@ class FullReport:
         return table
 
     def html(self) -> str:
-        failures, instances = failures_table(self.groups), len(by_subject(self.groups))
+        failures, instances = failures_table(self.groups, infeasible_too=True), len(by_subject(self.groups))
         sections = [Section("Results", self.results), *self.drawn, Section("Statistics", self.statistics)]
         sections += [
-            *([Section("Failures", [failures])] if failures else []),
+            *([Section("Runs without a schedule", [failures])] if failures else []),
             Section("Provenance", [self._provenance()]),
         ]
         verified = sum(len(group.objectives) for group in self.groups)
-        lead = f"{len(self.source):,} runs in {len(self.groups):,} rows; {verified:,} ended in a verified schedule."
+        lead = f"{counted(len(self.source.runs), 'run')}, of which {verified:,} ended in a verified schedule."
         if instances > MOST_INSTANCES_DRAWN:
             lead += (
                 f" Figures are drawn for the first {MOST_INSTANCES_DRAWN} of {instances} "
                 "instances; filter to see others."
             )
         return html_page(
-            "ucray: " + ", ".join(folder.path.resolve().name for folder in self.source._folders), lead, sections
+            "ucray: " + ", ".join(folder.path.resolve().name for folder in self.source.folders), lead, sections
         )
 
     def save_figures(self, folder: str) -> list[str]:

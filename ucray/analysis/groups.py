@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from ucray.problem.errors import InputError, unknown
 from ucray.problem.instance import Instance
 from ucray.problem.references import gap_percent, optima, reference_name, without_noise
+from ucray.problem.scenario import scenario_in
 
 IDENTITY = ("instance_id", "instance", "sense", "solver", "solver_version", "params", "settings", "changed")
 PER_RUN = ("run_id", "seed", "status", "objective", "seconds", "evaluations", "message")
@@ -30,6 +31,7 @@ class Subject:
     instance: Instance | None
     known_as: str | None  # the built-in system that it is
     bound: float | None
+    found: float | None  # the best objective of any run
 
     @property
     def sign(self) -> int:
@@ -45,6 +47,12 @@ class Subject:
         if self.known_as:
             return "optimum" if optima()[self.known_as].proven else "best known"
         return None if self.bound is None else "bound"
+
+    @property
+    def solved(self) -> bool:
+        """Whether the reference is a schedule's objective, and not a bound that may be out of reach."""
+        gap = self.gap(self.found)
+        return bool(self.known_as) or (gap is not None and gap <= 100 * REACHED)
 
     def gap(self, objective: float | None) -> float | None:
         return gap_percent(objective, self.reference, self.sense)
@@ -105,15 +113,17 @@ def _sortable(value: Any) -> tuple[int, Any]:
 
 def find_subjects(runs: pa.Table, instances: Mapping[str, Instance | None]) -> dict[str, Subject]:
     rows = runs.group_by(["instance_id", "instance", "sense"], use_threads=False).aggregate(
-        [("bound", "min"), ("bound", "max")]
+        [(name, end) for name in ("bound", "objective") for end in ("min", "max")]
     )
     names, subjects = rows["instance"].to_pylist(), {}
     for row in rows.to_pylist():
         name, instance = row["instance"], instances.get(row["instance_id"])
         label = name if names.count(name) == 1 else f"{name}@{row['instance_id'][:6]}"
-        bound = row["bound_max"] if row["sense"] == "min" else row["bound_min"]
+        bound, found = row["bound_max" if row["sense"] == "min" else "bound_min"], row[f"objective_{row['sense']}"]
         known_as = reference_name(instance) if instance else None
-        subjects[row["instance_id"]] = Subject(row["instance_id"], name, label, row["sense"], instance, known_as, bound)
+        subjects[row["instance_id"]] = Subject(
+            row["instance_id"], name, label, row["sense"], instance, known_as, bound, found
+        )
     return subjects
 
 
@@ -135,19 +145,25 @@ def _full_key(key: str, known: set[str]) -> str:
 
 def select(runs: pa.Table, groups: list[Group], where: Mapping[str, Sequence[Any]]) -> pa.Table:
     """The runs whose keys each have one of the values wanted."""
-    known = {"instance", "solver", "seed", "status"}.union(*(group.keys for group in groups))
+    owns = [
+        group.keys
+        | {"instance": group.subject.name, "solver": group.solver}
+        | {f"scenario.{key}": value for key, value in scenario_in(group.subject.name).items()}
+        for group in groups
+    ]
+    known = {"instance", "solver", "seed", "status"}.union(*owns)
     wanted, run_ids = {_full_key(key, known): values for key, values in where.items()}, []
-    for group in groups:
-        own = group.keys | {"instance": group.subject.name, "solver": group.solver}
+    for group, own in zip(groups, owns, strict=True):
         if all(key in own and _matches(own[key], values) for key, values in wanted.items() if key not in PER_RUN):
             tests = [(group.runs[key], values) for key, values in wanted.items() if key in PER_RUN]
             for index, run_id in enumerate(group.runs["run_id"]):
                 if all(_matches(column[index], values) for column, values in tests):
                     run_ids.append(run_id)
     if not run_ids:
-        raise InputError(
-            "no run matches " + " ".join(f"{key}={','.join(map(str, values))}" for key, values in where.items())
-        )
+        present = {key: [*dict.fromkeys(value_text(own[key]) for own in owns if key in own)] for key in wanted}
+        stored = " ".join(f"{key}={','.join(values[:12])}" for key, values in present.items() if values)
+        asked = " ".join(f"{key}={','.join(map(str, values))}" for key, values in where.items())
+        raise InputError(f"no run matches {asked}" + f"; there are runs with {stored}" * bool(stored))
     return runs.filter(pc.is_in(runs["run_id"], pa.array(run_ids)))
 
 

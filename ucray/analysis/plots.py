@@ -133,9 +133,7 @@ def convergence(rows: Sequence[Group], traces: Traces) -> Figure | None:
         ]
         low, middle, high = np.sort(curves, axis=0)[[round(share * (len(runs) - 1)) for share in (0.25, 0.5, 0.75)]]
         lines.append((axes.plot(times, middle, marker="o", markevery=[-1], markersize=4, **style)[0], group))
-        axes.fill_between(
-            times, low, np.where(np.isfinite(high), high, middle), color=style["color"], alpha=0.15, linewidth=0
-        )
+        axes.fill_between(times, low, high, where=np.isfinite(high), color=style["color"], alpha=0.15, linewidth=0)
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
     axes.set_ylim(-0.001, max(axes.get_ylim()[1], 0.01) * 1.5)
     axes.yaxis.set_major_formatter("{x:g}")

@@ -30,7 +30,8 @@ def paper_figures(group: Group) -> list[Published]:
 def record(group: Group) -> dict[str, Any]:
     """One row of the table, unrounded. Statistics cover the `ok` runs."""
     subject, values, mean = group.subject, sorted(group.objectives), group.mean
-    ok = [index for index, value in enumerate(group.runs["objective"]) if value is not None]
+    ended = [index for index, status in enumerate(group.runs["status"]) if status in ("ok", "infeasible")]
+    ok = [index for index in ended if group.runs["status"][index] == "ok"] or ended  # the effort, if none is ok
     std = None
     if mean is not None and len(values) > 1:
         std = (
@@ -60,7 +61,7 @@ def record(group: Group) -> dict[str, Any]:
         "mean_gap": subject.gap(mean),
         "bound": subject.bound,
         "bound_gap": gap_percent(group.best, subject.bound, subject.sense),
-        "optimal": reached if subject.known_as or reached else None,
+        "optimal": reached if subject.solved else None,
         "seconds": statistics.fmean(group.runs["seconds"][index] for index in ok) if ok else None,
         "evaluations": statistics.fmean(group.runs["evaluations"][index] for index in ok) if ok else None,
         "paper_best": figure and figure.best,
@@ -91,9 +92,11 @@ def _reference_notes(groups: Sequence[Group]) -> list[str]:
         notes.append("For a profit instance, best is highest.")
     if any(subject.known_as == "profit10" for subject in subjects):
         notes.append("profit10: prices unconfirmed. The paper does not print them.")
+    if any(group.params.get("recovery") is False and not group.objectives for group in groups):
+        notes.append("With recovery=false, as in the papers, a dual solution is often infeasible.")
     statuses = [status for group in groups for status in group.runs["status"]]
     if others := [
-        f"{statuses.count(name):,} {name}" for name in ("infeasible", "timeout", "error") if name in statuses
+        f"{name} {statuses.count(name):,}" for name in ("infeasible", "timeout", "error") if name in statuses
     ]:
         notes.append(f"Runs left out of the figures: {', '.join(others)}.")
     return notes
@@ -102,7 +105,7 @@ def _reference_notes(groups: Sequence[Group]) -> list[str]:
 def main_table(groups: Sequence[Group], worse: Collection[int] = ()) -> Table:
     """`worse` holds the ids of groups to mark as significantly worse than their instance's best."""
     figures = ["ok", "best", "mean", "median", "worst", "std", "best gap %", "mean gap %", "optimal", "seconds"]
-    table = Table("", ["instance", "solver", "settings", *figures], 3, notes=_reference_notes(groups))
+    table = Table("", ["instance", "solver", "variant", *figures], 3, notes=_reference_notes(groups))
     for rows in by_subject(groups):
         records, sign = [record(group) for group in rows], rows[0].subject.sign
         leading = {
@@ -132,7 +135,7 @@ def main_table(groups: Sequence[Group], worse: Collection[int] = ()) -> Table:
         table.text_columns = 2
     if worse:
         table.notes.append(
-            "† Significantly worse than the instance's leading row (Mann-Whitney, Holm's correction, 5%)."
+            "† Significantly worse than the instance's best row of several runs (Mann-Whitney, Holm's correction, 5%)."
         )
     return table if groups else Table("", [], 0, notes=["No run is stored yet."])
 
@@ -158,10 +161,13 @@ def papers_table(groups: Sequence[Group]) -> Table | None:
     return table if table.rows else None
 
 
-def failures_table(
-    groups: Sequence[Group], statuses: Collection[str] = ("error", "timeout", "infeasible")
-) -> Table | None:
-    table = Table("Runs without a schedule", ["instance", "solver", "status", "message", "seeds"], 5)
+def tables(groups: Sequence[Group], worse: Collection[int] = ()) -> list[Table]:
+    return [main_table(groups, worse), *filter(None, [papers_table(groups)])]
+
+
+def failures_table(groups: Sequence[Group], infeasible_too: bool) -> Table | None:
+    statuses = ("error", "timeout", *["infeasible"] * infeasible_too)
+    table = Table("", ["instance", "solver", "status", "message", "seeds"], 5)
     for group in groups:
         alike: dict[tuple[str, str], list[int]] = {}
         for seed, status, message in zip(group.runs["seed"], group.runs["status"], group.runs["message"], strict=True):

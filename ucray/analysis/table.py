@@ -1,6 +1,5 @@
 """A table of text, and its forms for a terminal, Markdown and LaTeX. Users' text stays text in each."""
 
-import io
 import math
 import re
 import unicodedata
@@ -8,10 +7,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import timedelta
 
+from rich.cells import cell_len
+
 from ucray.problem.errors import printable
 
 NONE = "-"
-RICH_ROWS = 2000  # Rich takes about a millisecond a row, so longer tables are padded directly
+LEAST_ROOM = 30  # characters for figures; with less, splitting a table only makes it longer
 LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -62,31 +63,30 @@ def time_text(seconds: float | None) -> str:
     return "not known yet" if seconds is None else str(timedelta(seconds=round(min(seconds, 1e9))))
 
 
-def as_terminal(table: Table) -> str:
-    """Never wrapped or cut: half a number is worse than a long line."""
-    lines = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
-    if not table.rows:
-        body = ""
-    elif len(lines) > RICH_ROWS:
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        pads = [str.ljust if index < table.text_columns else str.rjust for index in range(len(widths))]
-        body = "\n".join(
-            "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)) for row in lines
-        )
-    else:
-        from rich import box, console, text
-        from rich import table as rich
+def _blocks(widths: list[int], text_columns: int, width: float) -> list[list[int]]:
+    """The columns of each part of a table that is too wide. Every part repeats the text columns."""
+    labels = list(range(text_columns))
+    blocks, room = [[*labels]], width + 2 - sum(widths[column] + 2 for column in labels)
+    for column in range(text_columns, len(widths)):
+        if room >= LEAST_ROOM and sum(widths[other] + 2 for other in (*blocks[-1][text_columns:], column)) > room:
+            blocks.append([*labels])
+        blocks[-1].append(column)
+    return blocks
 
-        grid = rich.Table(
-            box=box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n"), show_edge=False, padding=(0, 1, 0, 0)
-        )
-        for index, name in enumerate(lines[0]):
-            grid.add_column(text.Text(name), justify="left" if index < table.text_columns else "right")
-        for row in lines[1:]:
-            grid.add_row(*map(text.Text, row))
-        console.Console(file=(sink := io.StringIO()), width=100_000, color_system=None, force_jupyter=False).print(grid)
-        body = "\n".join(line.rstrip() for line in sink.getvalue().splitlines())
-    return "\n".join(filter(None, [printable(table.title), body, *map(printable, table.notes)])) + "\n"
+
+def as_terminal(table: Table, width: int | None = None) -> str:
+    """Never wrapped or cut, since half a number is worse than a long line. Past `width`, it goes on below."""
+    lines, parts = [[printable(cell) for cell in row] for row in (table.header, *table.rows)], []
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def padded(row: list[str], column: int) -> str:
+        space = " " * (widths[column] - cell_len(row[column]))
+        return row[column] + space if column < table.text_columns else space + row[column]
+
+    for block in _blocks(widths, table.text_columns, width or math.inf) if table.rows else ():
+        header, *rows = ("  ".join(padded(row, column) for column in block) for row in lines)
+        parts.append("\n".join(map(str.rstrip, [header, "-" * cell_len(header), *rows])))
+    return "\n".join(filter(None, [printable(table.title), "\n\n".join(parts), *map(printable, table.notes)])) + "\n"
 
 
 def _markdown(cell: str) -> str:

@@ -13,7 +13,7 @@ from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import ChoiceSweep, IntervalSweep, RangeSweep, Transformer
+from hydra.core.override_parser.types import ChoiceSweep, IntervalSweep, QuotedString, RangeSweep
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -55,12 +55,12 @@ def _parse_text(key: str, text: str) -> Values:
     if key in VERBATIM:
         return [None if text == "null" else text[1:-1] if quoted else text]
     if key in ("instance", "solver"):
-        for names in ([text], text.split(",")):
+        for names in ([text], text.split(",")) if key == "instance" or "," not in text.rpartition(":")[2] else ():
             if all(os.path.exists(name.rpartition(":")[0] if key == "solver" else name) for name in names):
                 return names
     try:
         override = OverridesParser.create().parse_overrides([f"key={text}"])[0]
-    except (HydraException, RecursionError) as error:
+    except (HydraException, RecursionError, ValueError) as error:
         if key in ("instance", "solver") and not re.match(r"\w+\(", text):
             return text.split(",")
         raise InputError(f"{brief(text)} is not a value in Hydra's grammar: {str(error).splitlines()[0]}") from None
@@ -72,7 +72,7 @@ def _parse_text(key: str, text: str) -> Values:
         assert sweep.start is not None and sweep.end is not None
         return Interval(sweep.start, sweep.end, "log" in sweep.tags)
     if isinstance(sweep, ChoiceSweep):
-        return list(override.sweep_iterator(Transformer.encode))
+        return [item.text if isinstance(item, QuotedString) else item for item in override.sweep_iterator()]
     if override.is_sweep_override():
         raise InputError("glob is not supported; list the values")
     return sweep if isinstance(sweep, list) else [sweep]
@@ -96,6 +96,8 @@ def _values(key: str, value: Any) -> Values:
 def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in settings.items():
         key = f"{prefix}{name}"
+        if not isinstance(name, str):
+            raise InputError(f"{key} is not a key; within braces, several values need brackets, as in [10, 50]")
         if isinstance(value, Mapping):
             yield from _flatten(value, f"{key}.")
         else:
@@ -109,7 +111,8 @@ def _grid(command: str, pairs: Iterable[tuple[str, Any]], also: tuple[str, ...] 
             if any(key in keys for keys in KEYS.values()):
                 hint = {"seed": "; use seeds=N", "seeds": "; use seed=K"}.get(key, "")
                 raise InputError(f"{key} is not a key of `ucray {command}`{hint}")
-            raise unknown("key", key, KEYS[command])
+            error = unknown("key", key, KEYS[command])
+            raise error if "." in key else InputError(f"{error} A solver's parameter is written solver.{key[:60]}.")
         grid[key] = _values(key, value)
     return grid
 
@@ -122,7 +125,8 @@ def _pairs(arguments: Iterable[str | Mapping[str, Any]]) -> Iterator[tuple[str, 
             key, _, text = argument.partition("=")
             yield key.lstrip("+").strip(), text
         else:
-            raise InputError(f"{brief(argument)} is not of the form key=value, as in instance=kazarlis10")
+            key = "experiment" if str(argument).endswith((".yaml", ".yml")) else "instance"
+            raise InputError(f"{brief(argument)} is not of the form key=value; did you mean {key}=...?")
 
 
 @contextmanager
@@ -143,13 +147,19 @@ def _register(path: str) -> str:
     """Make a user's file an option of the experiment group."""
     text = decode(read_bytes(os.path.expanduser(path), MAX_EXPERIMENT_BYTES))
     try:
-        aliases = sum(isinstance(event, yaml.AliasEvent) for event in yaml.parse(text, yaml.SafeLoader))
-        if aliases > 16:  # nested aliases multiply
+        events = list(yaml.parse(text, yaml.SafeLoader))
+        if sum(isinstance(event, yaml.AliasEvent) for event in events) > 16:  # nested aliases multiply
             raise InputError("uses more than 16 YAML aliases")
-        if not isinstance(yaml.safe_load(text), dict):
+        if any(getattr(event, "value", None) == "???" for event in events):  # Hydra would put the default in its place
+            raise InputError("has a value of ???; fill it in, or leave its key out")
+        if not isinstance(content := yaml.load(text, yaml.BaseLoader), dict):
             raise InputError("must hold keys and values, such as `instance: kazarlis10`")
+        if "command" in content:
+            raise unknown("key", "command", KEYS["run"])
         ConfigStore.instance().store(group="experiment", name="_file", node=OmegaConf.create(text), package="_global_")
-    except (yaml.YAMLError, OmegaConfBaseException, RecursionError) as error:
+    except InputError:
+        raise
+    except (yaml.YAMLError, OmegaConfBaseException, RecursionError, ValueError, KeyError) as error:
         raise InputError(f"is not valid YAML: {' '.join(str(error).split())[:200]}") from None
     return "_file"
 
@@ -193,6 +203,9 @@ def read_config(command: str, arguments: Iterable[str | Mapping[str, Any]]) -> C
             raise InputError("grids must hold groups of keys and values")
         common = _grid(command, [*_flatten(defaults), *_flatten(composed)], also=(*LAUNCH_KEYS, "seeds"))
         grids = [common | _grid(command, _flatten(part)) for part in parts]
+        for key in LAUNCH_KEYS:
+            if any(grid.get(key) != grids[0].get(key) for grid in grids):
+                raise InputError(f"{key} must be the same for all grids; give it at the top of the file")
     if experiment and experiment not in options("experiment"):
         grids = [_beside(experiment, grid) for grid in grids]
     return Config(Path(experiment or "default").stem, [grid | given for grid in grids], frozenset(given))

@@ -22,7 +22,7 @@ from ucray.campaign.provenance import machine
 from ucray.campaign.ray_pool import RayPool
 from ucray.campaign.ray_start import locate
 from ucray.campaign.scheduler import Scheduler
-from ucray.problem.errors import InputError, number, unknown, whole
+from ucray.problem.errors import InputError, counted, number, unknown, whole
 from ucray.results.store import Store, Stored
 
 log = logging.getLogger("ucray")
@@ -152,7 +152,7 @@ class Driver:
         before, total = part_of or (0, len(run_ids))
         done, later = before + len(run_ids) - len(missing), total - before - len(run_ids)
         if part_of is None:
-            log.info(f"{len(run_ids):,} runs in {self.launch.out}: {done:,} kept, {len(missing):,} to do.")
+            log.info(f"{counted(len(run_ids), 'run')} in {self.launch.out}: {done:,} kept, {len(missing):,} to do.")
         for instance_id in plan.instances.keys() - self._kept_instances:
             self.store.keep_instance(plan.instances[instance_id])
             self._kept_instances.add(instance_id)

@@ -73,7 +73,7 @@ class Flight:
         if settings.count == 1:
             jobs = [replace(job, island=self.islands.get(0))]
         elif ending := self._ending(seconds_left):
-            self._stopped_by, leader = ending, self.islands[self._leader()]
+            self._stopped_by, leader = "clock" if any(self._total("hurried")) else ending, self.islands[self._leader()]
             best = replace(leader, tally=leader.tally | {"bound": self._point().bound})
             jobs = [replace(job, index=self._leader(), island=best, conclude=True)]
         else:

@@ -1,6 +1,7 @@
 """Expanding grids into cells. Everything that can be refused is refused here, before anything starts."""
 
 import itertools
+import logging
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,6 +20,7 @@ from ucray.problem.scenario import apply_scenario
 from ucray.solvers.parameters import describe, resolve
 from ucray.solvers.registry import SolverSpec, find_solver, solver_class
 
+log = logging.getLogger("ucray")
 MAX_RUNS = 1_000_000
 SWEPT = tuple(key for key in GRID_KEYS if key not in ("instance", "solver"))
 
@@ -125,6 +127,8 @@ def check_parameters_apply(config: Config, choices: list[list[SolverChoice]]) ->
                 valid = {
                     f"solver.{name}" for choice in candidates for name in describe(solver_class(choice.spec).Parameters)
                 }
+                if key not in valid and (first := name.partition(".")[0]) in options("solver"):
+                    raise InputError(f"{key}: a solver is chosen by its name, as in solver: {{name: {first}, ...}}")
                 if key not in valid:
                     with within(", ".join(dict.fromkeys(choice.spec.name for choice in candidates))):
                         raise unknown("parameter", key, valid)
@@ -139,12 +143,22 @@ def _size(grid: Grid, prefix: str = "") -> int:
     return math.prod(count(prefix + key, values) for key, values in grid.items())
 
 
+def _warn_of_ignored_limits(plan: Plan) -> None:
+    """The table would show a limit beside a solver that never kept it."""
+    for spec, key in dict.fromkeys((cell.solver, key) for cell in plan.cells.values() for key in cell.settings):
+        solver = solver_class(spec)
+        if (key == "max_evaluations" and not solver.iterates) or (key == "time_limit" and not solver.watches_clock):
+            log.warning(f"Warning: {spec.name} works in one step, so {key} does not stop it.")
+
+
 def make_plan(config: Config, seed: int | None = None) -> Plan:
     """Every run of the config, or with `seed`, that one seed of each cell."""
     choices = [solver_choices(grid) for grid in config.grids]
     check_parameters_apply(config, choices)
     blocks, total = [], 0
     for grid, solvers in zip(config.grids, choices, strict=True):
+        if seed is None and count("seeds", grid["seeds"]) > 1:
+            raise InputError("seeds is a count: seeds=N runs seeds 0 to N-1")
         seeds = range(whole("seeds", single("seeds", grid["seeds"]), 1)) if seed is None else range(seed, seed + 1)
         swept, sources = {key: grid[key] for key in SWEPT if key in grid}, instance_sources(grid)
         total += len(seeds) * len(sources) * _size(swept) * sum(_size(choice.params, "solver.") for choice in solvers)
@@ -159,4 +173,5 @@ def make_plan(config: Config, seed: int | None = None) -> Plan:
             for choice in solvers:
                 for params, settings in itertools.product(combinations(choice.params), combinations(swept)):
                     plan.add(instance, make_cell(instance, choice.spec, params, settings), seeds)
+    _warn_of_ignored_limits(plan)
     return plan

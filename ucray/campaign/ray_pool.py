@@ -25,7 +25,7 @@ PATIENCE_SECONDS = 30
 
 
 class ClusterError(ConnectionError):
-    """Ray itself is gone."""
+    """Ray is gone, or cannot start workers."""
 
 
 def _actor_class() -> type:
@@ -98,7 +98,10 @@ class RayPool:
             raise ClusterError(f"the Ray cluster stopped answering ({type(error).__name__})") from None
         usable = [node for node in nodes if node["NodeID"] not in self._refused]
         if nodes and not usable:
-            raise InputError("no node can be used: " + "; ".join(self._refused.values()))
+            wrong_ucray = all(self._failed_starts[node["NodeID"]] < FAILED_STARTS for node in nodes)
+            raise (InputError if wrong_ucray else ClusterError)(
+                "no node can be used: " + "; ".join(self._refused.values())
+            )
         if self._embedded and not nodes:
             raise ClusterError("the embedded Ray has died")
         taken = Counter(member.node_id for member in self._members.values())
@@ -145,12 +148,13 @@ class RayPool:
         try:
             answer = self._ray.get(reference)
         except self._ray.exceptions.RayError as error:
+            memory = isinstance(error, self._ray.exceptions.OutOfMemoryError | MemoryError)
             self._failed_starts[member.node_id] += call == "hello"
             if self._failed_starts[member.node_id] >= FAILED_STARTS:
-                self._refuse(worker, f"cannot start a worker ({str(error).strip().splitlines()[-1]})")
+                cause = "it is short of memory" if memory else str(error).strip().splitlines()[-1]
+                self._refuse(worker, f"cannot start a worker ({cause})")
             else:
                 self.kill(worker)
-            memory = isinstance(error, self._ray.exceptions.OutOfMemoryError | MemoryError)
             return Event(worker, death="ran out of memory" if memory else "its process crashed or was killed")
         if call == "hello" and answer["ucray"] != build():
             self._refuse(worker, f"has ucray {answer['ucray']}, but the driver has {build()}")

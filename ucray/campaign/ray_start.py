@@ -21,6 +21,7 @@ from typing import Any
 from ucray.problem.errors import InputError
 
 ANSWER_SECONDS = 3
+HTTP2_GREETING, HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"  # Ray speaks gRPC, which answers so
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
@@ -119,13 +120,29 @@ def locate(address: str) -> str:
     if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
         raise InputError(f"address must be HOST:PORT or auto, not {address!r}")
     try:
-        socket.create_connection((host.strip("[]"), int(port)), ANSWER_SECONDS).close()
+        with socket.create_connection((host.strip("[]"), int(port)), ANSWER_SECONDS) as connection:
+            connection.sendall(HTTP2_GREETING)
+            frame = connection.recv(9)
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(
             f"address {address} does not answer ({reason}); check that Ray's head node runs there"
         ) from None
+    if frame[3:4] != HTTP2_SETTINGS:
+        raise InputError(f"address {address} is not Ray's head node; its port is usually 6379, not the dashboard's")
     return address
+
+
+def _check_on_a_node(address: str) -> None:
+    """A driver needs a raylet on its own machine, and without one Ray aborts the process."""
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
+
+    nodes = GcsClient(address=address).get_all_node_info(timeout=ANSWER_SECONDS).values()
+    if nodes and not any(os.path.exists(node.raylet_socket_name) for node in nodes):
+        raise InputError(
+            f"this machine is not a node of the cluster at {address}; run ucray on one, or join with "
+            f"`ray start --address={address} --num-cpus=0`"
+        )
 
 
 def join_cluster(address: str) -> Callable[[], None]:
@@ -134,7 +151,8 @@ def join_cluster(address: str) -> Callable[[], None]:
         import ray
 
         try:
+            _check_on_a_node(address)
             ray.init(address, **OPTIONS)
-        except (ConnectionError, RuntimeError) as error:
+        except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
             raise InputError(f"address {address}: Ray could not join: {str(error).strip().splitlines()[0]}") from None
     return ray.shutdown

@@ -1,6 +1,8 @@
 """Keeps each worker busy with one task, and turns whatever happens to it into rows."""
 
 import itertools
+import logging
+import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +17,9 @@ from ucray.problem.instance import Instance
 from ucray.results.schema import Row
 from ucray.results.store import Store
 
+log = logging.getLogger("ucray")
 TRIES = 3
+NOTICE_SECONDS = 3
 PREPARE_SECONDS = 1800
 POLL_SECONDS = 0.1
 
@@ -28,6 +32,7 @@ class Seat:
     prepared: set[object] = field(default_factory=set)
     jobs: dict[int, Job] = field(default_factory=dict)
     preparing: object = None
+    notice: threading.Timer | None = None  # says why nothing happens, if loading a solver turns out to be compiling it
     busy_since: float | None = None
 
 
@@ -95,7 +100,12 @@ class Scheduler:
         if self._kernels(heads[0]) not in seat.prepared and self._lost_preparing[self._kernels(heads[0])] < TRIES:
             # While a neighbour compiles the first solver, this worker can compile another.
             cell = next((cell for cell in heads if (worker.node, self._kernels(cell)) not in self._compiled), heads[0])
-            self._compiled.add((worker.node, self._kernels(cell)))
+            if (worker.node, self._kernels(cell)) not in self._compiled:
+                self._compiled.add((worker.node, self._kernels(cell)))
+                message = f"Compiling {cell.solver.name} on {worker.node}. This happens once."
+                seat.notice = threading.Timer(NOTICE_SECONDS, log.info, [message])
+                seat.notice.daemon = True
+                seat.notice.start()
             seat.preparing = self._kernels(cell)
             seat.prepared.add(seat.preparing)
             return self._task(seat, [], cell)
@@ -151,6 +161,8 @@ class Scheduler:
             elif seat.preparing is not None:
                 self._lost_preparing[seat.preparing] += 1
         if event.done:
+            if seat.notice:
+                seat.notice.cancel()
             self._put_back(seat.jobs.values())
             seat.jobs, seat.preparing, seat.busy_since = {}, None, None
 

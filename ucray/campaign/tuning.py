@@ -149,7 +149,7 @@ class Tuner:
         verdict = (
             "Significantly better than the defaults"
             if p is not None and p < LEVEL
-            else "No significant gain over the defaults"
+            else "No significant gain, so keep the defaults"
         )
         return gain, p, f"{verdict} ({'; '.join(figures)})."
 
@@ -190,7 +190,7 @@ class Tuner:
             errors = sum(driver.store.index[run_id].status == "error" for run_id in self.used)
             effort = [f"{key}={self.fixed[key]}" for key in ("max_evaluations", "time_limit") if key in self.fixed]
             lines = [
-                f"Tried {len(race.losses):,} settings of {self.spec.name} in {len(self.used):,} runs"
+                f"Tried {len(race.losses):,} candidates for {self.spec.name} in {len(self.used):,} runs"
                 + "".join(f", {each}" for each in effort)
                 + ".",
                 "Best: "

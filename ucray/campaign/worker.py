@@ -2,10 +2,12 @@
 
 import logging
 import math
+import os
 import socket
 import time
 import traceback
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +27,7 @@ log = logging.getLogger("ucray")
 CALL_SECONDS = 0.05  # kernel calls are kept this short, so that a clock or a Ctrl-C is noticed
 BATCH_SECONDS = 0.5  # after this, jobs not yet begun go back to the driver
 KEPT_SOLVERS = 2
+PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"  # an error is placed in a plug-in's own code, if it has any
 ENDINGS = {PROVEN: "gap", OUT_OF_TIME: "clock", EXHAUSTED: "iterations"}
 
 
@@ -118,7 +121,8 @@ def describe_error(error: BaseException) -> str:
         return "ran out of memory"
     if isinstance(error, InputError):
         return str(error)
-    place = traceback.extract_tb(error.__traceback__)[-1]
+    frames = traceback.extract_tb(error.__traceback__)
+    place = next((frame for frame in reversed(frames) if not frame.filename.startswith(PACKAGE)), frames[-1])
     text = f"{type(error).__name__}: {str(error)[:1000]} ({place.filename.rpartition('/')[2]}, line {place.lineno})"
     return text.encode(errors="replace").decode()
 
@@ -154,10 +158,8 @@ class Worker:
         record = dict(zip(TALLY.names or (), tally.item(), strict=True))
         if ends:
             counts = {name: record[name] for name in ("iterations", "evaluations")}
-            return replace(
-                outcome,
-                result=judge(solver.instance, schedule, float(tally["bound"])) | counts | {"stopped_by": reason},
-            )
+            ending = {"stopped_by": "clock" if tally["hurried"] else reason}
+            return replace(outcome, result=judge(solver.instance, schedule, float(tally["bound"])) | counts | ending)
         migrates = islands.count > 1 and islands.migrants and islands.topology != "none"
         emigrants = solver.emigrate(state, islands.migrants) if migrates else {}
         return replace(outcome, island=Island(state, record, dict(rng.bit_generator.state), emigrants, reason))

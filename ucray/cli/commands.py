@@ -16,6 +16,7 @@ from ucray.problem.files import write_output
 
 log = logging.getLogger("ucray")
 SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex", ".html": "html", ".htm": "html"}
+NOT_TEXT = (".pdf", ".png", ".svg", ".xls", ".xlsx", ".doc", ".docx", ".parquet")
 FAILURES_SHOWN = 10
 
 
@@ -26,6 +27,7 @@ def _folders_and_filters(words: list[str]) -> tuple[list[str], dict[str, list[st
 
 
 def run(arguments: Namespace) -> int:
+    from ucray.analysis.results import selection_of
     from ucray.analysis.summary import failures_table
 
     if arguments.dry_run:
@@ -33,11 +35,12 @@ def run(arguments: Namespace) -> int:
         return 0
     with showing_progress() as on_progress:
         results = ucray.run(*arguments.settings, on_progress=on_progress)
-    sys.stdout.write(results.report())
-    if failures := failures_table(results._groups, ("error", "timeout")):
+    sys.stdout.write(results.report(width=printing.terminal_width()))
+    groups = selection_of(results).groups
+    if failures := failures_table(groups, infeasible_too=False):
         failures.rows = failures.rows[:FAILURES_SHOWN]
-        sys.stderr.write(f"\n{as_terminal(failures)}")
-    return int(any("error" in group.runs["status"] for group in results._groups))
+        sys.stderr.write(f"\nFailed runs\n{as_terminal(failures)}")
+    return int(any("error" in group.runs["status"] for group in groups))
 
 
 def solve(arguments: Namespace) -> int:
@@ -59,8 +62,11 @@ def tune(arguments: Namespace) -> int:
 def report(arguments: Namespace) -> int:
     folders, where = _folders_and_filters(arguments.words)
     results = ucray.open_results(*folders, where=where, group_by=arguments.group_by and arguments.group_by.split(","))
-    form = arguments.format or SUFFIXES.get(Path(arguments.output or "").suffix.lower(), "table")
-    text = results.report(form, statistics=arguments.statistics, target=arguments.target)
+    suffix, width = Path(arguments.output or "").suffix.lower(), None if arguments.output else printing.terminal_width()
+    if suffix in NOT_TEXT:
+        raise InputError(f"a report cannot be a {suffix} file; use {', '.join(SUFFIXES)} or .txt, or --figures DIR")
+    form = arguments.format or SUFFIXES.get(suffix, "table")
+    text = results.report(form, statistics=arguments.statistics, target=arguments.target, width=width)
     if arguments.output:
         write_output(arguments.output, text)
     else:
@@ -82,8 +88,8 @@ def status(arguments: Namespace) -> int:
 
 def export(arguments: Namespace) -> int:
     sources, where = _folders_and_filters(arguments.words)
-    if len(sources) != 1 or os.path.isdir(sources[0]) or where or arguments.run:
-        schedule = ucray.open_results(*sources, where=where).schedule(arguments.run)
+    if len(sources) != 1 or os.path.isdir(sources[0]) or where or arguments.run_id:
+        schedule = ucray.open_results(*sources, where=where).schedule(arguments.run_id)
         schedule.save(arguments.output)
         log.info(f"Saved the schedule with objective {schedule.objective:,.2f} as {arguments.output}.")
     elif arguments.output.lower().endswith(".json"):
@@ -94,10 +100,12 @@ def export(arguments: Namespace) -> int:
 
 
 def repeat(arguments: Namespace) -> int:
+    from ucray.analysis.results import selection_of
+
     folders, where = _folders_and_filters(arguments.words)
     results = ucray.open_results(*folders, where=where)
-    row = results._row(arguments.run)
-    differences = ucray.repeat(results, row["run_id"], solver=arguments.plugin)
+    row = selection_of(results).row(arguments.run_id)
+    differences = ucray.repeat(results, row["run_id"], plugin=arguments.plugin)
     verdict = "does not match" if differences else "matches"
     print(printable(f"Run {row['run_id']} ({row['instance']}, {row['solver']}, seed {row['seed']}) {verdict}."))
     for name, (stored, repeated) in differences.items():
@@ -122,15 +130,18 @@ def check(arguments: Namespace) -> int:
 
 def import_(arguments: Namespace) -> int:
     options: dict[str, Any] = vars(arguments)
-    output, pairs = options.pop("output"), [text.rpartition("=") for text in options["column"]]
+    output, pairs = options.pop("output"), [text.rpartition("=") for text in options.pop("heading")]
     if not all(heading for heading, _, _ in pairs):
-        raise InputError("--column takes HEADING=FIELD, as in --column 'Rated power=p_max'")
+        raise InputError("--heading takes HEADING=FIELD, as in --heading 'Rated power=p_max'")
     if any(
         path and os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output)
         for path in (options["units"], options["load"])
     ):
         raise InputError(f"--output {output} would overwrite a table that is being read")
-    options |= {"column": {heading: field for heading, _, field in pairs}, "name": options["name"] or Path(output).stem}
+    options |= {
+        "headings": {heading: field for heading, _, field in pairs},
+        "name": options["name"] or Path(output).stem,
+    }
     instance = ucray.import_tables(**options)
     ucray.save_instance(instance, output)
     print(printable(f"Wrote {output}: {len(instance.units):,} units, {instance.hours:,} hours."))

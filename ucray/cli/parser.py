@@ -1,15 +1,16 @@
 """The commands' arguments and help."""
 
 import argparse
+import re
 from typing import NoReturn
 
 from ucray.problem.errors import InputError, unknown
 from ucray.version import __version__
 
 GRID_HELP = """\
-  instance=A,B              built-in names, files or a folder (ucray list)
-  solver=X,Y                built-in names, or a plug-in as FILE.py:NAME
-  solver.PARAM=V1,V2        a solver's parameter (ucray list SOLVER)
+  instance=NAME             a built-in name, a file or a folder (ucray list)
+  solver=NAME               a built-in name, or a plug-in as FILE.py:NAME
+  solver.PARAM=VALUE        a solver's parameter (ucray list SOLVER)
   time_limit=SECONDS        per run
   max_evaluations=N         per run
   islands.count=K           also islands.interval, .migrants and .topology
@@ -18,7 +19,7 @@ GRID_HELP = """\
 LAUNCH_HELP = """\
   experiment=NAME           a built-in experiment, or your own YAML file
   out=DIR                   the campaign folder (default: outputs/EXPERIMENT)
-  executor=ray|inline       inline runs in one process, for debugging
+  executor=ray|inline       inline runs in this process, and starts seconds sooner
   workers=N                 default: one per CPU
   address=HOST:PORT|auto    join a running Ray cluster
   hard_limit=SECONDS        kill a run after this; also memory_limit=GB and checkpoint_seconds
@@ -28,7 +29,15 @@ FILTER = "keep only these runs, as in instance=wood4, solver.w=0.3,0.6 or seed=2
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if re.search(r"unrecognized arguments:.*--out", message):
+            takes_keys = self.prog.split()[-1] in ("run", "solve", "tune")
+            message += "; use out=PATH" if takes_keys else "; use --output FILE"
         raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def amount(text: str) -> float:
+    """A number, also as ucray prints one."""
+    return float(text.replace(",", "") if re.fullmatch(r"-?\d{1,3}(,\d{3})+(\.\d*)?", text) else text)
 
 
 def _command(parsers: dict[str, Parser], name: str, summary: str, example: str, keys: str = "") -> Parser:
@@ -41,9 +50,8 @@ def _command(parsers: dict[str, Parser], name: str, summary: str, example: str, 
         allow_abbrev=False,
     )
     if keys:
-        parser.add_argument(
-            "settings", nargs="*", metavar="KEY=VALUE", help="in Hydra's grammar; commas and range(...) make a grid"
-        )
+        grid = "; commas and range(...) make a grid" * (name == "run")
+        parser.add_argument("settings", nargs="*", metavar="KEY=VALUE", help=f"in Hydra's grammar{grid}")
     parsers[name] = parser
     return parser
 
@@ -92,7 +100,7 @@ def _folder_commands(parsers: dict[str, Parser]) -> None:
     )
     report.add_argument("--statistics", action="store_true", help="add intervals and tests to table and markdown")
     report.add_argument(
-        "--target", type=float, default=0.1, metavar="GAP", help="the gap in percent that is a success (default 0.1)"
+        "--target", type=float, default=0.1, metavar="PERCENT", help="the gap that is a success (default 0.1)"
     )
     report.add_argument("--figures", metavar="DIR", help="also save each figure there, as PDF and PNG")
     status = _command(
@@ -121,7 +129,9 @@ def _folder_commands(parsers: dict[str, Parser]) -> None:
     )
     for parser in (export, repeat):
         parser.add_argument(
-            "--run", metavar="ID", help="a run_id, or its first characters (default: the best run left by the filters)"
+            "--run-id",
+            metavar="ID",
+            help="or its first characters (default: the best run that the filters leave)",
         )
 
 
@@ -134,7 +144,7 @@ def _file_commands(parsers: dict[str, Parser]) -> None:
     )
     check.add_argument("instance", metavar="INSTANCE")
     check.add_argument("schedule", metavar="SCHEDULE")
-    check.add_argument("--claimed", type=float, metavar="COST", help="the cost or profit that its author gives")
+    check.add_argument("--claimed", type=amount, metavar="COST", help="the cost or profit that its author gives")
     check.add_argument("--hours-as", metavar="rows|columns", help="for a table that could be read either way")
     read = _command(
         parsers,
@@ -149,7 +159,7 @@ def _file_commands(parsers: dict[str, Parser]) -> None:
     read.add_argument("--columns", metavar="FIELDS", help="the units' columns in order, for a table with no header")
     read.add_argument("--load-columns", metavar="FIELDS", help="the same for the load")
     read.add_argument(
-        "--column", metavar="HEADING=FIELD", action="append", default=[], help="what one heading means, or =ignore"
+        "--heading", metavar="HEADING=FIELD", action="append", default=[], help="what one heading means, or =ignore"
     )
     read.add_argument("--sheet", metavar="NAME", help="the sheet with the units")
     read.add_argument("--load-sheet", metavar="NAME", help="the sheet with the load")
@@ -161,7 +171,10 @@ def _file_commands(parsers: dict[str, Parser]) -> None:
         "--reserve-fraction", type=float, metavar="SHARE", help="reserve as a share of demand, such as 0.1"
     )
     read.add_argument(
-        "--call-probability", type=float, metavar="CHANCE", help="that reserve is called, for a load with prices"
+        "--reserve-call-probability",
+        type=float,
+        metavar="CHANCE",
+        help="that reserve is called, for a load with prices",
     )
     read.add_argument("--encoding", help="for text that is neither Unicode nor Windows-1252, such as cp1251")
     for parser in (check, read):

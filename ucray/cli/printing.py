@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import shutil
+import sys
 import typing
 from typing import Any
 
@@ -9,13 +11,17 @@ import numpy as np
 
 from ucray.analysis.table import Table, as_terminal, duration, fixed, money
 from ucray.problem.check import Check
-from ucray.problem.errors import printable
+from ucray.problem.errors import counted, printable
 from ucray.problem.instance import Instance
 from ucray.problem.references import gap_percent, optimum_of
 from ucray.problem.schedule import Schedule
 from ucray.problem.verify import verify
 
 MEGAWATTS_UP_TO = 20  # units; beyond this, a row of marks per unit is easier to read
+
+
+def terminal_width() -> int | None:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
 
 
 def _lines(pairs: dict[str, str]) -> str:
@@ -37,7 +43,7 @@ def schedule_text(schedule: Schedule) -> str:
         held = [] if schedule.reserve is None else [schedule.reserve.sum(axis=0)]
         table = Table(
             f"{instance.name}: MW by hour",
-            ["hour", *(unit.name for unit in instance.units), "total", *["reserve"] * len(held), "price"],
+            ["hour", *(unit.name for unit in instance.units), "total", *["reserve"] * len(held), "marginal price"],
             0,
         )
         for hour, totals in enumerate(zip(power.sum(axis=0), *held, schedule.marginal_prices(), strict=True)):
@@ -56,20 +62,20 @@ def schedule_text(schedule: Schedule) -> str:
     references = {"optimum" if known.proven else "best known": known.best_known} if known else {}
     for name, value in (references | {"bound": schedule.bound}).items():
         if value is not None:
-            figures[name] = f"{money(value)} (gap {fixed(gap_percent(schedule.objective, value, instance.sense), 4)}%)"
+            gap = fixed(gap_percent(schedule.objective, value, instance.sense), 4)
+            figures[name] = f"{money(value)} (gap {'at most ' * (name == 'bound')}{gap}%)"
     return f"{as_terminal(table)}\n{_lines(figures | {'seconds': duration(schedule.seconds)})}"
 
 
 def check_text(found: Check, instance: Instance) -> str:
-    verdict = (
-        "Feasible." if found.feasible else f"Not feasible: {len(found.faults):,} fault{'s' * (len(found.faults) > 1)}."
-    )
+    verdict = "Feasible." if found.feasible else f"Not feasible: {counted(len(found.faults), 'fault')}."
     figures = _money_lines(found, instance.market is not None)
     figures["exactly dispatched"] = (
         "not feasible" if found.dispatched_objective is None else money(found.dispatched_objective)
     )
     if known := optimum_of(instance):
-        figures["optimum" if known.proven else "best known"] = f"{money(found.optimum)} (gap {fixed(found.gap, 4)}%)"
+        gap = "" if found.gap is None else f" (gap {fixed(found.gap, 4)}%)"
+        figures["optimum" if known.proven else "best known"] = money(found.optimum) + gap
     return (
         "".join(f"{printable(line)}\n" for line in (*found.faults, verdict))
         + _lines(figures)
@@ -82,16 +88,13 @@ def _value(value: Any) -> str:
 
 
 def plan_text(records: list[dict[str, Any]]) -> str:
-    table = Table("", ["instance", "solver", "settings", "runs", "left"], 3)
+    table = Table("", ["instance", "solver", "variant", "runs", "left"], 3)
     for record in records:
-        settings = " ".join(
-            f"{key.removeprefix('solver.')}={_value(value)}" for key, value in record["settings"].items()
-        )
-        table.rows.append(
-            [record["instance"], record["solver"], settings, f"{record['runs']:,}", f"{record['left']:,}"]
-        )
+        keys = {name: record["params"][name] for name in record["changed"]} | record["settings"]
+        variant = " ".join(f"{key}={_value(value)}" for key, value in keys.items())
+        table.rows.append([record["instance"], record["solver"], variant, f"{record['runs']:,}", f"{record['left']:,}"])
     runs, left = (sum(record[key] for record in records) for key in ("runs", "left"))
-    table.notes = [f"{runs:,} runs: {runs - left:,} kept, {left:,} to do. Nothing was run."]
+    table.notes = [f"{counted(runs, 'run')}: {runs - left:,} kept, {left:,} to do. Nothing was run."]
     return as_terminal(table)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ucray.analysis.table import time_text
 
-LINE_SECONDS = 5.0
+LINE_SECONDS, SILENT_SECONDS = 5.0, 60.0  # between lines, after and before the first run has ended
 
 
 def _words(progress: Any) -> str:
@@ -23,7 +23,8 @@ def showing_progress() -> Iterator[Callable[[Any], None]]:
 
         def line(progress: Any) -> None:
             nonlocal shown
-            if time.monotonic() - shown >= max(LINE_SECONDS, min((shown - began) / 10, 300)):
+            pause = LINE_SECONDS if progress.seconds_left is not None else SILENT_SECONDS
+            if time.monotonic() - shown >= max(pause, min((shown - began) / 10, 300)):
                 shown = time.monotonic()
                 print(_words(progress), file=sys.stderr, flush=True)
 
@@ -33,9 +34,9 @@ def showing_progress() -> Iterator[Callable[[Any], None]]:
 
     columns = (
         progress.SpinnerColumn(),
+        progress.TimeElapsedColumn(),
         progress.BarColumn(),
         progress.TextColumn("{task.description}"),
-        progress.TimeElapsedColumn(),
     )
     with progress.Progress(
         *columns, console=console.Console(stderr=True), transient=True, refresh_per_second=4, redirect_stdout=False

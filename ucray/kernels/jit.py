@@ -4,8 +4,11 @@ Kernels are compiled without numba's runtime. They therefore cannot allocate, an
 counting references.
 """
 
+import atexit
 import hashlib
 import os
+import pickle
+import shutil
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -31,9 +34,12 @@ def cache_folder() -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
+        with FileLock(folder / "probe.lock"):  # some network file systems have no locks
+            pass
+    except (OSError, NotImplementedError):
         # numba's cache holds pickles, so a folder with a guessable name in the shared temp folder will not do.
-        return Path(tempfile.mkdtemp(prefix="ucray-kernels-"))
+        folder = Path(tempfile.mkdtemp(prefix="ucray-kernels-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
 
 
@@ -49,7 +55,11 @@ def kernel(function: Function) -> Function:
 
         def compile_in_turn(signature: Any) -> Any:
             with FileLock(cache_folder() / f"{function.__module__}.{function.__name__}.lock"):
-                return compile_alone(signature)
+                try:
+                    return compile_alone(signature)
+                except (EOFError, pickle.UnpicklingError):  # numba does not sync its files, so a crash can cut one
+                    dispatcher._cache.flush()
+                    return compile_alone(signature)
 
         dispatcher.compile = compile_in_turn
     return cast(Function, dispatcher)

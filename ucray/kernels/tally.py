@@ -19,14 +19,15 @@ TALLY = np.dtype(
         ("iteration_limit", "i8"),
         ("evaluation_limit", "i8"),
         ("stall_limit", "i8"),
-        ("seconds_left", "f8"),  # for solvers that work in one step
+        ("seconds_left", "f8"),  # for solvers with steps too long for the runner to cut
+        ("hurried", "i8"),  # whether the clock has changed the search, so that the seed no longer fixes the result
     ]
 )
 Tally = Any  # one record of that type
 
 
 def new_tally(
-    values: tuple[Any, ...] = (0, 0, 0, np.inf, -np.inf, SEARCHING, 0, UNLIMITED, UNLIMITED, np.inf),
+    values: tuple[Any, ...] = (0, 0, 0, np.inf, -np.inf, SEARCHING, 0, UNLIMITED, UNLIMITED, np.inf, 0),
 ) -> Tally:
     return np.array([values], TALLY)[0]
 

@@ -28,7 +28,7 @@ class Check:
     revenue: float
     dispatched_objective: float | None  # of the same commitment under exact dispatch, if that is feasible
     optimum: float | None
-    gap: float | None  # percent
+    gap: float | None  # percent; None unless it is feasible
     notes: tuple[str, ...]
 
     @property
@@ -56,12 +56,12 @@ def check(
 ) -> Check:
     """Check a Schedule, a commitment, a schedule file or a table. `claimed` is the objective that its author gives."""
     instance = load_instance(instance)
-    given, rounding = _reading(instance, schedule, hours_as, decimal)
+    given, rounding, remarks = _reading(instance, schedule, hours_as, decimal)
     power, reserve, _ = plain_dispatch(instance, given.commitment != 0)
     exact = Schedule(commitment=given.commitment, power=power, reserve=reserve)
     priced = exact if given.power is None else given
     verdict, best = verify(instance, priced, rounding), verify(instance, exact)
-    word, sign, notes = "profit" if instance.market else "cost", -1 if instance.market else 1, []
+    word, sign, notes = "profit" if instance.market else "cost", -1 if instance.market else 1, [*remarks]
     if given.power is None:
         notes.append("The schedule gives only on and off, so it was dispatched exactly.")
     if given.objective is not None and abs(given.objective - verdict.objective) > max(
@@ -95,6 +95,6 @@ def check(
         revenue=verdict.revenue,
         dispatched_objective=None if best.faults else best.objective,
         optimum=known.best_known if known else None,
-        gap=gap_percent(verdict.objective, known.best_known, instance.sense) if known else None,
+        gap=gap_percent(verdict.objective, known.best_known, instance.sense) if known and not verdict.faults else None,
         notes=tuple(notes),
     )

@@ -144,7 +144,12 @@ def find_columns(sheet: Sheet, fields: Mapping[str, str], needed: str, renamed: 
     *_, index, cells, named = max(found, key=lambda item: item[:3])
     if not named[0] and as_text(cells[index][0]) == "" and needed != "demand" and "name" not in named:
         named[0] = "name"
-    return named_columns(sheet, cells[index], named, _records(cells[index + 1 :], cells[index], named))
+    header, rows = cells[index], cells[index + 1 :]
+    width = next(width for width in range(1, len(header) + 1) if header == header[:width] * (len(header) // width))
+    if {"hour", "name"} & {*named[:width]}:  # to save room, papers print a long table as blocks side by side
+        blocks = (row[first : first + width] for first in range(0, len(header), width) for row in rows)
+        header, named, rows = header[:width], named[:width], [row for row in blocks if any(cell != "" for cell in row)]
+    return named_columns(sheet, header, named, _records(rows, header, named))
 
 
 def named_columns(
@@ -163,7 +168,7 @@ def named_columns(
         elif field in columns.cells:
             raise InputError(
                 f"both {brief(columns.headings[field])} and {brief(heading)} would be {field}; settle "
-                "it with --column HEADING=FIELD or HEADING=ignore"
+                "it with --heading HEADING=FIELD or HEADING=ignore"
             )
         elif field not in ("name", "hour") and (other := OTHER_MEASURE.search(heading.lower())):
             raise InputError(

@@ -1,5 +1,6 @@
 """Sensitivity studies: an instance with its load, reserve, prices or horizon changed."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -39,3 +40,9 @@ def apply_scenario(instance: Instance, scenario: dict[str, Any]) -> Instance:
         return replace(
             instance, name=name, demand=demand, reserve=reserve, market=market, renewable_min=least, renewable_max=most
         )
+
+
+def scenario_in(name: str) -> dict[str, float]:
+    """The changes that `apply_scenario` wrote into a name."""
+    written = re.findall(rf"[\[ ]({'|'.join(KEYS)})=(\d+(?:\.\d+)?(?:e[-+]\d+)?)(?=[ \]])", name)
+    return {"load_scale": 1.0, "price_scale": 1.0} | {key: float(value) for key, value in written}

@@ -37,7 +37,7 @@ class Schedule:
         if self.instance is None or self.power is None:
             raise InputError("only a schedule with its instance and power can be saved as a table")
         names = [unit.name for unit in self.instance.units]
-        columns = dict(zip(names, np.asarray(self.power).tolist(), strict=True))
+        columns = dict(zip(names, np.round(self.power, 9).tolist(), strict=True))
         # A unit can be on and make nothing, so then its power does not show its state.
         hidden = ((np.asarray(self.power) > 0) != np.asarray(self.commitment, bool)).any()
         extras = {"on": self.commitment if hidden else None, "reserve": self.reserve}

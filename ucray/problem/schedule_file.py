@@ -27,6 +27,7 @@ SWITCH = {"on": "1", "off": "0", "true": "1", "false": "0"}
 class Reading(NamedTuple):
     schedule: Schedule
     rounding: np.ndarray | None = None  # how far each printed power may be from the true one
+    remarks: tuple[str, ...] = ()
 
 
 def matrix(instance: Instance, name: str, rows: Any) -> np.ndarray:
@@ -128,6 +129,41 @@ def _with_hours_as_rows(instance: Instance, cells: Cells) -> dict[str, Cells] | 
     return _unit_columns(instance, headings, transposed([cells[index] for index in body]))
 
 
+def _refuse_stray_text(cells: Cells) -> None:
+    """Name a cell that is no number, though most of its row and of its column are."""
+    for row in cells[1:]:
+        for column, cell in enumerate(row[1:], 1):
+            if not _is_figure(cell) and not is_blank(cell):
+                lines = (row[1:], [other[column] for other in cells[1:] if column < len(other)])
+                if all(2 * sum(map(_is_figure, line)) > len(line) for line in lines):
+                    place = f"column {column + 1} of the row that starts with {brief(as_text(row[0]))}"
+                    raise InputError(f"{brief(cell)} in {place} is not a number")
+
+
+def _refuse_missing_hour(instance: Instance, cells: Cells) -> None:
+    hours = {str(hour) for hour in range(1, instance.hours + 1)}
+    for line in ([row[0] for row in cells], cells[0]) if cells else ():
+        missing = hours - set(map(as_text, line))
+        if 0 < len(missing) <= len(hours) // 8:
+            raise InputError(f"hour {min(missing, key=int)} is missing")
+
+
+def _slips(instance: Instance, cells: Cells, values: np.ndarray) -> tuple[str, ...]:
+    """Refuse an on/off table with a stray number, and remark on a blank among written zeros."""
+
+    def place(flags: np.ndarray) -> str:
+        unit, hour = np.argwhere(flags)[0]
+        return f"unit {instance.units[unit].name}, hour {hour + 1}"
+
+    others, too_low = ~np.isin(values, (0, 1)), (values == 1) & np.array([[unit.p_min > 2] for unit in instance.units])
+    if others.any() and too_low.sum() > 5 * others.sum():
+        raise InputError(f"{place(others)}: {values[others][0]:g} is neither 0 nor 1, as the other cells are")
+    blank = np.array([[cell == "" for cell in row] for row in cells])
+    if 0 < 5 * blank.sum() < (values == 0).sum():
+        return (f"The cell of {place(blank)} is empty, and was read as off. Has its row lost a cell?",)
+    return ()
+
+
 def _from_table(instance: Instance, sheet: Sheet, hours_as: str | None) -> Reading:
     widths = [sum(cell != "" for cell in row) for row in sheet.cells]
     cells = [
@@ -154,6 +190,8 @@ def _from_table(instance: Instance, sheet: Sheet, hours_as: str | None) -> Readi
             )
         del found["rows" if across else "columns"]
     if not found:
+        _refuse_stray_text(cells)
+        _refuse_missing_hour(instance, cells)
         raise InputError(
             f"has {len(sheet.cells)} rows and {len(sheet.cells[0])} columns, among which "
             f"{instance.name}'s {len(instance.units)} "
@@ -170,12 +208,14 @@ def _from_table(instance: Instance, sheet: Sheet, hours_as: str | None) -> Readi
     }
     values = {part: matrix(instance, part, [map(float, row) for row in rows]) for part, rows in written.items()}
     power = values["power"]
+    remarks = _slips(instance, parts["power"], power)
     if len(values) == 1 and np.isin(power, (0, 1)).all() and (power.any() or not instance.market):
-        return Reading(Schedule(commitment=power))
+        return Reading(Schedule(commitment=power), None, remarks)
     commitment = values.get("commitment", (power != 0).astype(float))
     return Reading(
         Schedule(commitment=commitment, power=power, reserve=values.get("reserve")),
         _rounding(written["power"]) * commitment,
+        remarks,
     )
 
 

@@ -42,7 +42,7 @@ def _locate(
         raise InputError(
             f"no heading names the {what}' {needed}. ".replace("load'", "load's")
             + f"If there is no header, name the columns in order with {prefix}columns {example}; "
-            + f"or name one heading with --column HEADING={needed}"
+            + f"or name one heading with --heading HEADING={needed}"
         )
     return found[0]
 
@@ -55,7 +55,7 @@ def _tell(path: PathLike, columns: Columns) -> None:
         if MATTERS.search(heading.lower()):
             log.warning(
                 printable(
-                    f"Warning: the column {heading} is ignored, but may change the problem. --column "
+                    f"Warning: the column {heading} is ignored, but may change the problem. --heading "
                     "HEADING=FIELD reads it."
                 )
             )
@@ -84,7 +84,7 @@ def _in_order(load: Columns) -> list[int]:
     return rows
 
 
-def _series(load: Columns, reserve_fraction: float | None, call_probability: float | None) -> dict[str, Any]:
+def _series(load: Columns, reserve_fraction: float | None, reserve_call_probability: float | None) -> dict[str, Any]:
     series: dict[str, Any] = {field: [] for field in load.cells if field != "hour"}
     for hour, row in enumerate(_in_order(load), 1):
         for field, values in series.items():
@@ -101,14 +101,18 @@ def _series(load: Columns, reserve_fraction: float | None, call_probability: flo
         raise InputError(
             "the load has no reserve column; state it as a share of demand with --reserve-fraction 0.1 (or 0)"
         )
-    chances = {*series.pop("reserve_call_probability", ())} if call_probability is None else {call_probability}
+    chances = (
+        {*series.pop("reserve_call_probability", ())}
+        if reserve_call_probability is None
+        else {reserve_call_probability}
+    )
     series.pop("reserve_call_probability", None)
     spot, paid = series.pop("spot_price", None), series.pop("reserve_price", None)
     if spot or paid:
         if not spot or len(chances) != 1:
             raise InputError(
-                "prices make a profit instance, which needs spot_price and one --call-probability; "
-                "or use --column HEADING=ignore"
+                "prices make a profit instance, which needs spot_price and one --reserve-call-probability; "
+                "or use --heading HEADING=ignore"
             )
         series["market"] = Market(
             spot_price=spot, reserve_price=paid or (0.0,) * len(spot), reserve_call_probability=chances.pop()
@@ -123,13 +127,13 @@ def import_tables(
     name: str | None = None,
     columns: str | Sequence[str] | None = None,
     load_columns: str | Sequence[str] | None = None,
-    column: Mapping[str, str] | None = None,
+    headings: Mapping[str, str] | None = None,
     sheet: str | None = None,
     load_sheet: str | None = None,
     quadratic: str | None = None,
     cold_start_hours: str | None = None,
     reserve_fraction: float | None = None,
-    call_probability: float | None = None,
+    reserve_call_probability: float | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Instance:
@@ -138,7 +142,7 @@ def import_tables(
         raise InputError(f"--quadratic must be a or c, not {brief(quadratic)}")
     renamed = {
         heading.strip().lower(): field_named(field, UNIT_FIELDS | LOAD_FIELDS)
-        for heading, field in (column or {}).items()
+        for heading, field in (headings or {}).items()
     }
     with within(units):
         fleet = _locate(
@@ -162,6 +166,6 @@ def import_tables(
         hours = _locate(sheets, LOAD_FIELDS, "demand", load_columns, renamed)
         check_size(len(found), len(hours.cells["demand"]))
         _tell(source, hours)
-        series = _series(hours, reserve_fraction, call_probability)
+        series = _series(hours, reserve_fraction, reserve_call_probability)
     with within(units if load is None else f"{units} with {load}"):
         return Instance(name=name or Path(units).stem, units=found, **series)

@@ -91,7 +91,7 @@ class UnitReader:
             field = "cost_quadratic" if letter == quadratic else "cost_fixed"
             if field in self.columns.cells:
                 raise InputError(
-                    f"both {letter} and {self.columns.headings[field]} would be {field}; use --column {letter}=FIELD"
+                    f"both {letter} and {self.columns.headings[field]} would be {field}; use --heading {letter}=FIELD"
                 )
             self.columns.headings[field] = self.columns.headings.pop(letter)
             for row in self.rows:
@@ -105,7 +105,7 @@ class UnitReader:
         if field in self.columns.headings:
             raise InputError(f"the column {brief(self.columns.headings[field])} is empty")
         if default is None:
-            raise InputError(f"no column gives {field}; name one with --column HEADING={field}")
+            raise InputError(f"no column gives {field}; name one with --heading HEADING={field}")
         self.notes[f"Warning: no column gives {field}, so it is {default} for every unit."] = None
         return default
 

@@ -5,6 +5,7 @@ No part is ever merged into another, so no kill and no reader can meet a row twi
 """
 
 import logging
+import os
 import re
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
@@ -21,7 +22,7 @@ FULL_BYTES = 4 * 2**20
 
 def read_part(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
     """Raises ValueError if the part is damaged."""
-    with pa.OSFile(str(path)) as source:
+    with pa.OSFile(os.fsencode(path)) as source:
         try:
             file = pq.ParquetFile(source, page_checksum_verification=True)
             table = file.read(columns, use_threads=False)

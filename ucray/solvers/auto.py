@@ -20,7 +20,7 @@ class Auto(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters:
         iterations: int | None = common.iterations(1000)
-        gap: float = parameter(1e-9, "Stop at this relative gap between the schedule and the bound.", low=0, high=1)
+        gap: float = parameter(1e-9, "Stop this close to the bound: a fraction, so 1e-4 is 0.01%.", low=0, high=1)
 
     senses = ("min", "max")
     exact_ramps = True

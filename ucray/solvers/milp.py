@@ -60,7 +60,7 @@ def make_integer(model: Formulation) -> None:
 class Milp(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters:
-        gap: float = parameter(1e-7, "Stop at this relative gap between the schedule and the bound.", low=0, high=1)
+        gap: float = parameter(1e-7, "Stop this close to the bound: a fraction, so 1e-4 is 0.01%.", low=0, high=1)
         merge: bool = parameter(True, "Treat identical units as counts.")
 
     senses = ("min", "max")
@@ -80,6 +80,7 @@ class _Search:
         self.instance, self.pricer = solver.instance, pricer(solver.instance)
         self.model = Formulation(solver.instance, solver.fleet, solver.parameters.merge)
         self.highs, self.curved = self.model.program.highs, any(unit.cost_quadratic for unit in solver.instance.units)
+        self.on = np.concatenate([block.on for block in self.model.blocks]).astype(np.int32)
         self.milestones: list[tuple[float, float, float]] = []
         self.incumbent: np.ndarray | None = None
 
@@ -98,7 +99,7 @@ class _Search:
             self.tally["best"], self.state["best"], self.incumbent = (
                 cost,
                 commitment,
-                np.round(values[self.model.integers]),
+                np.round(values[self.on]),
             )
             self.milestones.append((time.perf_counter() - self.began, cost, float(self.tally["bound"])))
 
@@ -154,4 +155,5 @@ class _Search:
             self._cut_at_dispatch(values)
             model.program.load()
             if self.incumbent is not None:
-                self.highs.setSolution(len(model.integers), model.integers, self.incumbent)
+                # Given every integer, HiGHS would complete the start by an LP, whose clock counts earlier solves.
+                self.highs.setSolution(len(self.on), self.on, self.incumbent)

@@ -79,4 +79,5 @@ class Neighbourhoods:
             doubt[:, :first] = doubt[:, first + width :] = np.inf
             free = np.isfinite(doubt) & (doubt <= np.sort(doubt, axis=None)[FREE_DECISIONS])
         values = self._solve(free, held, best if known else None, deadline, integer=True)
+        tally["hurried"] |= time.perf_counter() >= deadline
         return None if values is None else commitment_of(self.model, values)

@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import typing
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,6 +44,7 @@ class _Plugin(Solver):
 
 class _Function(_Plugin):
     iterates = False
+    watches_clock = False
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         found = type(self).target(copy.deepcopy(self.instance), rng, **vars(self.parameters))
@@ -57,8 +59,13 @@ class _Steps(_Plugin):
         super().__init__(instance, parameters)
         own = {field.name: getattr(parameters, field.name) for field in dataclasses.fields(self.target.Parameters)}
         self.method = self.target(copy.deepcopy(instance), self.target.Parameters(**own))
+        self._attributes = dict(vars(self.method))
 
     def _check_state(self, state: Any) -> None:
+        for name, value in vars(self.method).items():
+            lazy = isinstance(getattr(self.target, name, None), cached_property)
+            if self._attributes.get(name, self) is not value and not lazy:
+                raise InputError(f"self.{name} would be lost at a checkpoint; keep what changes in the state")
         if not isinstance(state, dict):
             raise InputError(f"start must return a dict of arrays, not {brief(state)}")
         for name, value in state.items():
@@ -106,6 +113,8 @@ def _function_fields(function: Callable[..., Any]) -> list[Any]:
 def _stepwise_fields(target: type[Stepwise]) -> list[Any]:
     if not dataclasses.is_dataclass(target.Parameters):
         raise InputError("a plug-in's Parameters must be a dataclass")
+    if target.start is Stepwise.start or target.step is Stepwise.step:
+        raise InputError("a Stepwise plug-in needs both start(self, rng) and step(self, state, rng)")
     if target.individuals and "score" not in target.individuals:
         raise InputError('a plug-in\'s individuals must include "score"')
     fields = {"iterations": (int | None, common.iterations(100)), "stall": (int | None, common.stall(None))}

@@ -19,7 +19,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ucray.problem.errors import InputError, brief, unknown
+from ucray.problem.errors import InputError, brief, unknown, within
 from ucray.problem.instance import digest
 from ucray.solvers import BUILT_IN
 
@@ -75,7 +75,8 @@ class SourceCode:
             if folder not in sys.path:
                 sys.path.append(folder)  # for imports inside its functions
         if not hasattr(module, self.attribute):
-            raise unknown(f"name in {self.module}", self.attribute, [name for name in vars(module) if name[0] != "_"])
+            with within(self.module):
+                raise unknown("function or class", self.attribute, [name for name in vars(module) if name[0] != "_"])
         return getattr(module, self.attribute)
 
 

@@ -33,7 +33,9 @@ def as_commitment(instance: Instance, values: Any) -> np.ndarray:
     try:
         array = np.asarray(getattr(values, "commitment", values), dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"a commitment must be an array of 0 and 1, not {brief(values)}") from None
+        array = np.array(np.nan)
+    if not array.ndim:
+        raise InputError(f"a commitment must be an array of 0 and 1, not {brief(values)}")
     check_shape(instance, "the commitment", array)
     if not ((array == 0) | (array == 1)).all():
         raise InputError("a commitment must hold only 0 and 1")

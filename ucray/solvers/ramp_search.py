@@ -13,7 +13,7 @@ import numpy as np
 
 from ucray.kernels.dual import RESERVE
 from ucray.kernels.fleet import shared_fleet
-from ucray.kernels.tally import OUT_OF_TIME, Tally, keep_if_best
+from ucray.kernels.tally import Tally, keep_if_best
 from ucray.problem.instance import Instance
 from ucray.problem.ramp_dispatch import RampDispatch, ramp_dispatch
 from ucray.problem.schedule import Schedule
@@ -51,13 +51,16 @@ class RampSearch:
 
     def step(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         self.load_needs(state)
-        if state["wait"] > 0:
+        if state["wait"] <= 0 and (tally["best"] == np.inf or self._has_time(tally, 1)):
+            self._check(state, rng, tally)
+        else:
             state["wait"] -= 1
             tally["evaluations"] += self.search.step(state, rng, int(tally["evaluation_limit"] - tally["evaluations"]))
-        elif tally["best"] < np.inf and tally["seconds_left"] < self.dispatch_seconds:
-            tally["ended"] = OUT_OF_TIME
-        else:
-            self._check(state, rng, tally)
+
+    def _has_time(self, tally: Tally, dispatches: int) -> bool:
+        enough = tally["seconds_left"] > dispatches * self.dispatch_seconds
+        tally["hurried"] |= not enough
+        return enough
 
     def _dispatch(self, state: State, commitment: np.ndarray, tally: Tally) -> RampDispatch:
         began, found = time.perf_counter(), ramp_dispatch(self.instance, commitment)
@@ -77,11 +80,7 @@ class RampSearch:
             state["misses"][...], state["wait"][...] = 0, SLICES_BETWEEN_CHECKS
             for name in ("reserve", "ceiling"):
                 hours[name] = true[name] + EASING * (hours[name] - true[name])
-            if (
-                "round" in state
-                and proposal.size <= LARGEST_FOR_HIGHS
-                and tally["seconds_left"] > 10 * self.dispatch_seconds
-            ):
+            if "round" in state and proposal.size <= LARGEST_FOR_HIGHS and self._has_time(tally, 10):
                 better = self.neighbourhoods.improve(state, proposal, rng, tally)
                 if better is not None:
                     self._dispatch(state, better, tally)

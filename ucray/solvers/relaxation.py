@@ -19,7 +19,7 @@ from ucray.solvers.parameters import parameter
 class RelaxationParameters:
     recovery: bool = parameter(True, "Make each improving dual solution feasible. Not in the papers.")
     subproblem: Literal["dp", "criterion"] = parameter("dp", "How a unit is scheduled at given prices.")
-    gap: float = parameter(1e-6, "Stop at this relative duality gap.", low=0, high=1)
+    gap: float = parameter(1e-6, "Stop this close to the bound: a fraction, so 1e-4 is 0.01%.", low=0, high=1)
 
 
 class Relaxation(NamedTuple):

@@ -12,6 +12,8 @@ from ucray.solvers.pricer import Pricer, improve_checked, price_checked, repair_
 
 @register_jitable
 def _bits(pricer: Pricer, commitment: np.ndarray) -> np.ndarray:
+    if not hasattr(pricer, "fleet"):
+        raise TypeError("the first argument must be what ucray.pricer(instance) returns")
     if commitment.shape != (len(pricer.fleet.units), len(pricer.fleet.hours)):
         raise ValueError("the commitment must have one row per unit and one column per hour")
     return np.ascontiguousarray(commitment != 0).view(np.uint8)
