@@ -1,9 +1,17 @@
 import sys
 
-from benchmarks import campaigns, kernels, quality, tuning
+from benchmarks import campaigns, kernels, peers, quality, tuning
 from ucray.campaign.provenance import machine
 
-USUAL = [kernels.pricing, kernels.criterion, campaigns.workers, campaigns.islands, campaigns.overhead, quality.race]
+USUAL = [
+    kernels.pricing,
+    kernels.criterion,
+    peers.peers,
+    campaigns.workers,
+    campaigns.islands,
+    campaigns.overhead,
+    quality.race,
+]
 LONG = [campaigns.scale, quality.optima, quality.large, quality.unseen, quality.pglib, quality.pglib_race, tuning.tuner]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *LONG)}
 

@@ -5,6 +5,7 @@ import numba
 import numpy as np
 
 import ucray
+from benchmarks.plain_numpy import PlainFitness
 from ucray.kernels.dispatch import open_ledger
 from ucray.kernels.unit_dp import best_row_by_criterion
 
@@ -12,24 +13,6 @@ from ucray.kernels.unit_dp import best_row_by_criterion
 def seconds(call: Callable[[], object], number: int = 1) -> float:
     call()
     return min(timeit.repeat(call, number=number, repeat=7)) / number
-
-
-def bisection(instance: ucray.Instance) -> Callable[[np.ndarray], float]:
-    """The fuel cost as NumPy users write it: 40 halvings of the marginal price, for all hours at once."""
-    fields = ("p_min", "p_max", "cost_fixed", "cost_linear", "cost_quadratic")
-    low, high, fixed, linear, square = (np.array([[getattr(unit, name)] for unit in instance.units]) for name in fields)
-    demand, dearest = np.array(instance.demand), (linear + 2 * square * high).max()
-
-    def fuel(on: np.ndarray) -> float:
-        least, most, below, above = low * on, high * on, np.zeros(len(demand)), np.full(len(demand), dearest)
-        for _ in range(40):
-            price = (below + above) / 2
-            power = np.clip((price - linear) / (2 * square), least, most)
-            short = power.sum(axis=0) < demand
-            below, above = np.where(short, price, below), np.where(short, above, price)
-        return float((fixed * on + power * (linear + square * power)).sum())
-
-    return fuel
 
 
 def pricing() -> Iterator[str]:
@@ -40,7 +23,7 @@ def pricing() -> Iterator[str]:
         return sum([open_ledger(pricer.fleet, pricer.work.ledger, on)[0] for _ in range(1000)]) / 1000
 
     for instance in map(ucray.load_instance, ("kazarlis100", "random100")):
-        pricer, on, fuel = ucray.pricer(instance), np.zeros((100, 24), np.uint8), bisection(instance)
+        pricer, on, fuel = ucray.pricer(instance), np.zeros((100, 24), np.uint8), PlainFitness(instance, 40).fuel
         ucray.repair(pricer, on)
         assert abs(repeat(pricer, on) / fuel(on) - 1) < 1e-7
         ours, theirs = seconds(lambda: repeat(pricer, on)) / 1000, seconds(lambda: fuel(on), 20)  # noqa: B023

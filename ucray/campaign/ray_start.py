@@ -74,6 +74,21 @@ def _forget_token() -> None:
     AuthenticationTokenLoader.instance().reset_cache()
 
 
+@contextmanager
+def _without_idle_helpers() -> Iterator[None]:
+    """Ray starts three processes that serve a dashboard, an autoscaler and log forwarding, none of which is used."""
+    from ray._private.node import Node
+
+    usual = {name: getattr(Node, name) for name in ("start_api_server", "start_monitor", "start_log_monitor")}
+    try:
+        for name in usual:
+            setattr(Node, name, lambda *_, **__: None)
+        yield
+    finally:
+        for name, method in usual.items():
+            setattr(Node, name, method)
+
+
 def start_embedded(workers: int | None) -> Callable[[], None]:
     """Start Ray on loopback alone, and return what stops it."""
     home = _private_home()
@@ -94,7 +109,7 @@ def start_embedded(workers: int | None) -> Callable[[], None]:
 
     _forget_token()
     try:
-        with environment(QUIET | WORKERS | settings):
+        with environment(QUIET | WORKERS | settings), _without_idle_helpers():
             cpus = workers or available_cpus()
             # An island's state then travels inside its call, and not through the object store.
             options = OPTIONS | {"_system_config": {"max_direct_call_object_size": 4 * 2**20}}
