@@ -38,14 +38,14 @@ def move_bits(
     `particle` is its velocity and commitment, which are overwritten, then its own best and the swarm's best.
     """
     velocity, commitment, own, leader = particle
-    highest = 1 / (1 + np.exp(-limit))
+    at_most, at_least = np.exp(-limit), np.exp(limit)  # most velocities lie at a limit, and exp is slow
     for unit in range(commitment.shape[0]):
         for hour in range(commitment.shape[1]):
             bit, speed = float(commitment[unit, hour]), velocity[unit, hour]
             speed = new_velocity(stream, weights, speed, bit, float(own[unit, hour]), float(leader[unit, hour]))
             velocity[unit, hour] = speed = clamp(speed, -limit, limit)
-            draw = uniform(stream) * divisor[unit]
-            commitment[unit, hour] = draw < highest and draw * (1 + np.exp(-speed)) < 1
+            odds_off = (at_most if speed > 0 else at_least) if abs(speed) == limit else np.exp(-speed)
+            commitment[unit, hour] = uniform(stream) * divisor[unit] * (1 + odds_off) < 1
 
 
 @inlined
