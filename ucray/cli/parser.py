@@ -188,10 +188,15 @@ def _file_commands(parsers: dict[str, Parser]) -> None:
     listing.add_argument("solver", metavar="SOLVER", nargs="?")
 
 
-def parse(words: list[str]) -> tuple[str, argparse.Namespace]:
+def command_parsers() -> dict[str, Parser]:
     parsers: dict[str, Parser] = {}
     for add in (_campaign_commands, _folder_commands, _file_commands):
         add(parsers)
+    return parsers
+
+
+def parse(words: list[str]) -> tuple[str, argparse.Namespace]:
+    parsers = command_parsers()
     if words and words[0] in parsers:
         return words[0], parsers[words[0]].parse_intermixed_args(words[1:])
     if words and not words[0].startswith("-"):

@@ -1,0 +1,84 @@
+"""What version 1 stored opens in every later release. The files in v1/ are never changed."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from support import stored
+
+import ucray
+from ucray.results.checkpoints import read_checkpoint
+from ucray.results.folder import Folder
+
+V1 = Path(__file__).with_name("v1")
+
+
+@pytest.fixture(autouse=True)
+def copies(tmp_path):
+    shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
+
+
+def test_instances_and_schedules(cli):
+    for name in ("ramped", "market"):
+        instance, written = ucray.load_instance(f"{name}.json"), json.loads(Path(f"{name}-schedule.json").read_text())
+        assert Folder("campaign").instance(instance.id) == instance  # the hash, on which run ids rest, is unchanged
+        for suffix in ("json", "csv"):
+            found = ucray.check(instance, f"{name}-schedule.{suffix}")
+            assert found.feasible and found.objective == pytest.approx(written["objective"])
+
+
+@pytest.mark.parametrize("folder", ["campaign", "tuning"])
+def test_a_folder_reports_what_it_did_when_written(cli, folder):
+    before, then = contents(folder), json.loads(Path(f"{folder}-report.json").read_text())
+    for old, new in zip(then, json.loads(cli("report", folder, "--format", "json")[0]), strict=True):
+        assert {key: new[key] for key in old} == old
+    page = cli("report", folder, "--format", "html")[0]
+    assert "convergence" in page and ("Tuning" in page) == (folder == "tuning")
+    assert "runs done" in cli("status", folder)[0] and contents(folder) == before
+
+
+def test_a_campaign_goes_on_from_its_checkpoints(cli):
+    old, saved = stored("campaign"), {path.stem: read_checkpoint(path) for path in Path().glob("campaign/*/*.npz")}
+    for out in ("campaign", "afresh"):
+        cli("run", "experiment=unfinished.yaml", "seeds=2", "executor=inline", f"out={out}")
+    rows = {row["run_id"]: row for row in stored("campaign")}
+    assert all(rows[row["run_id"]] == row for row in old) and len(rows) == len(old) + 12
+    for row in stored("afresh"):
+        assert rows[row["run_id"]]["objective"] == pytest.approx(row["objective"])
+    traces = {trace["run_id"]: trace for trace in ucray.open_results("campaign").traces().to_pylist()}
+    resumed = saved.keys() & rows.keys()  # all of them, until a solver's version is raised
+    # A run that began again would have other times.
+    assert resumed and all(traces[run_id]["seconds"][0] == saved[run_id].record["trace"][0][2] for run_id in resumed)
+    assert "matches" in cli("repeat", "campaign", "instance=wood4", "solver=ga", "seed=1")[0]
+
+
+def test_a_tuning_can_be_extended_and_its_winner_run(cli):
+    old = stored("tuning")
+    cli("run", "experiment=tuning/best.yaml", "seeds=2", "executor=inline", "out=best")
+    assert [row["status"] for row in stored("best")] == ["ok"] * 2
+    cli("tune", "experiment=tuning/config/0001.yaml", "budget=60", "out=tuning")
+    assert all(row in stored("tuning") for row in old) and len(stored("tuning")) > len(old)
+
+
+def test_a_newer_format_is_refused_and_left_untouched(cli):
+    for name in ("campaign/campaign.json", "ramped.json", "market-schedule.json"):
+        Path(name).write_text(json.dumps(json.loads(Path(name).read_text()) | {"version": 2, "novelty": 1}))
+    before = contents(".")
+    for line in (
+        "run instance=wood4 out=campaign",
+        "run instance=wood4 out=campaign --dry-run",
+        "tune instance=wood4 solver.w=interval(0,1) out=campaign",
+        "report campaign",
+        "status campaign",
+        "repeat campaign",
+        "export campaign --output best.json",
+        "solve instance=ramped.json",
+        "check market.json market-schedule.json",
+    ):
+        assert "format version 2, but this ucray reads up to 1; upgrade" in cli(*line.split(), status=2)[1]
+    assert contents(".") == before

@@ -1,0 +1,15 @@
+solver: pso_lr
+seed: 0
+budget: 40
+instance: wood4
+time_limit: null
+max_evaluations: 300
+out: tuning
+checkpoint_seconds: 10
+executor: inline
+workers: null
+address: null
+hard_limit: null
+memory_limit: null
+solver.w: interval(0,1)
+solver.population: range(2,9,1)
