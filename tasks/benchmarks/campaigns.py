@@ -14,7 +14,7 @@ import ucray
 from ucray.campaign.config import read_config
 from ucray.campaign.driver import Driver
 from ucray.campaign.grid import make_plan
-from ucray.campaign.ray_start import start_embedded
+from ucray.campaign.ray_start import environment, start_embedded
 
 TRIVIAL = ("instance=wood4", "solver=priority_list")
 MULTIRUN = "import hydra\nhydra.main(version_base=None)(lambda config: None)()"
@@ -105,6 +105,22 @@ def _command(*words: str) -> tuple[float, Any]:
     return time.perf_counter() - began, [float(figure) for figure in output.splitlines()[-1].split()]
 
 
+def startup() -> Iterator[str]:
+    """A campaign of ten trivial runs from launch to table, and the first use of a solver on a machine."""
+    with tempfile.TemporaryDirectory() as out:
+        _, inline, ray = (
+            _command("run", *TRIVIAL, f"executor={executor}", f"out={out}/{number}")[0]
+            for number, executor in enumerate(("inline", "inline", "ray"))
+        )
+        yield f"{ray:.1f} s with Ray, {inline:.1f} s inline"
+        for solver in ("ga", "auto"):
+            with environment({"UCRAY_CACHE": f"{out}/{solver}"}):
+                cold, warm = (
+                    _command("solve", "instance=wood4", f"solver={solver}", "solver.iterations=50")[0] for _ in "12"
+                )
+            yield f"{solver}: {cold:.0f} s the first time, then {warm:.1f} s"
+
+
 def scale() -> Iterator[str]:
     """100,000 short runs against 10,000."""
     with tempfile.TemporaryDirectory() as out:
@@ -112,4 +128,7 @@ def scale() -> Iterator[str]:
         large, (memory, cpu) = _command(*(words := ("run", *TRIVIAL, "seeds=100000", f"out={out}")))
         yield f"{large:.1f} s against {small:.1f} s, {large / small:.1f} times; the driver peaks at {memory:.0f} MB"
         yield f"the driver's CPU time per result is {(cpu - small_cpu) / 90_000 * 1e3:.3f} ms"
+        alone = ("run", "instance=kazarlis100", "solver=lr", "time_limit=0.16", f"out={os.path.join(out, 'alone')}")
+        few, many = (_command(*alone, f"seeds={seeds}")[1][1] for seeds in (10, 220))  # the second adds 210
+        yield f"with one schedule of 100 units to a call, it is {(many - few) / 200 * 1e3:.1f} ms"
         yield f"nothing left to do: {_command(*words)[0]:.1f} s; report: {_command('report', out)[0]:.1f} s"

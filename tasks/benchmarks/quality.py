@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import ucray
-from ucray.campaign.cell import Cell
 from ucray.campaign.grid import make_cell
 from ucray.campaign.scheduler import run_alone
 from ucray.problem.references import optima as known
+from ucray.solvers import BUILT_IN
 from ucray.solvers.registry import find_solver
 
 # Fixed before `auto` was tuned, and never used for that.
@@ -20,11 +20,17 @@ UNSEEN = (
     "9001-8x168 9002-12x24 9003-20x96 9004-30x48 9005-40x48 9006-55x72 9007-75x24 9008-100x168 9009-125x48 9010-150x24"
 )
 PGLIB_SECONDS = {"ca": 20, "ferc": 60, "rts_gmlc": 30}
+# Lower bounds from HiGHS and CBC runs, published in github.com/oQaris/uc.
+PGLIB_BOUNDS = {
+    "ca": {"2014-09-01_reserves_3": 48401.50, "2015-03-01_reserves_1": 31804.93, "Scenario400_reserves_5": 33871.40},
+    "ferc": {"2015-01-01_lw": 84785289.27, "2015-04-01_hw": 20953660.87, "2015-07-01_hw": 55084415.75},
+    "rts_gmlc": {"2020-01-27": 1226549.14, "2020-07-06": 3722378.32, "2020-10-27": 1783950.08},
+}
 
 
-def once(source: Any, solver: str, seconds: float, seed: int = 0, **params: Any) -> dict[str, Any]:
+def once(source: Any, solver: str, seconds: float | None, seed: int = 0, **params: Any) -> dict[str, Any]:
     instance = ucray.load_instance(source)
-    cell: Cell = make_cell(instance, find_solver(solver), params, {"time_limit": seconds})
+    cell = make_cell(instance, find_solver(solver), params, {"time_limit": seconds})
     return run_alone(instance, cell, seed)
 
 
@@ -44,6 +50,14 @@ def _against(ours: float, theirs: float, limit: float) -> str:
     return f"{theirs:.1f} s, {theirs / ours:.0f} times as long"
 
 
+def solvers() -> Iterator[str]:
+    """One run of each solver at its defaults, on 100 units where it can, and its time against ga's."""
+    unit = once("kazarlis100", "ga", None)["seconds"]
+    for solver in BUILT_IN:
+        row = once({"dp": "kazarlis10", "ipso": "profit10"}.get(solver, "kazarlis100"), solver, None)
+        yield f"{solver} on {row['instance']}: {row['seconds']:.3g} s, {row['seconds'] / unit:.2g} times ga's"
+
+
 def race() -> Iterator[str]:
     """Time until a schedule within 0.01% is in hand. milp need not prove it, and is stopped after 30 s."""
     for name, merges in (("kazarlis100", (False, True)), ("random100", (False,))):
@@ -58,13 +72,20 @@ def race() -> Iterator[str]:
 
 
 def optima() -> Iterator[str]:
-    """auto on every instance with a known optimum: the median of ten seeds at 2 s, and the best at 10 s."""
-    for seconds, figure in ((2, "median"), (10, "best")):
-        for row in summary({"instance": list(known())}, "solver=auto", f"time_limit={seconds}"):
-            yield (
-                f"{row['instance']}, {seconds} s: {figure} "
-                f"{100 * abs(row[figure] / row['reference'] - 1):.4f}% off, {row['optimal']} optimal"
-            )
+    """auto on every instance with a known best: ten seeds at 2 s, and at 10 s where none of those reached it."""
+    names = list(known())
+    for seconds in (2, 10):
+        rows = summary({"instance": names}, "solver=auto", f"time_limit={seconds}") if names else []
+        for row in rows:
+            median, best = 100 * abs(row["median"] / row["reference"] - 1), abs(row["best"] - row["reference"])
+            yield f"{row['instance']}, {seconds} s: median {median:.4f}% off, best {best:.2f} off"
+        names = [row["instance"] for row in rows if not row["optimal"]]
+
+
+def proofs() -> Iterator[str]:
+    """milp on every instance with a proven optimum."""
+    for row in summary({"instance": [name for name, best in known().items() if best.proven]}, "solver=milp", "seeds=1"):
+        yield f"{row['instance']}: bound {abs(row['bound'] - row['reference']):.2f} off in {row['seconds']:.1f} s"
 
 
 def large() -> Iterator[str]:
@@ -82,29 +103,34 @@ def large() -> Iterator[str]:
 
 def unseen() -> Iterator[str]:
     """auto at 5 s against milp at 300 s, on ten random fleets that it was not tuned on."""
-    for name in (f"fleet{suffix}" for suffix in UNSEEN.split()):
-        ours, theirs = summary(f"instance={name}", "solver=auto", "time_limit=5", "seeds=3")[0], once(name, "milp", 300)
-        yield f"{name}: median {100 * (ours['median'] / theirs['objective'] - 1):+.4f}% against milp"
+    fleets = {"instance": [f"fleet{suffix}" for suffix in UNSEEN.split()]}
+    auto, milp = (
+        summary(fleets, "solver=auto", "time_limit=5", "seeds=3"),
+        summary(fleets, "solver=milp", "time_limit=300", "seeds=1"),
+    )
+    for ours, theirs in zip(auto, milp, strict=True):
+        yield f"{ours['instance']}: median {100 * (ours['median'] / theirs['best'] - 1):+.4f}% against milp"
 
 
 def _library(family: str) -> list[Path]:
-    return sorted(Path(os.environ.get("PGLIB_UC", "pglib-uc"), family).glob("*.json"))
+    return [Path(os.environ.get("PGLIB_UC", "pglib-uc"), family, f"{name}.json") for name in PGLIB_BOUNDS[family]]
 
 
 def pglib() -> Iterator[str]:
-    """auto on the pglib-uc files in the folder that PGLIB_UC names."""
+    """auto on nine files of pglib-uc, in the folder that PGLIB_UC names, against their published bounds."""
     for family, seconds in PGLIB_SECONDS.items():
         for row in summary({"instance": _library(family)}, "solver=auto", f"time_limit={seconds}", "seeds=1"):
-            yield f"{family}/{row['instance']}: {row['best']:,.2f}, bound {row['bound']:,.2f}"
+            cost, bound = (100 * (row[key] / PGLIB_BOUNDS[family][row["instance"]] - 1) for key in ("best", "bound"))
+            yield f"{family}/{row['instance']}: {cost:+.3f}% in {row['seconds']:.1f} s; its own bound {bound:+.2f}%"
 
 
 def pglib_race() -> Iterator[str]:
-    """Time until auto and milp are within 0.5% of the better bound, on each family's first file."""
+    """Time until auto and milp are within 0.5% of the published bound, on each family's first file."""
     for family, seconds in PGLIB_SECONDS.items():
-        for path in _library(family)[:1]:
-            ours, theirs = once(path, "auto", seconds / 2), once(path, "milp", seconds, gap=0.001)
-            target = 1.005 * max(row["bound"] or 0 for row in (ours, theirs))
-            yield (
-                f"{family}/{path.stem}: auto {reached(ours, target):.1f} s; milp "
-                f"{_against(reached(ours, target), reached(theirs, target), seconds)}"
-            )
+        path = _library(family)[0]
+        target = 1.005 * PGLIB_BOUNDS[family][path.stem]
+        ours, theirs = (
+            reached(once(path, "auto", seconds), target),
+            reached(once(path, "milp", seconds, gap=1e-3), target),
+        )
+        yield f"{family}/{path.stem}: auto {ours:.1f} s; milp {_against(ours, theirs, seconds)}"
