@@ -126,13 +126,16 @@ def test_a_schedule_typed_in_any_layout(tmp_path):
         ("3,1,1,1,1", "3,1,1,O,1", "'O' in column 4 of the row that starts with '3' is not a number"),
         ("3,1,1,1,1\n", "", "hour 3 is missing"),
         ("3,1,1,1,1", "3,1,11,1,1", "unit U2, hour 3: 11 is neither 0 nor 1"),
-        ("5,1,1,0,0", "5,1,0,0", "unit U4, hour 5 is empty"),
+        ("5,1,1,0,0", "5,1,0,0", "unit U4, hour 5 has no number"),
+        ("a,b,c,d\n1,1", "U1,U2,U3,U4\n1,inf", "unit U1, hour 1: 'inf' is not a number"),
     ],
 )
 def test_a_slip_in_a_typed_schedule_is_located(cli, tmp_path, right, wrong, message):
     rows = [f"{hour},1,1,{'1,1' if hour == 3 else '0,0'}\n" for hour in range(1, 9)]
     (tmp_path / "s.csv").write_text("".join(["hour,a,b,c,d\n", *rows]).replace(right, wrong))
-    printed = "".join(cli("check", "wood4", "s.csv", "--claimed", "74,676.09", status=1 if "empty" in message else 2))
+    printed = "".join(
+        cli("check", "wood4", "s.csv", "--claimed", "74,676.09", status=1 if "has no number" in message else 2)
+    )
     assert message in printed and "gap" not in printed
 
 

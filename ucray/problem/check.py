@@ -12,8 +12,9 @@ from ucray.problem.files import PathLike
 from ucray.problem.instance import Instance
 from ucray.problem.plain_dispatch import plain_dispatch
 from ucray.problem.references import gap_percent, optimum_of
-from ucray.problem.schedule import MATRICES, Schedule
-from ucray.problem.schedule_file import Reading, matrix, read_schedule
+from ucray.problem.schedule import MATRICES, Schedule, matrix
+from ucray.problem.schedule_file import read_schedule
+from ucray.problem.schedule_table import Reading
 from ucray.problem.verify import verify
 
 

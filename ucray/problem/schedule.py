@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ucray.problem.errors import InputError
+from ucray.problem.errors import InputError, listed, series, within
 from ucray.problem.files import PathLike, format_json, write_output
 from ucray.problem.instance import Instance
 from ucray.problem.plain_dispatch import plain_dispatch
@@ -59,3 +59,18 @@ class Schedule:
         if self.instance is not None:
             content["marginal_price"] = self.marginal_prices().tolist()
         write_output(path, format_json(content))
+
+
+def matrix(instance: Instance, name: str, rows: Any) -> np.ndarray:
+    rows = listed(name, rows)
+    if len(rows) != len(instance.units):
+        raise InputError(f"{name} has {len(rows)} rows, but {instance.name} has {len(instance.units)} units")
+    values = []
+    for unit, row in zip(instance.units, rows, strict=True):
+        with within(f"unit {unit.name}"):
+            values.append(
+                series(name, [int(item) if isinstance(item, bool | np.bool_) else item for item in listed(name, row)])
+            )
+            if len(values[-1]) != instance.hours:
+                raise InputError(f"{name} has {len(values[-1])} hours, but {instance.name} has {instance.hours}")
+    return np.array(values)

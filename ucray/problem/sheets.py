@@ -199,4 +199,6 @@ def read_sheets(
     ]
     if not sheets:
         raise InputError("holds no table")
+    if all(len(each.cells) == len(each.cells[0]) == 1 and not looks_numeric(each.cells[0][0]) for each in sheets):
+        raise InputError("has one line of text, and no rows of figures")
     return sheets
