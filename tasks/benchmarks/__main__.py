@@ -3,7 +3,8 @@ import sys
 from benchmarks import campaigns, kernels, peers, quality, reproduction, tuning
 from ucray.campaign.provenance import machine
 
-USUAL = [peers.peers, kernels.pricing, kernels.criterion, quality.solvers, quality.race, quality.large]
+# `large` reports this process's peak memory, so it goes first.
+USUAL = [quality.large, peers.peers, kernels.pricing, kernels.criterion, quality.solvers, quality.race]
 USUAL += [campaigns.startup, campaigns.workers, campaigns.islands, campaigns.overhead, campaigns.scale]
 LONG = [quality.optima, quality.proofs, quality.unseen, quality.pglib, quality.pglib_race, tuning.tuner]
 LONG += [reproduction.papers]

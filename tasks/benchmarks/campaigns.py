@@ -98,7 +98,8 @@ def _command(*words: str) -> tuple[float, Any]:
     """Seconds, and the driver's own peak memory and CPU time."""
     report = (
         "import resource, sys; from ucray.cli.main import main; main(); u = resource.getrusage(0); "
-        "print(u.ru_maxrss / 1024, u.ru_utime + u.ru_stime)"
+        "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]; "  # ru_maxrss would count our own too
+        "print(int(peak) / 1024, u.ru_utime + u.ru_stime)"
     )
     began = time.perf_counter()
     output = subprocess.run([sys.executable, "-c", report, *words], check=True, capture_output=True, text=True).stdout
