@@ -119,6 +119,7 @@ def by_pygmo(name: str, with_ucray: bool, seed: int) -> Outcome:
 def by_ucray(name: str, solver: str, islands: int) -> list[Outcome]:
     """One run at a time, so that two islands have both cores."""
     keys = {"instance": name, "solver": solver, "islands.count": islands, "time_limit": SECONDS[name]}
+    keys["islands.interval"] = 500  # `seconds` leaves out the pauses between epochs, so these are kept few
     with tempfile.TemporaryDirectory() as out:
         for seeds in range(1, SEEDS + 1):
             results = ucray.run(keys, seeds=seeds, executor="ray" if islands > 1 else "inline", out=out)
@@ -132,7 +133,7 @@ def by_ucray(name: str, solver: str, islands: int) -> list[Outcome]:
 def _line(label: str, outcomes: list[Outcome], ours: list[Outcome] | None = None) -> str:
     rate, gap = map(statistics.median, zip(*outcomes, strict=True))
     ratio = f", ga {statistics.median(outcome.rate for outcome in ours) / rate:.1f} times that" if ours else ""
-    return f"  {label}: gap {fixed(gap)}%; {rate:,.0f} evaluations/s{ratio}"
+    return f"  {label}: {f'gap {fixed(gap)}%' if gap < np.inf else 'infeasible'}; {rate:,.0f} evaluations/s{ratio}"
 
 
 def peers() -> Iterator[str]:

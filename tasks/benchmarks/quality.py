@@ -52,10 +52,10 @@ def _against(ours: float, theirs: float, limit: float) -> str:
 
 def solvers() -> Iterator[str]:
     """One run of each solver at its defaults, on 100 units where it can, and its time against ga's."""
-    unit = once("kazarlis100", "ga", None)["seconds"]
-    for solver in BUILT_IN:
-        row = once({"dp": "kazarlis10", "ipso": "profit10"}.get(solver, "kazarlis100"), solver, None)
-        yield f"{solver} on {row['instance']}: {row['seconds']:.3g} s, {row['seconds'] / unit:.2g} times ga's"
+    smaller = {"dp": "kazarlis10", "ipso": "profit10"}
+    rows = {solver: once(smaller.get(solver, "kazarlis100"), solver, None) for solver in BUILT_IN}
+    for solver, row in rows.items():
+        yield f"{solver} on {row['instance']}: {row['seconds']:.3g} s, {row['seconds'] / rows['ga']['seconds']:.2g} of ga's"
 
 
 def race() -> Iterator[str]:
