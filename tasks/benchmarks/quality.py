@@ -55,7 +55,8 @@ def solvers() -> Iterator[str]:
     smaller = {"dp": "kazarlis10", "ipso": "profit10"}
     rows = {solver: once(smaller.get(solver, "kazarlis100"), solver, None) for solver in BUILT_IN}
     for solver, row in rows.items():
-        yield f"{solver} on {row['instance']}: {row['seconds']:.3g} s, {row['seconds'] / rows['ga']['seconds']:.2g} of ga's"
+        ratio = row["seconds"] / rows["ga"]["seconds"]
+        yield f"{solver} on {row['instance']}: {row['seconds']:.3g} s, {ratio:.2g} of ga's"
 
 
 def race() -> Iterator[str]:
