@@ -74,6 +74,11 @@ try:
     assert driver.returncode == 0, story
     hidden = ["unshare", "--mount", "sh", "-c", f'mount -t tmpfs none {temporary} && exec "$@"', "--"]
     story["off_node"] = subprocess.run([*hidden, UCRAY, "run", *words], capture_output=True, text=True).stderr
+    os.mkdir("stranger")
+    shutil.copy(Path.home() / "ray_bootstrap_config.yaml", "stranger")
+    stranger = {key: value for key, value in os.environ.items() if not key.startswith("RAY_AUTH")}
+    stranger["HOME"] = os.path.abspath("stranger")
+    story["no_token"] = subprocess.run([UCRAY, "run", *words], env=stranger, capture_output=True, text=True).stderr
     add_node("second")
     ray.init(cluster.address, logging_level="error")
     story |= with_a_plugin_that_workers_cannot_see() | {"ray_left_running": ray.is_initialized()}

@@ -185,6 +185,7 @@ def test_a_cluster_whose_nodes_come_and_go(tmp_path):
     story = json.loads(finish(process)[0].splitlines()[-1])
     assert re.search(r"Refused: node \S+ has ucray 0\.0\.1", story["messages"])
     assert "this machine is not a node of the cluster" in story["off_node"]
+    assert re.search("ucray: .* could not join: .*token", story["no_token"])
     table = pq.read_table(tmp_path / "driver/out/runs")
     assert sorted(table["seed"].to_pylist()) == list(range(story["seeds"])) and set(table["status"].to_pylist()) == {
         "ok"

@@ -150,8 +150,10 @@ def locate(address: str) -> str:
 
 def _check_on_a_node(address: str) -> None:
     """A driver needs a raylet on its own machine, and without one Ray aborts the process."""
+    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
     from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
+    ensure_token_if_auth_enabled(create_token_if_missing=False)  # without a token the client aborts too
     nodes = GcsClient(address=address).get_all_node_info(timeout=ANSWER_SECONDS).values()
     if nodes and not any(os.path.exists(node.raylet_socket_name) for node in nodes):
         raise InputError(
