@@ -137,8 +137,7 @@ def odd_instance(seed, units=3, hours=4, profit=False, ramps=False):
 
 def plain_cost(instance, commitment):
     """By NumPy bisection and the verifier. Profit counts as negative cost, and a fault as infinite."""
-    power, reserve, _ = plain_dispatch(instance, commitment)
-    verdict = verify(instance, ucray.Schedule(commitment=commitment, power=power, reserve=reserve))
+    verdict = verify(instance, plain_dispatch(instance, commitment).schedule(commitment))
     return np.inf if verdict.faults else verdict.objective * (-1 if instance.market else 1)
 
 
@@ -194,8 +193,9 @@ def hourly_costs(instance, rows):
     combinations = list(itertools.product((0, 1), repeat=len(instance.units)))
     longer = repeated(instance, len(combinations))
     on = np.repeat(np.array(combinations).T, instance.hours, axis=1)
-    power, held, _ = plain_dispatch(longer, on)
-    held = 0 * power if held is None else held
+    found = plain_dispatch(longer, on)
+    power = found.power
+    held = found.series.get("reserve", 0 * power)
     faults = verify(longer, ucray.Schedule(commitment=on, power=power, reserve=held)).faults
     hourly, called = {}, instance.market.reserve_call_probability if instance.market else 0
     for column, (states, hour) in enumerate(itertools.product(combinations, range(instance.hours))):

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ucray.library.catalogue import load_instance
     from ucray.library.generate import random_instance
     from ucray.model.instance import Instance, Market
+    from ucray.model.parts import Bus, Line, PriceSensitiveLoad, ProfiledUnit, Reserve, Storage
     from ucray.model.schedule import Schedule
     from ucray.model.unit import ExponentialStartup, StepStartup, TableStartup, Unit
     from ucray.solvers.plugins.problem import Problem
@@ -28,26 +29,33 @@ if TYPE_CHECKING:
     from ucray.verify.check import Check, check
 
 __all__ = [
-    "Check", "ExponentialStartup", "InputError", "Instance", "Market", "NoSchedule", "Pricer", "Problem", "Results",
-    "Schedule", "StepStartup", "Stepwise", "TableStartup", "Tuning", "Unit",
+    "Bus", "Check", "ExponentialStartup", "InputError", "Instance", "Line", "Market", "NoSchedule",
+    "PriceSensitiveLoad", "Pricer", "Problem", "ProfiledUnit", "Reserve", "Results", "Schedule", "StepStartup",
+    "Stepwise", "Storage", "TableStartup", "Tuning", "Unit",
     "check", "dry_run", "export_tables", "import_tables", "improve", "load_instance", "open_results", "price", "pricer",
     "random_instance", "remove", "repair", "repeat", "run", "save_instance", "solve", "tune",
 ]  # fmt: skip
 
 # The module that defines each public name.
 _MODULES = {
+    "Bus": "ucray.model.parts",
     "Check": "ucray.verify.check",
     "ExponentialStartup": "ucray.model.unit",
     "InputError": "ucray.errors",
     "Instance": "ucray.model.instance",
+    "Line": "ucray.model.parts",
     "Market": "ucray.model.instance",
     "NoSchedule": "ucray.api",
+    "PriceSensitiveLoad": "ucray.model.parts",
     "Pricer": "ucray.solvers.plugins.toolkit",
     "Problem": "ucray.solvers.plugins.problem",
+    "ProfiledUnit": "ucray.model.parts",
+    "Reserve": "ucray.model.parts",
     "Results": "ucray.analysis.results",
     "Schedule": "ucray.model.schedule",
     "StepStartup": "ucray.model.unit",
     "Stepwise": "ucray.solvers.plugins.stepwise",
+    "Storage": "ucray.model.parts",
     "TableStartup": "ucray.model.unit",
     "Tuning": "ucray.campaign.tuning.tuner",
     "Unit": "ucray.model.unit",

@@ -135,7 +135,7 @@ def solve(*settings: Setting, **keys: Any) -> Schedule:
     """One run in this process, with the keys of `ucray solve`. Returns its verified schedule, or raises NoSchedule."""
     from ucray.campaign.planning.grid import make_plan
     from ucray.campaign.running.scheduler import run_alone
-    from ucray.model.schedule import MATRICES, Schedule
+    from ucray.model.schedule import MATRICES, SERIES, Schedule
 
     config = _config("solve", settings, keys)
     if "instance" not in config.given:
@@ -157,7 +157,7 @@ def solve(*settings: Setting, **keys: Any) -> Schedule:
 
             message += f". {diagnose(instance).text}"
         raise NoSchedule(message)
-    columns = {name: row[name] for name in (*MATRICES, "objective", "bound", "seconds")}
+    columns = {name: row[name] for name in (*MATRICES, *SERIES, "objective", "bound", "seconds")}
     schedule = Schedule(**columns, instance=instance)
     if out is not None:
         schedule.save(out)
@@ -175,9 +175,13 @@ def tune(*settings: Setting, on_progress: Callable[[Progress], None] | None = No
 
 def _differences(stored: Mapping[str, Any], repeated: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
     """The columns in which two rows of one run differ, each with both values."""
+    from ucray.model.schedule import SERIES, as_lists
+
     differences = {}
-    for name in REPEATED:
+    for name in (*REPEATED, *SERIES):
         value: Any = repeated.get(name)
+        if isinstance(value, Mapping):
+            value = as_lists(value)
         if hasattr(value, "tolist"):  # a stored row holds lists, and a fresh one arrays
             value = value.tolist()
         if stored[name] != value:

@@ -4,6 +4,7 @@ from benchmarks import (
     campaigns,
     contest,
     feeding,
+    grids,
     imports,
     kernels,
     peers,
@@ -21,12 +22,13 @@ USUAL += [campaigns.startup, campaigns.workers, campaigns.islands, campaigns.ove
 USUAL += [feeding.feeding, contest.objective, reports.reports, imports.imports]
 LONG = [quality.optima, quality.proofs, quality.unseen, quality.pglib, quality.pglib_race, tuning.tuner]
 LONG += [simulation.simulation, reproduction.papers, contest.libraries, contest.league]
+LONG += [grids.small_grids, grids.large_grids]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *LONG)}
 
 names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]
 if not set(names) <= BENCHMARKS.keys():
     for name, benchmark in BENCHMARKS.items():
-        print(f"{name:11}{'' if benchmark in USUAL else '(only when named, or with all) '}{benchmark.__doc__}")
+        print(f"{name:13}{'' if benchmark in USUAL else '(only when named, or with all) '}{benchmark.__doc__}")
     sys.exit(0 if names == ["--list"] else 2)
 print(", ".join(f"{key} {value}" for key, value in machine().items() if key in ("ucray", "cpu", "python")))
 for benchmark in [BENCHMARKS[name] for name in names] or USUAL:

@@ -47,8 +47,8 @@ def test_the_market_dispatch_beats_every_point_of_a_grid():
             for q in levels
             if p <= instance.demand[0] and 0 <= q - p <= instance.reserve[0]
         ]
-        power, reserve, _ = plain_dispatch(instance, np.ones((1, 1)))
-        assert profit(power[0, 0], reserve[0, 0]) >= max(grid, default=-np.inf) - 1e-7
+        found = plain_dispatch(instance, np.ones((1, 1)))
+        assert profit(found.power[0, 0], found.series["reserve"][0, 0]) >= max(grid, default=-np.inf) - 1e-7
 
 
 @pytest.mark.parametrize("ramps", [False, True])

@@ -18,8 +18,8 @@ def test_the_model_dispatches_as_bisection_and_the_presolved_ramps_do(kind):
         instance = with_stops_and_emissions(instance, seed) if seed % 2 else instance
         commitment = (np.random.default_rng(seed).random((4, 5)) < 0.6).astype(np.uint8)
         ucray.repair(ucray.pricer(instance), commitment)
-        power, reserve, _ = plain_dispatch(instance, commitment)
-        expected = verify(instance, ucray.Schedule(commitment=commitment, power=power, reserve=reserve))
+        plain = plain_dispatch(instance, commitment)
+        expected = verify(instance, plain.schedule(commitment))
         found = model_dispatch(instance, commitment)
         assert (found is not None and found.feasible) == (not expected.faults), seed
         if not expected.faults:

@@ -8,7 +8,7 @@ import numpy as np
 from ucray.analysis.table import Table, fixed, money
 from ucray.errors import InputError, unknown
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import BY_NAME, Schedule, named_series
 from ucray.verify.plain_dispatch import plain_dispatch
 
 if TYPE_CHECKING:
@@ -25,6 +25,9 @@ def _output_table(instance: Instance, schedule: Schedule) -> Table:
     totals = {"total": power.sum(axis=0)}
     if schedule.reserve is not None:
         totals["reserve"] = schedule.reserve.sum(axis=0)
+    for name in BY_NAME:
+        if getattr(schedule, name):
+            totals[name] = sum(getattr(schedule, name).values())
     header = [instance.period_word, *(unit.name for unit in instance.units), *totals, "marginal price"]
     step = "hour" if instance.is_hourly else f"period of {instance.period_minutes:g} minutes"
     table = Table(f"{instance.name}: MW by {step}", header, text_columns=0)
@@ -64,20 +67,24 @@ def _with_arrays(schedule: Schedule) -> tuple[Instance, Schedule]:
         raise InputError("this schedule does not know its instance")
     commitment = np.asarray(schedule.commitment)
     if schedule.power is None:
-        power, reserve, _ = plain_dispatch(schedule.instance, commitment)
+        found = plain_dispatch(schedule.instance, commitment)
+        arrays = {"power": found.power, **found.series}
     else:
-        power = np.asarray(schedule.power)
         reserve = None if schedule.reserve is None else np.asarray(schedule.reserve)
-    return schedule.instance, replace(schedule, commitment=commitment, power=power, reserve=reserve)
+        arrays = {"power": np.asarray(schedule.power), "reserve": reserve}
+        arrays |= named_series(schedule.instance, vars(schedule))
+    return schedule.instance, replace(schedule, commitment=commitment, **arrays)
 
 
 def schedule_chart(schedule: Schedule, kind: str, paper: bool) -> "Chart":
     from ucray.analysis.figures.canvas import PAPER, SCREEN, styled
-    from ucray.analysis.figures.schedules import SCHEDULE_FIGURES
+    from ucray.analysis.figures.of_schedule import SCHEDULE_FIGURES, has_figure
 
     if kind not in SCHEDULE_FIGURES:
         raise unknown("kind of plot", kind, SCHEDULE_FIGURES)
     instance, schedule = _with_arrays(schedule)
+    if not has_figure(instance, kind):
+        raise InputError(f"{instance.name} has no {'storage' if kind == 'storage' else 'lines with limits'} to plot")
     look = PAPER if paper else SCREEN
     with styled(look):
         return SCHEDULE_FIGURES[kind](look, instance, schedule, f"{instance.name}: {kind}")

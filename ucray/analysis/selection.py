@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,9 +20,9 @@ from ucray.analysis.tunings import ALSO_RANS, PILOT, ROLE_LABELS, TuningRuns, co
 from ucray.analysis.versions import ages_of
 from ucray.errors import InputError, printable
 from ucray.files import PathLike
-from ucray.model.schedule import MATRICES, Schedule
+from ucray.model.schedule import MATRICES, SERIES, Schedule, as_arrays
 from ucray.results.folder import Folder
-from ucray.results.schema import SCALARS, Row
+from ucray.results.schema import SCALARS, Row, rows_of
 from ucray.verify.verifier import verify
 
 SCHEDULES_AT_ONCE = 16  # So many schedules are unpacked together. As Python lists, they take far more memory.
@@ -157,7 +158,7 @@ class Selection:
         wanted = self.runs.filter(pc.field("instance_id").isin(list(instances)) & (pc.field("status") == "ok"))
         accounts = {}
         for batch in self.with_schedules(wanted).to_batches(SCHEDULES_AT_ONCE):
-            for row in batch.to_pylist():
+            for row in rows_of(batch):
                 verdict = verify(instances[row["instance_id"]], self._schedule_in(row))
                 accounts[row["run_id"]] = Accounts(verdict.revenue, verdict.costs, verdict.quantities)
         return accounts
@@ -198,7 +199,7 @@ class Selection:
 
     def best_schedule(self, subject: Subject) -> Schedule:
         """That of an instance on which some contender has a schedule."""
-        return self._schedule_in(self._best_rows[subject.id].to_pylist()[0])
+        return self._schedule_in(rows_of(self._best_rows[subject.id])[0])
 
     def warm_start(self, start_id: str) -> Path:
         """The file of a warm start that one of the folders keeps."""
@@ -222,7 +223,7 @@ class Selection:
             )
         best_first = "ascending" if runs["sense"][0].as_py() == "min" else "descending"
         ranked = runs.sort_by([("objective", best_first), ("seed", "ascending"), ("run_id", "ascending")])
-        return self.with_schedules(ranked[:1]).to_pylist()[0]
+        return rows_of(self.with_schedules(ranked[:1]))[0]
 
     def schedule(self, run_id: str | None) -> Schedule:
         """The schedule of the run that `row` finds."""
@@ -232,8 +233,7 @@ class Selection:
         return self._schedule_in(row)
 
     def _schedule_in(self, row: Row) -> Schedule:
-        matrices = {name: np.array(row[name]) for name in MATRICES if row[name] is not None}
-        instance = self.subjects[row["instance_id"]].instance
-        return Schedule(
-            **matrices, objective=row["objective"], bound=row["bound"], seconds=row["seconds"], instance=instance
-        )
+        fields: dict[str, Any] = {name: row[name] for name in ("objective", "bound", "seconds")}
+        fields |= {name: np.array(row[name]) for name in MATRICES if row[name] is not None}
+        fields |= {name: as_arrays(row[name]) for name in SERIES if row[name] is not None}
+        return Schedule(**fields, instance=self.subjects[row["instance_id"]].instance)

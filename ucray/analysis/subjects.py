@@ -1,7 +1,8 @@
 """The instances of a report, and the reference that each one's runs are measured against.
 
-The reference of a built-in system is its optimum, or else its best known objective. That of any other instance is the
-tightest bound that a stored run has proved.
+The reference of a built-in system is its optimum, or else its best known objective. That of a known file of
+UnitCommitment.jl's library is its published cost. That of any other instance is the tightest bound that a stored run
+has proved.
 """
 
 from collections import Counter
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from ucray.library.references import gap_percent, optima, reference_name
+from ucray.library.references import gap_percent, known_optimum, reference_name
 from ucray.model.instance import Instance
 from ucray.model.scenario import Scenario
 from ucray.results.folder import Folder
@@ -34,7 +35,7 @@ class Subject:
     sense: str  # "min" for a cost, "max" for a profit
     instance: Instance | None  # None if the folder has lost its file
     scenario: Scenario  # which instance it was made from, and how
-    known_as: str | None  # the built-in system that it is
+    known_as: str | None  # the built-in system or library file that it is
     bound: float | None  # the tightest bound of any run
     found: float | None  # the best objective of any run
 
@@ -50,13 +51,13 @@ class Subject:
     @property
     def reference(self) -> float | None:
         if self.known_as:
-            return optima()[self.known_as].best_known
+            return known_optimum(self.known_as).best_known
         return self.bound
 
     @property
     def reference_kind(self) -> str | None:
         if self.known_as:
-            return "optimum" if optima()[self.known_as].proven else "best known"
+            return known_optimum(self.known_as).word
         return None if self.bound is None else "bound"
 
     @property

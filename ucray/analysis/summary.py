@@ -30,6 +30,11 @@ def _notes(groups: Sequence[Group]) -> list[str]:
     ]
     if references:
         notes.append(f"Gaps are to: {'; '.join(references)}.")
+    if any(subject.reference_kind == "published" for subject in subjects):
+        notes.append(
+            "A published cost is UnitCommitment.jl's, found at a gap of 0.1% and with rounded flows, "
+            "so a schedule can be cheaper."
+        )
     if any(subject.sense == "max" for subject in subjects):
         notes.append("For a profit instance, best is highest.")
     if any(subject.known_as == "profit10" for subject in subjects):

@@ -179,7 +179,7 @@ def repeat(arguments: Namespace) -> int:
         return exit_status.SUCCESS
 
     for name, (stored, repeated) in differences.items():
-        is_matrix = isinstance(stored or repeated, list)
+        is_matrix = isinstance(stored or repeated, list | dict)
         if is_matrix:
             print(f"  {name} differs")
         else:
@@ -261,7 +261,7 @@ def import_(arguments: Namespace) -> int:
     options["headings"] = _headings(options.pop("heading"))
     options["fuel_price"] = _fuel_prices(options["fuel_price"])
     options["name"] = options["name"] or Path(output).stem
-    for table in (options["units"], options["load"]):
+    for table in (options["units"], options["load"], options["storage"]):
         if table and _is_same_file(table, output):
             raise InputError(f"--output {output} would overwrite a table that is being read")
     instance = ucray.import_tables(**options)

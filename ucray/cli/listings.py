@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from ucray.analysis.table import Table, money
 from ucray.analysis.terminal import as_terminal
-from ucray.cli.printing import optimum_word
 from ucray.errors import counted
 from ucray.library.references import optimum_of
 from ucray.model.feature import registered
@@ -97,7 +96,7 @@ def _description(instance: Instance) -> str:
         facts.append("profit")
     known = optimum_of(instance)
     if known:
-        facts.append(f"{optimum_word(known)} {money(known.best_known)}")
+        facts.append(f"{known.word} {money(known.best_known)}")
     return ", ".join(facts)
 
 

@@ -262,6 +262,7 @@ def _import_parser() -> Parser:
     parser.add_argument(
         "--heading", metavar="HEADING=FIELD", action="append", default=[], help="what one heading means, or =ignore"
     )
+    parser.add_argument("--storage", metavar="FILE", help="a table with one row for each battery or other store")
     parser.add_argument("--sheet", metavar="NAME", help="the sheet with the units")
     parser.add_argument("--load-sheet", metavar="NAME", help="the sheet with the load")
     parser.add_argument("--quadratic", metavar="a|c", help="which letter is the quadratic term")

@@ -7,7 +7,7 @@ from ucray.analysis.schedule_view import schedule_table
 from ucray.analysis.table import duration, fixed, money
 from ucray.analysis.terminal import as_terminal
 from ucray.errors import counted, printable
-from ucray.library.references import Optimum, gap_percent, optimum_of
+from ucray.library.references import gap_percent, optimum_of
 from ucray.model.audit import Verdict
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
@@ -20,10 +20,6 @@ GAP_DECIMALS = 4  # Enough to show one part in a million, in percent.
 def terminal_width() -> int | None:
     """None if the output goes to a file or a pipe, where a line may be of any length."""
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
-
-
-def optimum_word(known: Optimum) -> str:
-    return "optimum" if known.proven else "best known"
 
 
 def _aligned(figures: dict[str, str]) -> str:
@@ -57,7 +53,7 @@ def schedule_text(schedule: Schedule) -> str:
     figures = _accounts(verify(instance, schedule), instance)
     known = optimum_of(instance)
     if known:
-        figures[optimum_word(known)] = f"{money(known.best_known)} (gap {gap_to(known.best_known)}%)"
+        figures[known.word] = f"{money(known.best_known)} (gap {gap_to(known.best_known)}%)"
     if schedule.bound is not None:
         figures["bound"] = f"{money(schedule.bound)} (gap at most {gap_to(schedule.bound)}%)"
     figures["seconds"] = duration(schedule.seconds)
@@ -72,7 +68,7 @@ def check_text(found: Check, instance: Instance) -> str:
     known = optimum_of(instance)
     if known:
         gap = "" if found.gap is None else f" (gap {fixed(found.gap, GAP_DECIMALS)}%)"
-        figures[optimum_word(known)] = money(found.optimum) + gap
+        figures[known.word] = money(found.optimum) + gap
 
     faults = "".join(f"{printable(fault)}\n" for fault in found.faults)
     verdict = "Feasible." if found.feasible else f"Not feasible: {counted(len(found.faults), 'fault')}."

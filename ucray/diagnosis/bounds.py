@@ -5,45 +5,15 @@ initial state, from `must_run`, and from how fast it can ramp from its initial o
 the demand, or the sum of the most is below demand and reserve, no schedule exists.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ucray.diagnosis.wording import megawatts, unit_names
 from ucray.errors import InputError
-from ucray.features.ramps.limits import hours_to_wind_down, ramps_of
+from ucray.features.ramps.reach import OutputRange, output_range
 from ucray.model.audit import TOLERANCE_MW
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
-from ucray.model.periods import periods_to_cover
 from ucray.model.unit import Unit
-
-
-class OutputRange(NamedTuple):
-    """What one unit can do, in each period."""
-
-    least: np.ndarray
-    most: np.ndarray  # output plus reserve
-    owes_up_time: np.ndarray
-    owes_down_time: np.ndarray
-
-
-def _output_range(unit: Unit, horizon: int) -> OutputRange:
-    """The unit's times are in periods."""
-    periods = np.arange(horizon)
-    never = np.zeros(horizon, bool)
-    ramps = ramps_of(unit)
-    if unit.initial_hours > 0:
-        owes_up_time = periods < periods_to_cover(unit.min_up - unit.initial_hours)
-        held_on = owes_up_time | unit.must_run | (periods < hours_to_wind_down(unit))
-        lowest = np.maximum(ramps.initial - (periods + 1) * ramps.down, 0)
-        highest = np.minimum(ramps.initial + (periods + 1) * ramps.up, ramps.span)
-        return OutputRange(held_on * (unit.p_min + lowest), unit.p_min + highest, owes_up_time, never)
-    first_start = max(periods_to_cover(unit.min_down + unit.initial_hours), 0)
-    owes_down_time = periods < first_start
-    highest = np.minimum(ramps.first + (periods - first_start) * ramps.up, ramps.span)
-    least = np.full(horizon, unit.p_min if unit.must_run else 0.0)
-    return OutputRange(least, np.where(owes_down_time, 0.0, unit.p_min + highest), never, owes_down_time)
 
 
 def _causes(units_by_cause: dict[str, list[Unit]]) -> str:
@@ -95,7 +65,7 @@ def evident_fault(instance: Instance) -> str | None:
     """The first period that the bounds rule out, and why. None if there is none."""
     if not all(feature.keeps_hours_apart or feature.name == "ramps" for feature in features_of(instance)):
         return None  # such a feature may supply or take power of its own
-    ranges = [_output_range(unit, instance.hours) for unit in instance.per_period.units]
+    ranges = [output_range(unit, instance.hours) for unit in instance.per_period.units]
     needs = instance.needs
     rounding = TOLERANCE_MW * (len(ranges) + 1)  # all that the verifier would let pass
     too_much = sum(own.least for own in ranges) > np.add(needs.most, rounding)

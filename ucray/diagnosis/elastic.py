@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from ucray.diagnosis.wording import megawatts, unit_names
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
 from ucray.model.unit import StepStartup, Unit
 from ucray.model.window import series_over
 from ucray.program.feasibility import NONE_MISSED_MW, Closest, ElasticProgram
@@ -56,6 +57,7 @@ def _unit_rules(instance: Instance) -> list[UnitRule]:
         UnitRule("the minimum down time", {"min_down": 0}),
         UnitRule("the minimum up time", {"min_up": 0}),
         UnitRule("the must-run rule", {"must_run": False}),
+        UnitRule("the fixed states", {"fixed_states": None}),
     ]
     for feature in features_of(instance):
         if not feature.keeps_hours_apart:
@@ -65,7 +67,11 @@ def _unit_rules(instance: Instance) -> list[UnitRule]:
 
 
 def _beginning(instance: Instance, periods: int) -> Instance:
-    return replace(instance, **series_over(instance, 0, periods))
+    beginning = replace(instance, **series_over(instance, 0, periods))
+    if periods == instance.hours:
+        return beginning
+    open_ended = (replace(store, final_level_min=None, final_level_max=None) for store in beginning.storage)
+    return replace(beginning, storage=tuple(open_ended))
 
 
 def _fewest(kept: list[int], candidates: list[int], suffice: Callable[[list[int]], bool]) -> list[int]:
@@ -137,6 +143,16 @@ class _Inquiry:
             found.append("the reserve")
         if instance.renewable_min and self.is_feasible(replace(instance, renewable_min=None)):
             found.append("renewable_min")
+        if instance.storage and self.is_feasible(replace(instance, storage=())):
+            found.append("the storage's limits on its level")
+        if instance.profiled_units and all(np.min(plant.p_max) >= 0 for plant in instance.profiled_units):
+            curtailable = (replace(plant, p_min=0) for plant in instance.profiled_units)
+            if self.is_feasible(replace(instance, profiled_units=tuple(curtailable))):
+                found.append("the profiled units' p_min")
+        if instance.reserves:
+            priced = (replace(reserve, shortfall_price=0) for reserve in instance.reserves)
+            if self.is_feasible(replace(instance, reserves=tuple(priced))):
+                found.append("the reserves that have no shortfall_price")
         return found
 
     def joint_obstacle(self, instance: Instance) -> str | None:
@@ -187,8 +203,7 @@ def _why_infeasible(instance: Instance, inquiry: _Inquiry) -> str:
 def _passes_verifier(instance: Instance, closest: Closest | None) -> bool:
     if closest is None:
         return False
-    power, reserve, _ = plain_dispatch(instance, closest.commitment)
-    return not verify(instance, Schedule(commitment=closest.commitment, power=power, reserve=reserve)).faults
+    return not verify(instance, plain_dispatch(instance, closest.commitment).schedule(closest.commitment)).faults
 
 
 def diagnose(instance: Instance, seconds: float = SECONDS) -> Diagnosis:

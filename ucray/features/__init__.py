@@ -2,8 +2,30 @@
 
 from ucray.features.emissions import Emissions
 from ucray.features.market import MarketSales
-from ucray.features.ramps import RampLimits
+from ucray.features.network import Network
+from ucray.features.price_sensitive_loads import PriceSensitiveLoads
+from ucray.features.profiled_units import ProfiledUnits
+from ucray.features.ramps import RampLimits, UcjlRampRules
 from ucray.features.renewables import Renewables
+from ucray.features.reserves import Reserves
+from ucray.features.shedding import Shedding
 from ucray.features.shutdown_costs import ShutdownCosts
+from ucray.features.storage import EnergyStorage
+from ucray.features.varying_units import FixedStates, VaryingCurves
 
-BUILT_IN = (RampLimits(), Renewables(), MarketSales(), ShutdownCosts(), Emissions())
+BUILT_IN = (
+    RampLimits(),
+    UcjlRampRules(),
+    Renewables(),
+    MarketSales(),
+    ShutdownCosts(),
+    Emissions(),
+    FixedStates(),
+    VaryingCurves(),
+    Reserves(),
+    ProfiledUnits(),
+    PriceSensitiveLoads(),
+    EnergyStorage(),
+    Shedding(),
+    Network(),  # last, since its limits are on what all the others inject
+)

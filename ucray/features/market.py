@@ -12,7 +12,7 @@ import numpy as np
 
 from ucray.errors import LIMITS_PAGE, InputError
 from ucray.model.audit import Audit
-from ucray.model.feature import Feature, Field
+from ucray.model.feature import Feature, Field, features_of
 from ucray.model.instance import Instance, Market, Needs
 from ucray.model.schedule import check_shape
 from ucray.model.unit import Unit
@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from ucray.program.formulation import Formulation
 
 OUTPUT, OUTPUT_PLUS_RESERVE = 0, 1  # a block's two outputs
+# These features are formulated for a demand that must be met.
+NEED_A_DEMAND = (
+    "network", "storage", "profiled_units", "price_sensitive_loads", "shedding", "reserves", "varying_curves"
+)  # fmt: skip
 
 
 def _market(instance: Instance) -> Market:
@@ -47,6 +51,9 @@ class MarketSales(Feature):
     def validate_with_others(self, instance: Instance) -> None:
         if {"ramps", "renewables"} & set(instance.features):
             raise InputError(f"a market cannot be combined with ramp limits or renewables. {LIMITS_PAGE}")
+        for feature in features_of(instance):
+            if feature.name in NEED_A_DEMAND:
+                raise InputError(f"a market cannot be combined with {feature.title}. {LIMITS_PAGE}")
 
     def adjust_needs(self, instance: Instance, needs: Needs) -> Needs:
         return needs._replace(least=(0.0,) * instance.hours, must_serve=False)

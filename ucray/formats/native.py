@@ -9,6 +9,7 @@ from ucray.files import format_json
 from ucray.formats.format import Format, InstanceFile
 from ucray.model.feature import Owner, declared_fields, with_declared_fields
 from ucray.model.instance import Instance, Market, as_json, check_size
+from ucray.model.parts import PARTS, Part
 from ucray.model.unit import ExponentialStartup, Startup, StepStartup, TableStartup, Unit
 
 VERSION = 1  # the newest version of the format that is read
@@ -70,6 +71,12 @@ def _market(record: Any) -> Market:
         return with_declared_fields(Market, arguments)(**arguments)
 
 
+def _part(field: str, position: int, record: Any) -> Part:
+    kind = PARTS[field]
+    with within(f"{field}, entry {position}"):
+        return kind(**_arguments(kind, record))
+
+
 def instance_from_json(record: dict[str, Any], name: str = "instance") -> Instance:
     """The instance that a parsed file describes. It takes `name` if it has none of its own."""
     check_version(record, VERSION)
@@ -78,6 +85,9 @@ def instance_from_json(record: dict[str, Any], name: str = "instance") -> Instan
     demand = listed("demand", arguments["demand"])
     check_size(len(units), len(demand))
     arguments["units"] = [_unit(position, unit) for position, unit in enumerate(units, 1)]
+    for field in PARTS.keys() & arguments.keys():
+        entries = enumerate(listed(field, arguments[field]), 1)
+        arguments[field] = [_part(field, position, entry) for position, entry in entries]
     if arguments.get("market") is not None:
         arguments["market"] = _market(arguments["market"])
     return with_declared_fields(Instance, arguments)(**arguments)

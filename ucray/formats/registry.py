@@ -13,6 +13,7 @@ from ucray.files import PathLike, read_bytes, write_output
 from ucray.formats.format import Format, InstanceFile
 from ucray.formats.native import NATIVE, instance_text
 from ucray.formats.pglib import PGLIB
+from ucray.formats.ucjl import UCJL_FORMAT
 from ucray.model.instance import Instance
 
 _FORMATS: dict[str, Format] = {}
@@ -68,3 +69,4 @@ def save_instance(instance: Instance, path: PathLike) -> None:
 
 register(NATIVE)
 register(PGLIB)
+register(UCJL_FORMAT)

@@ -9,7 +9,7 @@ from ucray.formats.tables.cells import Sheet
 from ucray.formats.tables.schedules import Reading, from_table
 from ucray.formats.tables.sheets import is_workbook, read_sheets
 from ucray.model.instance import Instance
-from ucray.model.schedule import MATRICES, Schedule, matrix
+from ucray.model.schedule import MATRICES, Schedule, matrix, named_series
 
 VERSION = 1  # the newest version of the JSON format that is read
 LAYOUTS = ("rows", "columns")  # what the hours of a table can be
@@ -19,7 +19,7 @@ FIGURES = ("objective", "bound", "seconds")  # the single numbers that a JSON sc
 def _from_json(instance: Instance, record: dict[str, Any]) -> Schedule:
     require(record, ["commitment"])
     check_version(record, VERSION)
-    fields: dict[str, Any] = {}
+    fields = named_series(instance, record)
     for name in MATRICES:
         if record.get(name) is not None:
             fields[name] = matrix(instance, name, record[name])

@@ -15,8 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ucray.features.ramps.limits import ROUNDING_MW, Ramps, ramps_of
+from ucray.features.ramps.reach import output_range
 from ucray.model.cost_curve import CostCurve, cost_curves
-from ucray.model.instance import Instance
+from ucray.model.feature import features_of
+from ucray.model.instance import HourlyEstimate, Instance
 from ucray.model.merit_order import full_load_costs, merit_order, twins, typical_price
 from ucray.model.switching import Switching, switching
 from ucray.model.unit import Segment
@@ -168,11 +170,29 @@ def _supply(kinds: list[Kind]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return kind_table, segments, events
 
 
+def hourly_estimate(instance: Instance) -> HourlyEstimate:
+    """The instance's own needs, unless a feature that the kernels do not know changes them.
+
+    Where other sources may help, the units are asked for no more than they can reach, so that a search finds something.
+    """
+    estimate = HourlyEstimate(np.array(instance.needs.least), np.array(instance.needs.most), np.array(instance.reserve))
+    for feature in features_of(instance):
+        feature.estimate_hours(instance, estimate)
+    if instance.may_have_other_supply:
+        ranges = [output_range(unit, instance.hours) for unit in instance.units]
+        most = sum(own.most for own in ranges)
+        estimate.reserve = np.minimum(estimate.reserve, most - sum(own.least for own in ranges))
+        estimate.load = np.clip(estimate.load, 0, most - estimate.reserve)
+        estimate.ceiling = np.maximum(estimate.ceiling, sum(own.least for own in ranges))
+    return estimate
+
+
 def _hours(instance: Instance) -> np.ndarray:
+    estimate = hourly_estimate(instance)
     hours = np.zeros(instance.hours, HOUR)
-    hours["load"] = instance.needs.least
-    hours["ceiling"] = instance.needs.most
-    hours["reserve"] = instance.reserve
+    hours["load"] = estimate.load
+    hours["ceiling"] = estimate.ceiling
+    hours["reserve"] = estimate.reserve
     if instance.market:
         hours["spot_price"] = instance.market.spot_price
         hours["reserve_price"] = instance.market.reserve_price

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.errors import whole
+from ucray.model.feature import features_of
 from ucray.model.instance import Instance, Market, check_size
 from ucray.model.unit import ExponentialStartup, Startup, StepStartup, Unit
 
@@ -181,4 +182,7 @@ def miniature(like: Instance) -> Instance:
         return tiny
     first, *others = tiny.units
     ramped = replace(first, ramp_down=0.9 * (first.p_max - first.p_min))
-    return replace(tiny, units=(ramped, *others))
+    has_more_than_ramps = any(
+        not feature.keeps_hours_apart and feature.name != "ramps" for feature in features_of(like)
+    )
+    return replace(tiny, units=(ramped, *others), shed_price=1.0 if has_more_than_ramps else None)

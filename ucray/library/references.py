@@ -2,22 +2,30 @@
 
 import csv
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ucray.library.catalogue import DATA, built_in
-from ucray.model.instance import Instance, same_numbers
+from ucray.model.instance import Instance, as_json, digest, same_numbers
 
 SIGNIFICANT_DIGITS = 11  # objectives that agree to this many digits are a tie
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """What is known about the optimum of a built-in system."""
+    """What is known about the optimum of a built-in system, or of a file of UnitCommitment.jl's library."""
 
     best_known: float  # the objective of the best schedule found
     bound: float  # no schedule is better than this
     proven: bool  # whether the best known schedule is optimal
+    is_published: bool = False  # if so, both figures are another solver's, and a close yardstick but no proof
+
+    @property
+    def word(self) -> str:
+        """What a table calls `best_known`."""
+        if self.is_published:
+            return "published"
+        return "optimum" if self.proven else "best known"
 
 
 class Statistics(NamedTuple):
@@ -84,6 +92,26 @@ def optima() -> dict[str, Optimum]:
     return known
 
 
+@cache
+def _library_files() -> dict[str, tuple[str, Optimum]]:
+    """The name and the published figures of each known file of UnitCommitment.jl's library, by its fingerprint."""
+    return {
+        row["fingerprint"]: (row["file"], Optimum(float(row["best_cost"]), float(row["bound"]), False, True))
+        for row in _rows("ucjl.csv")
+    }
+
+
+@lru_cache(maxsize=64)
+def fingerprint(instance: Instance) -> str:
+    """A hash of all but the instance's own name, so that it survives renaming, unpacking and reformatting the file."""
+    return digest(as_json(instance) | {"name": ""})
+
+
+def known_optimum(name: str) -> Optimum:
+    """By a name that `reference_name` gave."""
+    return optima().get(name) or dict(_library_files().values())[name]
+
+
 def _printed_row(row: dict[str, str]) -> Published:
     def figure(column: str) -> float | None:
         return float(row[column]) if row.get(column) else None
@@ -113,7 +141,10 @@ def quoted() -> list[Published]:
 
 
 def reference_name(instance: Instance) -> str | None:
-    """The built-in system that this instance is, judged by its numbers and never by its name."""
+    """The built-in system or library file that this instance is, judged by its numbers and never by its name."""
+    if instance.has_parts:
+        name, _ = _library_files().get(fingerprint(instance), (None, None))
+        return name
     for name in optima():
         if same_numbers(built_in(name), instance):
             return name
@@ -121,11 +152,11 @@ def reference_name(instance: Instance) -> str | None:
 
 
 def optimum_of(instance: Instance) -> Optimum | None:
-    """What is known about this instance's optimum, if it is a built-in system."""
+    """What is known about this instance's optimum, if anything."""
     name = reference_name(instance)
     if name is None:
         return None
-    return optima()[name]
+    return known_optimum(name)
 
 
 def gap_percent(objective: float | None, reference: float | None, sense: str) -> float | None:

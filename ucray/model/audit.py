@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.model.unit import Unit
@@ -21,6 +23,7 @@ class Verdict:
     faults: list[str] = field(default_factory=list)
     period_word: str = "hour"  # this and the next are the instance's, for the messages
     period_hours: float = 1.0
+    flow: np.ndarray | None = None  # MW on the lines of the intact grid, by [line, period]
 
     @property
     def fuel_cost(self) -> float:
@@ -53,6 +56,8 @@ class UnitSchedule:
     power: list[float]
     tolerance: list[float]  # how far the power may be off, from the rounding of a printed table
     reserve_sold: list[float]
+    least: list[float]  # this and the next are its limits when it is on
+    most: list[float]
     reach: list[float]  # the most that it could make. What lies above its power is spinning reserve
 
 
@@ -61,11 +66,17 @@ class Audit:
     instance: Instance  # with the period as its unit of time
     schedule: Schedule
     units: list[UnitSchedule]
-    injection: list[float]  # per hour, the MW that meet the demand. A feature with a source or a sink adds to it
+    injection: list[float]  # per hour, the MW that meet the demand
     tolerance: list[float]  # per hour, for a sum over the units
     verdict: Verdict
     call_probability: float = 0.0  # the chance that sold reserve is called on to run
     reach_depends_on_power: bool = False
+    other_sources: list[tuple[str | None, np.ndarray]] = field(default_factory=list)  # each one's bus and MW
+
+    def inject(self, bus: str | None, megawatts: np.ndarray) -> None:
+        """Add the power of a source that is no thermal unit, or the negative power of a sink."""
+        self.other_sources.append((bus, megawatts))
+        self.injection = (self.injection + megawatts).tolist()
 
     def expected(self, schedule: UnitSchedule, curve: Callable[[float], float]) -> Iterator[float]:
         """For each hour on, a curve's value at the unit's output, allowing for reserve that may be called."""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from ucray.model.audit import Audit, UnitSchedule
     from ucray.model.cost_curve import Quadratic
-    from ucray.model.instance import Instance, Needs
+    from ucray.model.instance import HourlyEstimate, Instance, Needs
     from ucray.model.unit import Unit
     from ucray.program.commitment import Block
     from ucray.program.dispatch import Dispatch
@@ -46,6 +46,7 @@ class Feature:
     # Whether an hour can still be priced and dispatched on its own, as the kernels do. If not, a commitment is
     # dispatched by the optimisation model, over the whole horizon.
     keeps_hours_apart: ClassVar[bool] = False
+    may_supply: ClassVar[bool] = False  # whether it can meet a demand that the units' ordinary limits cannot
 
     # The data
 
@@ -69,6 +70,9 @@ class Feature:
         """What the units must make together, given this feature."""
         return needs
 
+    def estimate_hours(self, instance: Instance, estimate: HourlyEstimate) -> None:
+        """Change what a search with relaxed support aims at. The dispatch and the verifier do not read this."""
+
     def running_cost(self, instance: Instance, unit: Unit) -> Quadratic | None:
         """What an hour on costs besides fuel. It must be convex."""
         return None
@@ -79,6 +83,10 @@ class Feature:
     def hours_held_on(self, unit: Unit) -> int:
         """For how many hours from the start the unit may not stop."""
         return 0
+
+    def forbids_stop(self, unit: Unit) -> bool:
+        """Whether a spell that the unit starts must last to the end."""
+        return False
 
     # The optimisation model
 
@@ -93,9 +101,9 @@ class Feature:
         """Add the variables and rows of one block of units."""
 
     def formulate(self, model: Formulation) -> None:
-        """Add those that span blocks. Terms may be added to `model.injection` and `model.spare_capacity`."""
+        """Add those that span blocks. A source or a sink calls `model.inject`."""
 
-    def series(self, model: Formulation, values: np.ndarray) -> dict[str, np.ndarray]:
+    def series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
         """What it adds to a schedule, by the schedule's field, from a solution of the model."""
         return {}
 
@@ -111,8 +119,11 @@ class Feature:
     def check_unit(self, audit: Audit, schedule: UnitSchedule) -> None:
         """Add one unit's faults and costs to `audit.verdict`."""
 
+    def check_sources(self, audit: Audit) -> None:
+        """Add those of its own sources and sinks, and pass their power to `audit.inject`."""
+
     def check(self, audit: Audit) -> None:
-        """Add those that span units."""
+        """Add those that span units. Every injection is known by now."""
 
 
 @cache

@@ -8,17 +8,22 @@ from dataclasses import MISSING, dataclass, fields, is_dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ucray.errors import InputError, counted, duration, label, listed, number, series
 from ucray.model.feature import features_of, refuse_undeclared_fields, registered
+from ucray.model.parts import PARTS, Bus, Line, PriceSensitiveLoad, ProfiledUnit, Reserve, Storage
 from ucray.model.periods import MINUTES_PER_HOUR, with_periods_as_hours
 from ucray.model.unit import Startup, Unit, assign
 
 MAX_UNITS = 10_000
 MAX_HOURS = 8_784
 MAX_UNIT_HOURS = 2_000_000
+MAX_PART_PERIODS = 10_000_000  # for the buses, the lines or any other kind of part
 SHORTEST_PERIOD_MINUTES = 0.01
 LONGEST_PERIOD_MINUTES = 366 * 24 * MINUTES_PER_HOUR
 ROUNDING_MW = 1e-6
+ONLY_BUS = "system"  # the name under which an instance without buses sheds load
 COST_COEFFICIENTS = ("cost_fixed", "cost_linear", "cost_quadratic")
 
 
@@ -28,6 +33,11 @@ def check_size(units: int, hours: int) -> None:
             f"{units:,} units over {hours:,} periods is past the limit of {MAX_UNITS:,} units, "
             f"{MAX_HOURS:,} periods and {MAX_UNIT_HOURS:,} unit-periods"
         )
+
+
+def check_part_count(field: str, parts: int, hours: int) -> None:
+    if parts * hours > MAX_PART_PERIODS:
+        raise InputError(f"{field} has {parts:,} over {hours:,} periods, past the limit of {MAX_PART_PERIODS:,} in all")
 
 
 def checked_period(name: str, minutes: Any) -> float:
@@ -62,6 +72,15 @@ class Needs(NamedTuple):
     must_serve: bool  # if not, no reserve is required either
 
 
+@dataclass
+class HourlyEstimate:
+    """What a search that prices hours one by one takes the units' task to be, in MW per hour."""
+
+    load: np.ndarray  # they must make at least this
+    ceiling: np.ndarray  # and at most this
+    reserve: np.ndarray
+
+
 @dataclass(frozen=True, kw_only=True)
 class Market:
     """Prices per hour. Reserve is paid, and burns fuel, only when it is called."""
@@ -92,6 +111,13 @@ class Instance:
     units: tuple[Unit, ...]
     emission_price: float = 0.0
     period_minutes: float = MINUTES_PER_HOUR
+    shed_price: Any = None  # one number or one per period, kept as a tuple
+    buses: tuple[Bus, ...] = ()
+    lines: tuple[Line, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    profiled_units: tuple[ProfiledUnit, ...] = ()
+    price_sensitive_loads: tuple[PriceSensitiveLoad, ...] = ()
+    reserves: tuple[Reserve, ...] = ()
 
     def __post_init__(self) -> None:
         assign(self, period_minutes=checked_period("period_minutes", self.period_minutes))
@@ -103,12 +129,14 @@ class Instance:
             reserve=series("reserve", self.reserve, 0, self.period_word),
         )
         self._check_own_fields()
+        for field in PARTS:
+            self._check_parts(field)
         refuse_undeclared_fields(self, Instance, "instance")
         for feature in registered():
             feature.validate(self)
         for feature in features_of(self):
             feature.validate_with_others(self)
-        if self.needs.must_serve:
+        if self.needs.must_serve and not self.may_have_other_supply:
             self._check_cover()
 
     def _check_own_fields(self) -> None:
@@ -123,6 +151,21 @@ class Instance:
         if copies > 1:
             raise InputError(f"{copies} units are named {name}; give each its own name")
         self.check_length("reserve", self.reserve)
+
+    def _check_parts(self, field: str) -> None:
+        kind = PARTS[field]
+        parts = tuple(listed(field, getattr(self, field)))
+        check_part_count(field, len(parts), self.hours)
+        if not all(isinstance(part, kind) for part in parts):
+            raise InputError(f"{field} must hold {kind.__name__} objects")
+        for name, copies in Counter(part.name for part in parts).most_common(1):
+            if copies > 1:
+                raise InputError(f"{copies} of {field} are named {name}; give each its own name")
+        for part in parts:
+            for name, _, value in part.quantities():
+                if isinstance(value, tuple):
+                    self.check_length(f"{field}: {part.name}'s {name}", value)
+        assign(self, **{field: parts})
 
     def check_length(self, name: str, values: Sized) -> None:
         """Refuse a series that does not have one value per hour."""
@@ -193,6 +236,21 @@ class Instance:
     def hours_are_joined(self) -> bool:
         """Whether a commitment must be dispatched over the whole horizon, and not hour by hour."""
         return not all(feature.keeps_hours_apart for feature in features_of(self))
+
+    @cached_property
+    def may_have_other_supply(self) -> bool:
+        """Whether demand and reserve might be met even where the units' ordinary limits could not meet them."""
+        return any(feature.may_supply for feature in features_of(self))
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether it has anything besides units that a schedule may give a series for."""
+        return bool(self.shed_price) or any(getattr(self, field) for field in PARTS)
+
+    @property
+    def load_buses(self) -> tuple[Bus, ...]:
+        """Its buses, or one that has the whole demand."""
+        return self.buses or (Bus(name=ONLY_BUS, load=self.demand),)
 
     @cached_property
     def needs(self) -> Needs:

@@ -15,10 +15,12 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from ucray.model.feature import Owner, declared_fields
+from ucray.model.parts import LOSS, PARTS, Quantity
 from ucray.model.unit import (
     LONGEST_SPELL,
     ROUNDING_HOURS,
     ExponentialStartup,
+    Points,
     Startup,
     StepStartup,
     TableStartup,
@@ -55,6 +57,18 @@ def _feature_values(record: Any, owner: Owner, period_hours: float) -> dict[str,
     return converted
 
 
+def _parts(instance: Instance, period_hours: float) -> dict[str, Any]:
+    def convert(quantity: Quantity, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(convert(quantity, item) for item in value)
+        if quantity.measure == LOSS:
+            return 1 - (1 - value) ** period_hours
+        factor = _factor(quantity.measure, period_hours)
+        return value if factor == 1 else factor * value
+
+    return {field: tuple(part.converted(convert) for part in getattr(instance, field)) for field in PARTS}
+
+
 def _startup(rule: Startup, period_hours: float) -> Startup:
     if isinstance(rule, StepStartup):
         return replace(rule, hot_hours=min(rule.hot_hours / period_hours, 2 * LONGEST_SPELL))
@@ -67,12 +81,16 @@ def _unit(unit: Unit, period_hours: float) -> Unit:
     def in_periods(hours: float) -> float:
         return math.copysign(min(abs(hours) / period_hours, LONGEST_SPELL), hours)
 
+    def per_period(points: Points) -> Points:
+        return tuple((power, cost * period_hours) for power, cost in points)
+
     return replace(
         unit,
         cost_fixed=unit.cost_fixed * period_hours,
         cost_linear=unit.cost_linear * period_hours,
         cost_quadratic=unit.cost_quadratic * period_hours,
-        cost_points=unit.cost_points and tuple((power, cost * period_hours) for power, cost in unit.cost_points),
+        cost_points=unit.cost_points and per_period(unit.cost_points),
+        cost_points_by_period=unit.cost_points_by_period and tuple(map(per_period, unit.cost_points_by_period)),
         min_up=in_periods(unit.min_up),
         min_down=in_periods(unit.min_down),
         initial_hours=in_periods(unit.initial_hours),
@@ -87,6 +105,7 @@ def with_periods_as_hours(instance: Instance) -> Instance:
     market = instance.market
     values = {field.name: getattr(instance, field.name) for field in fields(instance)}
     values |= _feature_values(instance, "instance", period_hours)
+    values |= _parts(instance, period_hours)
     values["units"] = tuple(_unit(unit, period_hours) for unit in instance.units)
     values["market"] = market and replace(market, **_feature_values(market, "market", period_hours))
     values["period_minutes"] = MINUTES_PER_HOUR

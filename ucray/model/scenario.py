@@ -7,6 +7,7 @@ from typing import Any
 
 from ucray.errors import InputError, number, whole, within
 from ucray.model.instance import Instance, Market, checked_period
+from ucray.model.parts import Profile
 from ucray.model.periods import MINUTES_PER_HOUR
 from ucray.model.unit import ROUNDING_HOURS
 from ucray.model.window import series_over
@@ -38,6 +39,8 @@ def apply_scenario(instance: Instance, settings: Mapping[str, Any]) -> Instance:
             f"scenario.emission_price needs a unit with emissions, and {instance.name} has none; "
             "give its units emission_fixed, emission_linear or emission_quadratic"
         )
+    if "reserve_fraction" in changes and instance.reserves:
+        raise InputError(f"scenario.reserve_fraction sets the one reserve, and {instance.name} has a list of reserves")
 
     listed_changes = " ".join(f"{key}={value:.12g}" for key, value in changes.items())
     name = f"{instance.name[:LONGEST_BASE_NAME]}[{listed_changes}]"
@@ -50,6 +53,10 @@ def apply_scenario(instance: Instance, settings: Mapping[str, Any]) -> Instance:
     new_fields |= {
         "demand": demand,
         "reserve": reserve,
+        "buses": tuple(replace(bus, load=_scaled_profile(bus.load, load_scale)) for bus in new_fields["buses"]),
+        "reserves": tuple(
+            replace(own, amount=_scaled_profile(own.amount, load_scale)) for own in new_fields["reserves"]
+        ),
         "market": _scaled_market(new_fields["market"], changes.get("price_scale", 1.0)),
         "emission_price": changes.get("emission_price", instance.emission_price),
     }
@@ -118,6 +125,10 @@ def _checked_changes(settings: Mapping[str, Any]) -> dict[str, float]:
 
 def _scaled(values: tuple[float, ...], factor: float) -> tuple[float, ...]:
     return tuple(value * factor for value in values)
+
+
+def _scaled_profile(value: Profile, factor: float) -> Profile:
+    return _scaled(value, factor) if isinstance(value, tuple) else value * factor
 
 
 def _has_emissions(instance: Instance) -> bool:

@@ -1,24 +1,34 @@
 """A schedule: which units are on in each hour, and what they make."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ucray.errors import InputError, listed, series, within
+from ucray.errors import InputError, listed, require, series, unknown, within
 from ucray.files import PathLike, format_json, write_output
 from ucray.model.instance import Instance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ucray.verify.plain_dispatch import PlainDispatch
+
 MATRICES = ("commitment", "power", "reserve")
+BY_NAME = ("shed", "profiled", "served", "charge", "discharge")  # each maps a name to MW per period
+SERIES = (*BY_NAME, "reserves")  # that one maps a reserve's name to such a mapping, by unit
+ByName = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Schedule:
-    """Each array has one row per unit, in the instance's order, and one column per hour."""
+    """Each array has one row per unit, in the instance's order, and one column per hour.
+
+    The series from `shed` on map names to MW per hour. A name that is missing stands for zeros.
+    """
 
     commitment: np.ndarray = field(repr=False)
     power: np.ndarray | None = field(default=None, repr=False)
@@ -27,17 +37,46 @@ class Schedule:
     bound: float | None = None
     seconds: float | None = None
     instance: Instance | None = None
+    shed: ByName | None = field(default=None, repr=False)
+    profiled: ByName | None = field(default=None, repr=False)
+    served: ByName | None = field(default=None, repr=False)
+    charge: ByName | None = field(default=None, repr=False)
+    discharge: ByName | None = field(default=None, repr=False)
+    reserves: Mapping[str, ByName] | None = field(default=None, repr=False)
+
+    def _own_instance(self) -> Instance:
+        if self.instance is None:
+            raise InputError("this schedule does not know its instance")
+        return self.instance
+
+    @cached_property
+    def _exact_dispatch(self) -> "PlainDispatch":
+        from ucray.verify.plain_dispatch import plain_dispatch
+
+        return plain_dispatch(self._own_instance(), np.asarray(self.commitment))
 
     def marginal_prices(self) -> np.ndarray:
         """Each period's cost of one more MWh, under the exact dispatch of this commitment."""
-        from ucray.verify.plain_dispatch import plain_dispatch
+        return self._exact_dispatch.price.copy()
 
-        if self.instance is None:
-            raise InputError("this schedule does not know its instance")
-        return plain_dispatch(self.instance, np.asarray(self.commitment)).price
+    def bus_prices(self) -> dict[str, np.ndarray]:
+        """The same at each bus, by its name."""
+        buses = self._own_instance().load_buses
+        found = self._exact_dispatch
+        prices = np.tile(found.price, (len(buses), 1)) if found.bus_price is None else found.bus_price.copy()
+        return {bus.name: row for bus, row in zip(buses, prices, strict=True)}
+
+    def flows(self) -> dict[str, np.ndarray]:
+        """The MW on each line of the intact grid, from its source to its target, by its name."""
+        from ucray.verify.verifier import verify
+
+        instance = self._own_instance()
+        priced = self._exact_dispatch.schedule(self.commitment) if self.power is None else self
+        flow = verify(instance, priced).flow
+        return {} if flow is None else {line.name: row for line, row in zip(instance.lines, flow, strict=True)}
 
     def plot(self, kind: str = "dispatch", *, paper: bool = False) -> "Figure":
-        """The units' outputs stacked by hour, or with the kind "commitment" a cell for each unit and hour."""
+        """A figure of the kind "dispatch", "commitment", "congestion" or "storage"."""
         from ucray.analysis.schedule_view import schedule_chart
 
         return schedule_chart(self, kind, paper)
@@ -62,8 +101,17 @@ class Schedule:
         for suffix, values in matrices.items():
             header += [unit.name + suffix for unit in self.instance.units]
             columns += np.asarray(values).tolist()
+        for place in series_places(self.instance):
+            megawatts = place.values_in(self)
+            if megawatts is not None:
+                header.append(place.heading)
+                columns.append(np.round(megawatts, 9).tolist())
         header.append("marginal price")
         columns.append(self.marginal_prices().tolist())
+        if self.instance.lines:
+            for bus, prices in self.bus_prices().items():
+                header.append(f"{bus} price")
+                columns.append(prices.tolist())
         return [header, *map(list, zip(*columns, strict=True))]
 
     def save(self, path: PathLike) -> None:
@@ -78,9 +126,99 @@ class Schedule:
             values = getattr(self, name)
             if values is not None:
                 content[name] = np.asarray(values).tolist()
+        for name in SERIES:
+            if getattr(self, name) is not None:
+                content[name] = as_lists(getattr(self, name))
         if self.instance is not None:
             content["marginal_price"] = self.marginal_prices().tolist()
+            if self.instance.lines:
+                content["bus_price"] = as_lists(self.bus_prices())
         write_output(path, format_json(content))
+
+
+def as_lists(series: Mapping[str, Any]) -> dict[str, Any]:
+    """One of a schedule's series, with lists for its arrays."""
+    return {
+        name: as_lists(values) if isinstance(values, Mapping) else np.asarray(values).tolist()
+        for name, values in series.items()
+    }
+
+
+def as_arrays(series: Mapping[str, Any]) -> dict[str, Any]:
+    """The reverse of `as_lists`."""
+    return {
+        name: as_arrays(values) if isinstance(values, Mapping) else np.array(values) for name, values in series.items()
+    }
+
+
+class Place(NamedTuple):
+    """Where one row of MW stands among a schedule's series."""
+
+    field: str
+    name: str
+    reserve: str | None = None  # for a unit's share of a reserve
+
+    @property
+    def heading(self) -> str:
+        """That of its column in a table."""
+        return f"{self.name} {self.field}" if self.reserve is None else f"{self.name} reserve {self.reserve}"
+
+    def values_in(self, schedule: Schedule) -> np.ndarray | None:
+        by_name = getattr(schedule, self.field) or {}
+        if self.reserve is not None:
+            by_name = by_name.get(self.reserve, {})
+        return by_name.get(self.name)
+
+
+def _owners(instance: Instance) -> dict[str, Sequence[Any]]:
+    """By series, the parts whose names it may hold."""
+    return {
+        "shed": instance.load_buses if instance.shed_price else (),
+        "profiled": instance.profiled_units,
+        "served": instance.price_sensitive_loads,
+        "charge": instance.storage,
+        "discharge": instance.storage,
+    }
+
+
+def series_places(instance: Instance) -> Iterator[Place]:
+    for name, owners in _owners(instance).items():
+        for owner in owners:
+            yield Place(name, owner.name)
+    for reserve in instance.reserves:
+        for unit in instance.units:
+            yield Place("reserves", unit.name, reserve.name)
+
+
+def _by_name(instance: Instance, given: Any, owners: Sequence[Any]) -> dict[str, np.ndarray]:
+    names = {owner.name for owner in owners}
+    checked = {}
+    for name, row in require(dict(given) if isinstance(given, Mapping) else given, ()).items():
+        if name not in names:
+            raise unknown("name", name, names) if names else InputError(f"{instance.name} has nothing of this kind")
+        values = series(name, row, step=instance.period_word)
+        instance.check_length(name, values)
+        checked[name] = np.array(values)
+    return checked
+
+
+def named_series(instance: Instance, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the SERIES that a user's fields hold, as arrays of finite numbers under names that the instance has."""
+    checked: dict[str, Any] = {}
+    for name, owners in _owners(instance).items():
+        if given.get(name) is not None:
+            with within(name):
+                checked[name] = _by_name(instance, given[name], owners)
+    if given.get("reserves") is not None and instance.reserves:  # the plain reserve has no shares, and needs none
+        names = [reserve.name for reserve in instance.reserves]
+        checked["reserves"] = {}
+        with within("reserves"):
+            for name, shares in require(given["reserves"], ()).items():
+                if name not in names:
+                    raise unknown("reserve", name, names)
+                with within(name):
+                    checked["reserves"][name] = _by_name(instance, shares, instance.units)
+    return checked
 
 
 def check_shape(instance: Instance, name: str, values: np.ndarray) -> None:

@@ -57,8 +57,11 @@ def switching(instance: Instance, unit: Unit) -> Switching:
     else:
         first = [unit.startup.cost(max(hour - unit.initial_hours, unit.min_down)) for hour in range(hours)]
     held_on = max((feature.hours_held_on(unit) for feature in features), default=0)
+    min_up = max(periods_to_cover(unit.min_up), 1)
+    if not was_on and any(feature.forbids_stop(unit) for feature in features):
+        min_up = max(min_up, hours)
     return Switching(
-        min_up=max(periods_to_cover(unit.min_up), 1),
+        min_up=min_up,
         min_down=min_down,
         was_on=was_on,
         since=_since(unit),

@@ -89,8 +89,37 @@ class Segment(NamedTuple):
     last_price: float
 
 
-def _slopes(points: tuple[tuple[float, float], ...]) -> list[float]:
+Points = tuple[tuple[float, float], ...]  # a piecewise linear curve, as pairs of MW and cost
+
+
+def _slopes(points: Points) -> list[float]:
     return [(right_cost - left_cost) / (right - left) for (left, left_cost), (right, right_cost) in pairwise(points)]
+
+
+def checked_points(given: Any) -> Points:
+    """`given` as a convex curve."""
+    rows = pairs("cost_points", given)
+    points = tuple((number("MW in cost_points", mw), number("cost in cost_points", cost)) for mw, cost in rows)
+    megawatts = [mw for mw, _ in points]
+    if any(right - left < NARROWEST_SEGMENT_MW for left, right in pairwise(megawatts)):
+        raise InputError("cost_points must be in rising order of MW")
+    slopes = _slopes(points)
+    allowed_dip = SLOPE_DIP * max(map(abs, slopes), default=0.0)
+    for mw, (before, after) in zip(megawatts[1:-1], pairwise(slopes), strict=True):
+        if after < before - allowed_dip:
+            raise InputError(
+                f"cost_points is not convex: the slope falls from {before:g} to {after:g} at {mw:g} MW. {LIMITS_PAGE}"
+            )
+    return points
+
+
+def cost_on(points: Points, power: float) -> float:
+    _, cost = points[0]
+    for (left, left_cost), (right, right_cost) in pairwise(points):
+        cost = left_cost + (right_cost - left_cost) * (power - left) / (right - left)
+        if power <= right:
+            break
+    return cost
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +132,7 @@ class Unit:
     cost_fixed: float = 0.0
     cost_linear: float = 0.0
     cost_quadratic: float = 0.0
-    cost_points: tuple[tuple[float, float], ...] | None = None
+    cost_points: Points | None = None
     min_up: float
     min_down: float
     initial_hours: float
@@ -119,6 +148,12 @@ class Unit:
     emission_fixed: float = 0.0
     emission_linear: float = 0.0
     emission_quadratic: float = 0.0
+    ramp_rules: str = "pglib"
+    bus: str | None = None
+    reserves: tuple[str, ...] | None = None
+    offers_reserve: tuple[bool, ...] | None = None
+    fixed_states: tuple[bool | None, ...] | None = None
+    cost_points_by_period: tuple[Points, ...] | None = None
 
     def __post_init__(self) -> None:
         assign(
@@ -153,35 +188,19 @@ class Unit:
             feature.validate_unit(self)
 
     def _check_points(self) -> None:
-        given = pairs("cost_points", self.cost_points)
-        points = tuple((number("MW in cost_points", mw), number("cost in cost_points", cost)) for mw, cost in given)
+        points = checked_points(self.cost_points)
         assign(self, cost_points=points)
         if self.cost_fixed or self.cost_linear or self.cost_quadratic:
             raise InputError("give cost_points or cost_fixed, cost_linear and cost_quadratic, not both")
         megawatts = [mw for mw, _ in points]
         if max(abs(megawatts[0] - self.p_min), abs(megawatts[-1] - self.p_max)) > ENDS_WITHIN_MW:
             raise InputError(f"cost_points must run from p_min ({self.p_min:g}) to p_max ({self.p_max:g})")
-        if any(right - left < NARROWEST_SEGMENT_MW for left, right in pairwise(megawatts)):
-            raise InputError("cost_points must be in rising order of MW")
-        slopes = _slopes(points)
-        allowed_dip = SLOPE_DIP * max(map(abs, slopes), default=0.0)
-        for mw, (before, after) in zip(megawatts[1:-1], pairwise(slopes), strict=True):
-            if after < before - allowed_dip:
-                raise InputError(
-                    f"cost_points is not convex: the slope falls from {before:g} to {after:g} at {mw:g} MW. "
-                    f"{LIMITS_PAGE}"
-                )
 
     def fuel_cost(self, power: float) -> float:
         """The cost of one hour on at this output."""
         if self.cost_points is None:
             return self.cost_fixed + power * (self.cost_linear + power * self.cost_quadratic)
-        cost = self.cost_points[0][1]
-        for (left, left_cost), (right, right_cost) in pairwise(self.cost_points):
-            cost = left_cost + (right_cost - left_cost) * (power - left) / (right - left)
-            if power <= right:
-                break
-        return cost
+        return cost_on(self.cost_points, power)
 
     def segments(self) -> list[Segment]:
         """The fuel curve above `p_min`, cheapest first."""

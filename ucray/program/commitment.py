@@ -6,12 +6,13 @@ in which copy runs. `commitment_of` turns the counts back into a row for each un
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ucray.model.cost_curve import CostCurve
 from ucray.model.switching import Switching
-from ucray.model.unit import ROUNDING_HOURS, ExponentialStartup, Unit
+from ucray.model.unit import ROUNDING_HOURS, ExponentialStartup, Segment, Unit
 from ucray.program.linear_program import Program
 from ucray.program.terms import Term, shifted, window
 
@@ -40,23 +41,40 @@ class Block:
     start: np.ndarray
     stop: np.ndarray
     outputs: list[Output] = field(default_factory=list)  # the first is its power; a feature may add others
-    # A feature that limits a unit sets the next three, all in MW above the minimum.
+    # The next four are the unit's own. A feature can give any of their numbers one value per hour.
+    minimum: Any = field(init=False)
+    maximum: Any = field(init=False)
+    cost_at_minimum: Any = field(init=False)
+    segments: list[Segment] = field(init=False)
+    # A feature that limits a unit sets the next four, all in MW above the minimum.
     most_after_start: float = np.inf  # output in the first hour of a spell
+    most_after_opening: float = np.inf  # the same, if that is the horizon's first hour
     most_before_stop: float = np.inf  # output in the last
     headroom: Term | None = None  # output plus reserve, if that can be less than the whole range
+
+    def __post_init__(self) -> None:
+        self.minimum = self.unit.p_min
+        self.maximum = self.unit.p_max
+        self.cost_at_minimum = self.curve.at(self.unit.p_min)
+        self.segments = self.curve.segments()
 
     @property
     def unit(self) -> Unit:
         return self.curve.unit
 
     @property
-    def span(self) -> float:
-        return self.unit.p_max - self.unit.p_min
+    def span(self) -> Any:
+        return self.maximum - self.minimum
 
     @property
     def power(self) -> list[Term]:
         """The MW that its units make together."""
-        return [(self.on, self.unit.p_min), (self.outputs[0].segments, 1)]
+        return [(self.on, self.minimum), (self.outputs[0].segments, 1)]
+
+    @property
+    def room(self) -> list[Term]:
+        """The MW that they could make on top of that."""
+        return [self.headroom or (self.on, self.span), (self.outputs[0].segments, -1)]
 
 
 def _starts_by_matching(program: Program, rules: Switching, count: int, stop: np.ndarray, scale: float) -> np.ndarray:

@@ -7,21 +7,26 @@ which must cover the reserve.
 
 HiGHS takes no quadratic cost here, so such a cost is bounded from below by tangents. The optimum is therefore a lower
 bound on the true one, and further tangents close the difference. Costs are divided by the fleet's typical price, so
-that HiGHS's absolute tolerances mean the same on any instance.
+that HiGHS's absolute tolerances mean the same on any instance. A network's limits are left out until a solution
+breaks them, which understates the cost in the same way.
 """
 
 from collections import defaultdict
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ucray.model.cost_curve import cost_curves
-from ucray.model.feature import features_of
+from ucray.model.feature import Feature, features_of
 from ucray.model.instance import Instance
 from ucray.model.merit_order import twins, typical_price
 from ucray.model.switching import switching
 from ucray.program.commitment import Block, Output, add_block
 from ucray.program.linear_program import Program
-from ucray.program.terms import ABSENT, Term, window
+from ucray.program.terms import ABSENT, Climb, Modes, Term, window
+
+if TYPE_CHECKING:
+    from ucray.features.network.limits import LineLimits
 
 FIRST_TANGENTS = (0.25, 0.5, 0.75, 1.0)  # as shares of a unit's range
 UNDERSTATED = 1e-6  # a cost that its tangents miss by more than this many typical prices gets another
@@ -35,33 +40,48 @@ class Formulation:
         """With `merge`, identical units share a block. With `elastic`, demand and reserve may be missed at a price."""
         instance = instance.per_period
         self.instance = instance
-        self.features = features_of(instance)
+        self.features = self._own_features()
         self.program = Program()
         self.every_hour = np.ones(instance.hours, bool)
         self.output_weight = 1.0  # the share of the cost of its power that a block pays
         self.injection: list[Term] = []
+        self.injection_at: dict[str | None, list[Term]] = defaultdict(list)  # by bus, apart from shed load
         self.spare_capacity: list[Term] = []  # that of features; the blocks' own is added to it
+        # Features set or fill the next six.
+        self.shed = np.full((instance.hours, len(instance.load_buses)), ABSENT)
+        self.priced_shortages: list[np.ndarray] = []  # reserve that may be missed at a price
+        self.modes: list[Modes] = []
+        self.named_variables: dict[str, dict[str, np.ndarray]] = defaultdict(dict)  # by series, and then by name
+        self.line_limits: LineLimits | None = None
+        self.reserve_rows: list[np.ndarray] = []  # those of each of the instance's reserves, and last of the plain one
         self._costs: list[Term] = []
         self._curves = cost_curves(instance)
         self.scale = typical_price(instance, self._curves)
 
         self.blocks = [self._add_block(members) for members in self._alike_units(merge)]
+        self.unserved = self.surplus = self.unheld = np.full(instance.hours, ABSENT)
+        if elastic:
+            self._add_shortages()
         for feature in self.features:
             feature.prepare(self)
         for block in self.blocks:
+            self.add_cost(block.on, block.cost_at_minimum)
             self.add_output(block, self.output_weight)
-            self.injection += block.power
+            self.inject(block.unit.bus, block.power)
             for feature in self.features:
                 feature.formulate_unit(self, block)
         for feature in self.features:
             feature.formulate(self)
-        if elastic:
-            self._add_shortages()
         self.balance = self._meet_needs()
         self._enter_costs()
         self._add_first_tangents()
         integers = [np.r_[block.on, block.start, block.stop] for block in self.blocks]
-        self.integers = np.concatenate(integers).astype(np.int32)
+        self.integers = np.concatenate([[], *integers, *(modes.running.ravel() for modes in self.modes)]).astype(
+            np.int32
+        )
+
+    def _own_features(self) -> list[Feature]:
+        return features_of(self.instance)
 
     def _alike_units(self, merge: bool) -> list[list[int]]:
         members = defaultdict(list)
@@ -73,48 +93,59 @@ class Formulation:
     def _add_block(self, members: list[int]) -> Block:
         curve = self._curves[members[0]]
         block = add_block(self.program, members, curve, switching(self.instance, curve.unit), self.scale)
-        self.add_cost(block.on, curve.at(curve.unit.p_min))
         self.add_cost(block.stop, block.switching.stop_cost)
         return block
 
-    def add_cost(self, variables: np.ndarray, money: np.ndarray | float) -> None:
+    def add_cost(self, variables: np.ndarray, money: Any) -> None:
         """Add to what each of these variables costs, in the instance's currency."""
         self._costs.append((variables, money))
 
+    def inject(self, bus: str | None, terms: list[Term]) -> None:
+        """Add a source's power, or a sink's with negative coefficients."""
+        self.injection += terms
+        self.injection_at[bus] += terms
+
+    def named_values(self, series: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: values[variables] for name, variables in self.named_variables[series].items()}
+
     def add_output(self, block: Block, weight: float) -> np.ndarray:
         """Give the block an output above its minimum, which pays `weight` times its cost. Returns [hour, segment]."""
-        segments = block.curve.segments()
+        segments = block.segments
         variables = self.program.variables(np.ones((self.instance.hours, len(segments)), bool))
         end = 0.0
         for column, segment in enumerate(segments):
             # The square covers the whole output, so the rise that it gives along earlier segments is taken off here.
             price = segment.first_price - 2 * block.curve.quadratic * end
             self.add_cost(variables[:, column], weight * price)
-            end += segment.width
-            lost_after_start = min(max(end - block.most_after_start, 0.0), segment.width)
-            lost_before_stop = min(max(end - block.most_before_stop, 0.0), segment.width)
-            self.cap(block, [(variables[:, column], 1)], segment.width, [lost_after_start], [lost_before_stop])
+            end = end + segment.width
+            if np.ndim(segment.width):  # it varies by hour
+                self.program.constrain([(variables[:, column], 1), (block.on, -segment.width)], high=0)
+                continue
+            limits = (block.most_after_start, block.most_after_opening, block.most_before_stop)
+            after_start, after_opening, before_stop = (min(max(end - most, 0.0), segment.width) for most in limits)
+            climb = Climb([after_start], [after_opening])
+            self.cap(block, [(variables[:, column], 1)], segment.width, climb, [before_stop])
         square = None
         if block.curve.quadratic > 0 and weight > 0 and segments:
             square = self.program.variables(self.every_hour, cost=weight)
         block.outputs.append(Output(variables, square, weight))
         return variables
 
-    def cap(
-        self, block: Block, terms: list[Term], most: float, lost_after_start: list[float], lost_before_stop: list[float]
-    ) -> None:
+    def cap(self, block: Block, terms: list[Term], most: float, climb: Climb, lost_before_stop: list[float]) -> None:
         """Hold `terms` to `most` for each unit on, less what the lists take off in the hours next to a switch.
 
         A start and a stop can share a row only if they are too close to belong to one spell. Where the lists are too
         long for that, one row favours the start and another the stop.
         """
         min_up = block.switching.min_up
-        after_start = [loss for loss in lost_after_start[:min_up] if loss > ROUNDING_MW]
+        after_start = [loss for loss in climb.after_start[:min_up] if loss > ROUNDING_MW]
         before_stop = [loss for loss in lost_before_stop[:min_up] if loss > ROUNDING_MW]
         favouring_start = (len(after_start), min(len(before_stop), min_up - len(after_start)))
         favouring_stop = (min(len(after_start), min_up - len(before_stop)), len(before_stop))
         for hours_after, hours_before in dict.fromkeys([favouring_start, favouring_stop]):
-            recent_starts = (window(block.start, range(hours_after)), after_start[:hours_after])
+            losses = np.tile(after_start[:hours_after], (self.instance.hours, 1))  # [hour, hours since the start]
+            np.fill_diagonal(losses, np.maximum(climb.after_opening[:hours_after], 0))
+            recent_starts = (window(block.start, range(hours_after)), losses)
             coming_stops = (window(block.stop, range(-1, -1 - hours_before, -1)), before_stop[:hours_before])
             self.program.constrain([*terms, (block.on, -most), recent_starts, coming_stops], high=0)
 
@@ -135,17 +166,15 @@ class Formulation:
         capacity: list[Term] = []
         spare = [*self.spare_capacity]
         for block in self.blocks:
-            capacity += (
-                [(block.on, block.unit.p_min), block.headroom] if block.headroom else [(block.on, block.unit.p_max)]
-            )
-            spare += [block.headroom or (block.on, block.span), (block.outputs[0].segments, -1)]
+            capacity += [(block.on, block.minimum), block.headroom] if block.headroom else [(block.on, block.maximum)]
+            spare += block.room
         # Where the units alone meet the demand, reserve is a limit on their capacity, and HiGHS makes strong cuts from
         # that form. It says it all only if the demand is one figure, and not a range.
         units_alone = len(self.injection) == sum(len(block.power) for block in self.blocks) and not self.spare_capacity
         if units_alone:
             self.program.constrain(capacity, low=np.add(needs.least, self.instance.reserve))
         if not units_alone or np.less(needs.least, needs.most).any():
-            self.program.constrain(spare, low=self.instance.reserve)
+            self.reserve_rows.append(self.program.constrain(spare, low=self.instance.reserve))
         return self.program.constrain(self.injection, needs.least, needs.most)
 
     def _enter_costs(self) -> None:
@@ -199,9 +228,11 @@ class Formulation:
                 if output.square is not None:
                     _, missed = self._missed(block, output, values)
                     total += output.weight * float(missed.sum())
+        if self.line_limits:
+            total += self.line_limits.understatement(values)
         return total
 
-    def add_tangents_at_solution(self, values: np.ndarray) -> bool:
+    def cut_off(self, values: np.ndarray) -> bool:
         """Cut off a solution wherever its cost is understated, and say whether it was anywhere."""
         rows_before = self.program.row_count
         for block in self.blocks:
@@ -209,10 +240,41 @@ class Formulation:
                 if output.square is not None:
                     point, missed = self._missed(block, output, values)
                     self.add_tangents(block, output, point, missed > UNDERSTATED * self.scale)
+        if self.line_limits:
+            self.line_limits.add_broken(values)
         return self.program.row_count > rows_before
+
+    def power(self, values: np.ndarray) -> np.ndarray:
+        """Each block's MW in a solution whose commitment is whole, by [block, hour]."""
+        on = np.round([values[block.on] for block in self.blocks])
+        above_minimum = [block.outputs[0].above_minimum(values) for block in self.blocks]
+        minimum = [np.broadcast_to(block.minimum, self.instance.hours) for block in self.blocks]
+        return np.where(on > 0, on * minimum + above_minimum, 0.0)
+
+    def series(self, values: np.ndarray) -> dict[str, Any]:
+        """What the features add to a solution's schedule, by the schedule's field."""
+        series: dict[str, Any] = {}
+        for feature in self.features:
+            series |= feature.series(self, values)
+        return series
 
     def marginal_prices(self) -> np.ndarray:
         """After an LP, each hour's cost of one more MW. In a market, that is the spot price less its limit's value."""
         prices = self.scale * self.program.duals()[self.balance]
         market = self.instance.market
         return prices + market.spot_price if market else prices
+
+    def prices(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """After an LP, the cost of one more MW by hour, and if lines have limits, by [bus, hour] too.
+
+        The first is then the mean of the second, weighted by the buses' loads.
+        """
+        shed_price = np.array(self.instance.shed_price or np.inf)  # one more MW can always be shed
+        prices = self.marginal_prices()
+        if self.line_limits is None:
+            return np.minimum(prices, shed_price), None
+        load = self.line_limits.grid.load
+        at_buses = prices + self.line_limits.congestion_prices()
+        at_buses = np.where(load >= 0, np.minimum(at_buses, shed_price), at_buses)
+        weights = np.maximum(load, 0) + (load <= 0).all(axis=0)
+        return np.average(at_buses, axis=0, weights=weights), at_buses

@@ -96,9 +96,15 @@ class Program:
         if highspy.HighsStatus.kError in statuses:
             raise RuntimeError("HiGHS refused the model; its numbers may be too large")
 
-    def make_integer(self, variables: np.ndarray) -> None:
+    def make_integer(self, variables: np.ndarray, integer: bool = True) -> None:
         self.load()
-        self.highs.changeColsIntegrality(len(variables), variables, np.ones(len(variables), np.uint8))
+        kinds = np.full(len(variables), integer, np.uint8)
+        self.highs.changeColsIntegrality(len(variables), variables.astype(np.int32), kinds)
+
+    def set_bounds(self, variables: np.ndarray, low: Any, high: Any) -> None:
+        self.load()
+        low, high = (np.broadcast_to(limit, variables.shape).astype(float).ravel() for limit in (low, high))
+        self.highs.changeColsBounds(variables.size, variables.astype(np.int32).ravel(), low, high)
 
     def _run(self) -> Any:
         """HiGHS swallows an exception raised in a callback, so a Ctrl-C is raised once it has stopped."""

@@ -1,11 +1,27 @@
 """Arrays of variables, from which rows are written. A variable is the index of its column."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 ABSENT = -1  # in an array of variables: there is none here
 Term = tuple[np.ndarray, Any]  # variables and their coefficients, broadcast together
+
+
+class Climb(NamedTuple):
+    """The MW that a unit lacks in each hour from a start on."""
+
+    after_start: list[float]
+    after_opening: list[float]  # if the start is in the horizon's first hour; never more than the other
+
+
+class Modes(NamedTuple):
+    """A store's choice of direction. All but the last are by [charge or discharge, hour]."""
+
+    running: np.ndarray  # whole variables
+    rate: np.ndarray  # variables
+    least: np.ndarray  # the MW of a direction that is running
+    exclusive: np.ndarray  # by hour, whether only one may run
 
 
 def shifted(variables: np.ndarray, hours: int) -> np.ndarray:

@@ -15,7 +15,7 @@ from ucray.model.instance import Instance
 from ucray.model.scenario import Scenario, scenario_from_name
 from ucray.results.parts import read_parts
 from ucray.results.pending import REMOVING, read_ids
-from ucray.results.schema import FORMAT, RUNS, TRACES
+from ucray.results.schema import FORMAT, RUNS, TRACES, WITH_SERIES
 
 MARKER = "campaign.json"  # makes a folder a campaign, and holds the version of its format
 MAX_RECORD_BYTES = 2**30  # a larger JSON file is taken to be damaged
@@ -49,7 +49,10 @@ class Folder:
             state = "is not a campaign folder: it has no " + MARKER if any(self.path.iterdir()) else "is empty"
             raise InputError(f"{path} {state}; give the folder that `ucray run` wrote to")
         with within(self.path / MARKER):
-            check_version(parse_json(read_bytes(self.path / MARKER)), FORMAT)
+            marker = parse_json(read_bytes(self.path / MARKER))
+            self.has_series = marker == WITH_SERIES
+            if not self.has_series:
+                check_version(marker, FORMAT)
 
     def _table(self, name: str, schema: pa.Schema, columns: list[str] | None, run_ids: pa.Array | None) -> pa.Table:
         tables = [schema.empty_table().select(columns or schema.names)]

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ucray.files import read_shared
+from ucray.model.schedule import SERIES
 
 log = logging.getLogger("ucray")
 FULL_BYTES = 4 * 2**20  # a part whose rows take this much memory is left alone, which bounds the cost of a rewrite
@@ -22,18 +23,29 @@ WRITE_OPTIONS = {"compression": "zstd", "use_dictionary": False, "write_page_che
 PART_NAME = re.compile(r"part-(?P<number>\d{6})\.parquet")
 
 
+def _without_series(schema: pa.Schema) -> pa.Schema:
+    return pa.schema(field for field in schema if field.name not in SERIES)
+
+
 def read_part(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
-    """One part's rows. Raises ValueError if the part is damaged, and OSError if it merely cannot be read."""
+    """One part's rows. Raises ValueError if the part is damaged, and OSError if it merely cannot be read.
+
+    A part of version 1 gets null in the columns that it lacks.
+    """
+    wanted = columns or schema.names
     with pa.BufferReader(read_shared(path)) as source:
         try:
             file = pq.ParquetFile(source, page_checksum_verification=True)
-            table = file.read(columns, use_threads=False)
+            stored = file.schema_arrow
+            table = file.read([name for name in wanted if name in stored.names], use_threads=False)
             table.validate(full=True)
         except (pa.ArrowException, OSError) as error:
             raise ValueError(str(error).strip()) from None
-    if not file.schema_arrow.equals(schema) or table.num_rows != file.metadata.num_rows:
+    is_ucrays = stored.equals(schema) or stored.equals(_without_series(schema))
+    if not is_ucrays or table.num_rows != file.metadata.num_rows:
         raise ValueError("its columns are not ucray's")
-    return table
+    arrays = [table[name] if name in stored.names else pa.nulls(len(table), schema.field(name).type) for name in wanted]
+    return pa.Table.from_arrays(arrays, schema=pa.schema(map(schema.field, wanted)))
 
 
 def _skip(path: Path, error: ValueError) -> None:
@@ -63,6 +75,7 @@ class Parts:
         self._write_file = write
         self.folder = folder
         self.schema = schema
+        self.keeps_series = False  # if not, the parts are written as version 1 has them
         self.number = 0  # of the last part
         self.tail = schema.empty_table()  # the last part's rows
 
@@ -84,6 +97,8 @@ class Parts:
         return self.folder / f"part-{self.number:06d}.parquet"
 
     def _write(self, path: Path, table: pa.Table) -> None:
+        if not self.keeps_series:
+            table = table.select(_without_series(self.schema).names)
         sink = pa.BufferOutputStream()
         pq.write_table(table, sink, **WRITE_OPTIONS)
         self._write_file(path, sink.getvalue().to_pybytes())

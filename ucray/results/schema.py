@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ucray.model.schedule import MATRICES
+from ucray.model.schedule import BY_NAME, MATRICES, SERIES, as_lists
 
-FORMAT = 1  # the version of a campaign folder; one with a higher version is refused
+FORMAT = 1  # the version of a campaign folder whose parts lack the columns of SERIES
+# A folder gets this marker with the first instance that needs those columns. An older ucray then refuses it, where it
+# would otherwise take the new parts for damaged ones.
+WITH_SERIES = {"version": 2, "adds": ["series"]}
 Row = dict[str, Any]  # one run, by column
 
 
@@ -18,6 +21,10 @@ def _matrix(item: pa.DataType) -> pa.DataType:
 
 def _series(item: pa.DataType) -> pa.DataType:
     return pa.list_(pa.field("element", item))
+
+
+def _by_name(item: pa.DataType) -> pa.DataType:
+    return pa.map_(pa.string(), item)
 
 
 RUNS = pa.schema(
@@ -45,9 +52,11 @@ RUNS = pa.schema(
         "solver_version": pa.string(),
         "settings": pa.string(),
         "changed": pa.string(),
+        **dict.fromkeys(BY_NAME, _by_name(_series(pa.float64()))),
+        "reserves": _by_name(_by_name(_series(pa.float64()))),
     }
 )
-SCALARS = [name for name in RUNS.names if name not in MATRICES]  # every column but the schedule's
+SCALARS = [name for name in RUNS.names if name not in (*MATRICES, *SERIES)]  # every column but the schedule's
 TRACES = pa.schema(
     {
         "run_id": pa.string(),
@@ -89,6 +98,20 @@ def to_table(rows: Sequence[Row], schema: pa.Schema) -> pa.Table:
         values = [row.get(field.name) for row in rows]
         if field.name in MATRICES:
             columns.append(_matrix_column(values, field.type))
+        elif field.name in SERIES:
+            columns.append(pa.array([value and as_lists(value) for value in values], field.type))
         else:
             columns.append(pa.array(values, field.type))
     return pa.Table.from_arrays(columns, schema=schema)
+
+
+def rows_of(table: pa.Table) -> list[Row]:
+    """A table's rows, in which a series is a dict and not Arrow's list of pairs."""
+    rows = table.to_pylist()
+    for row in rows:
+        for name in SERIES:
+            if row.get(name) is not None:
+                row[name] = dict(row[name])
+        if row.get("reserves"):
+            row["reserves"] = {reserve: dict(shares) for reserve, shares in row["reserves"].items()}
+    return rows

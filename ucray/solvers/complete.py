@@ -24,7 +24,7 @@ def dispatched(instance: Instance, schedule: Schedule) -> Schedule:
         commitment = np.array(schedule.commitment, np.uint8)
         found = repair_and_dispatch(instance, commitment)
         if found is not None:
-            return Schedule(commitment=commitment, power=found.power, reserve=found.series.get("reserve"))
+            return found.schedule(commitment)
     power, reserve = dispatch(shared_fleet(instance), schedule.commitment)
     return replace(schedule, power=power, reserve=reserve)
 

@@ -27,6 +27,9 @@ class PriorityList(Solver):
         tally["evaluations"] = 1
         tally["ended"] = EXHAUSTED
 
+    def nearest_miss(self, state: State) -> np.ndarray:
+        return state["best"]
+
 
 @kernel
 def _commit(fleet: Fleet, ledger: Ledger, commitment: np.ndarray) -> float:

@@ -157,6 +157,10 @@ class Solver:
         """The best schedule so far. Without power, it is dispatched exactly."""
         return Schedule(commitment=state["best"])
 
+    def nearest_miss(self, state: State) -> np.ndarray | None:
+        """The best commitment of a search that has found nothing feasible, if it keeps one."""
+        return None
+
     def emigrate(self, state: State, count: int) -> State:
         """Copies of the best members."""
         chosen = np.argsort(state["score"], kind="stable")[:count]

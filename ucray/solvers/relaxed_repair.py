@@ -4,6 +4,8 @@ Its search prices the hours one by one, and so misses what joins them, such as r
 dispatched over the whole horizon. Where that falls short, the hour is asked for as much more, the commitment is
 recovered to meet the new need, and it is dispatched again. If that does not succeed, a small instance's commitment is
 replaced by the nearest feasible one, which the optimisation model finds without regard to cost.
+
+Load that is shed, and reserve that is missed at a price, are treated alike for as long as that lowers the cost.
 """
 
 import numpy as np
@@ -15,8 +17,10 @@ from ucray.kernels.tally import UNLIMITED
 from ucray.model.instance import Instance
 from ucray.program.dispatch import SLACK_MW, Dispatch, horizon_dispatch
 from ucray.program.feasibility import nearest_feasible
+from ucray.verify.verifier import verify
 
 MOST_REPAIRS = 25
+MOST_COVERINGS = 3
 LARGEST_FOR_NEAREST = 2_500  # unit-periods; on a larger instance that search could take longer than the run
 EXTRA_SHARE_OF_LOAD = 0.002  # asked for on top of what was missing: most repairs then take one pass
 
@@ -39,19 +43,64 @@ def tighten(fleet: Fleet, work: Recovery, commitment: np.ndarray, found: Dispatc
     hours["ceiling"] = np.where(found.surplus > SLACK_MW, lower_ceiling, hours["ceiling"])
 
 
-def repair_and_dispatch(instance: Instance, commitment: np.ndarray) -> Dispatch | None:
-    """Overwrite the commitment if it has to change, and return its dispatch. It can stay infeasible."""
+def _cost(instance: Instance, commitment: np.ndarray, found: Dispatch | None) -> float:
+    if found is None or not found.feasible:
+        return np.inf
+    return verify(instance, found.schedule(commitment)).objective
+
+
+def _cover_paid_shortages(instance: Instance, commitment: np.ndarray, found: Dispatch) -> Dispatch:
+    """Overwrite a feasible commitment with one that sheds less, if that is cheaper, and return its dispatch."""
     fleet = with_own_hours(instance)
     work = new_recovery(fleet)
+    for _ in range(MOST_COVERINGS):
+        if found.paid_short is None or found.paid_short.max() <= SLACK_MW:
+            break
+        candidate = commitment.copy()
+        tighten(fleet, work, candidate, found._replace(short=found.paid_short), EXTRA_SHARE_OF_LOAD)
+        recover(fleet, work, candidate, np.zeros(instance.hours), UNLIMITED)
+        if np.array_equal(candidate, commitment):
+            break
+        tried = horizon_dispatch(instance, candidate)
+        if tried is None or _cost(instance, candidate, tried) >= _cost(instance, commitment, found):
+            break
+        commitment[:] = candidate
+        found = tried
+    return found
+
+
+def repair_and_dispatch(instance: Instance, commitment: np.ndarray) -> Dispatch | None:
+    """Overwrite the commitment if it has to change, and return its dispatch. It can stay infeasible."""
+    found = _make_feasible(instance, commitment)
+    if found is None or not found.feasible:
+        return found
+    return _cover_paid_shortages(instance, commitment, found)
+
+
+def _impose_fixed_states(instance: Instance, commitment: np.ndarray) -> None:
+    for row, unit in zip(commitment, instance.units, strict=True):
+        for hour, state in enumerate(unit.fixed_states or ()):
+            if state is not None:
+                row[hour] = state
+
+
+def _make_feasible(instance: Instance, commitment: np.ndarray) -> Dispatch | None:
+    fleet = with_own_hours(instance)
+    work = new_recovery(fleet)
+    _impose_fixed_states(instance, commitment)
     proposed = commitment.copy()
     found = horizon_dispatch(instance, commitment)
+    if found is None:  # it may break a minimum time
+        recover(fleet, work, commitment, np.zeros(instance.hours), UNLIMITED)
+        found = horizon_dispatch(instance, commitment)
     for attempt in range(1, MOST_REPAIRS + 1):
         if found is None or found.feasible:
             break
         tighten(fleet, work, commitment, found, EXTRA_SHARE_OF_LOAD * attempt)
         recover(fleet, work, commitment, np.zeros(instance.hours), UNLIMITED)
         found = horizon_dispatch(instance, commitment)
-    if (found is not None and found.feasible) or commitment.size > LARGEST_FOR_NEAREST:
+    # A commitment without any dispatch breaks a rule that no tightening can mend, such as a fixed state.
+    if found is not None and (found.feasible or commitment.size > LARGEST_FOR_NEAREST):
         return found
     nearest = nearest_feasible(instance, proposed)
     if nearest is None:

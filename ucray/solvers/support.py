@@ -13,5 +13,10 @@ SupportByFeature = Mapping[str, Support]
 
 # The features that the pricing kernels and the DPs hold exactly.
 PRICED_BY_KERNELS = {"renewables": Support.EXACT, "shutdown_costs": Support.EXACT, "emissions": Support.EXACT}
+# The features that the kernels know nothing of, or only an estimate.
+ONLY_IN_THE_MODEL = (
+    "ucjl_ramps", "fixed_states", "varying_curves", "reserves", "profiled_units", "price_sensitive_loads", "storage",
+    "shedding", "network",
+)  # fmt: skip
 # What a search for least cost gets from those kernels, and from the repair of its best.
-HOURLY_SEARCH = PRICED_BY_KERNELS | {"ramps": Support.RELAXED}
+HOURLY_SEARCH = PRICED_BY_KERNELS | dict.fromkeys(("ramps", *ONLY_IN_THE_MODEL), Support.RELAXED)

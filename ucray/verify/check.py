@@ -14,7 +14,7 @@ from ucray.library.catalogue import built_in, load_instance, other_startup_rule
 from ucray.library.references import Optimum, gap_percent, optimum_of
 from ucray.model.audit import Verdict
 from ucray.model.instance import Instance
-from ucray.model.schedule import MATRICES, Schedule, matrix
+from ucray.model.schedule import MATRICES, Schedule, matrix, named_series
 from ucray.verify.copies import other_order
 from ucray.verify.plain_dispatch import plain_dispatch
 from ucray.verify.verifier import verify
@@ -53,12 +53,11 @@ def reading_of(instance: Instance, schedule: Any, hours_as: str | None = None, d
     checked: dict[str, Any] = {
         name: matrix(instance, name, rows) for name in MATRICES if (rows := getattr(given, name)) is not None
     }
-    return Reading(replace(given, **checked))
+    return Reading(replace(given, **checked, **named_series(instance, vars(given))))
 
 
 def _dispatched(instance: Instance, given: Schedule) -> Schedule:
-    found = plain_dispatch(instance, given.commitment != 0)
-    return Schedule(commitment=given.commitment, power=found.power, reserve=found.reserve)
+    return plain_dispatch(instance, given.commitment != 0).schedule(given.commitment)
 
 
 def _verdict(instance: Instance, reading: Reading) -> Verdict:
@@ -115,7 +114,7 @@ def _other_rule_notes(instance: Instance, schedule: Schedule, rounding: np.ndarr
 
 
 def _impossible_claim_notes(instance: Instance, claim: float | None, known: Optimum | None) -> list[str]:
-    if claim is None or known is None:
+    if claim is None or known is None or known.is_published:
         return []
     minimised = instance.sense == "min"
     beyond_bound = known.bound - claim if minimised else claim - known.bound

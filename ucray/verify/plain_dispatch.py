@@ -5,12 +5,13 @@ they meet the load, in all hours at once.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ucray.model.cost_curve import cost_curves
 from ucray.model.instance import Instance, Market
+from ucray.model.schedule import Schedule
 
 HALVINGS = 60  # enough to reach the last bit of a float
 PRICE_MARGIN = 1e-6  # the range of prices reaches this share beyond the highest and the lowest marginal cost
@@ -18,8 +19,12 @@ PRICE_MARGIN = 1e-6  # the range of prices reaches this share beyond the highest
 
 class PlainDispatch(NamedTuple):
     power: np.ndarray
-    reserve: np.ndarray | None  # only in a market
+    series: dict[str, Any]  # what else the schedule has, by its field, such as the reserve in a market
     price: np.ndarray  # in each period, the cost of one more MWh
+    bus_price: np.ndarray | None = None  # the same by [bus, period], if the buses can differ
+
+    def schedule(self, commitment: np.ndarray) -> Schedule:
+        return Schedule(commitment=commitment, power=self.power, **self.series)
 
 
 def _bisect(
@@ -75,7 +80,7 @@ def _serve(instance: Instance, supply: Supply) -> PlainDispatch:
     next_price = np.where(running, supply.first_price, np.inf).min(axis=0)  # of one more MW, at minimum output
     curtailed = (supply.floor > load) & (load < instance.needs.most)
     free = curtailed | ~running.any(axis=0)
-    return PlainDispatch(power, None, np.where(free, 0.0, np.maximum(price, next_price)))
+    return PlainDispatch(power, {}, np.where(free, 0.0, np.maximum(price, next_price)))
 
 
 def _sell(instance: Instance, market: Market, supply: Supply) -> PlainDispatch:
@@ -100,7 +105,7 @@ def _sell(instance: Instance, market: Market, supply: Supply) -> PlainDispatch:
     power, price = supply.meet(output)
     power_plus_reserve, _ = supply.meet(np.clip(worth_running, output, output + most_reserve))
     reserve = np.maximum(power_plus_reserve - power, 0.0)
-    return PlainDispatch(power, reserve, np.where(supply.capacity > 0, price, 0.0))
+    return PlainDispatch(power, {"reserve": reserve}, np.where(supply.capacity > 0, price, 0.0))
 
 
 def plain_dispatch(instance: Instance, commitment: np.ndarray) -> PlainDispatch:
@@ -110,12 +115,13 @@ def plain_dispatch(instance: Instance, commitment: np.ndarray) -> PlainDispatch:
     """
     if not instance.is_hourly:
         per_period = plain_dispatch(instance.per_period, commitment)
-        return per_period._replace(price=per_period.price / instance.period_hours)
+        bus_price = None if per_period.bus_price is None else per_period.bus_price / instance.period_hours
+        return per_period._replace(price=per_period.price / instance.period_hours, bus_price=bus_price)
     if instance.hours_are_joined:
         from ucray.program.dispatch import horizon_dispatch  # loads HiGHS
 
         found = horizon_dispatch(instance, commitment)
         if found is not None:
-            return PlainDispatch(found.power, found.series.get("reserve"), found.price)
+            return PlainDispatch(found.power, found.series, found.price, found.bus_price)
     supply = Supply(instance, commitment)
     return _sell(instance, instance.market, supply) if instance.market else _serve(instance, supply)

@@ -5,6 +5,7 @@ instance then checks and prices its own part.
 """
 
 import math
+from collections.abc import Iterable
 from itertools import groupby
 
 import numpy as np
@@ -13,7 +14,7 @@ from ucray.model.audit import TOLERANCE_MW, Audit, UnitSchedule, Verdict
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule, check_shape
-from ucray.model.unit import ROUNDING_HOURS, Unit
+from ucray.model.unit import ROUNDING_HOURS, Unit, cost_on
 
 
 def _check_switch(verdict: Verdict, unit: Unit, hour: int, was_on: bool, length: float) -> None:
@@ -54,8 +55,8 @@ def _check_limits(verdict: Verdict, schedule: UnitSchedule) -> None:
     unit = schedule.unit
     hours = zip(schedule.on, schedule.power, schedule.reserve_sold, schedule.tolerance, strict=True)
     for hour, (on, power, sold, tolerance) in enumerate(hours):
-        least = unit.p_min if on else 0.0
-        most = unit.p_max if on else 0.0
+        least = schedule.least[hour] if on else 0.0
+        most = schedule.most[hour] if on else 0.0
         if not power >= least - tolerance:
             verdict.fault(unit, hour, f"makes {power:.10g} MW, below its minimum of {least:.10g} MW")
         elif not power + sold <= most + tolerance:
@@ -74,13 +75,15 @@ def _check_hour(audit: Audit, hour: int, reach: float) -> None:
     least = needs.least[hour]
     most = needs.most[hour]
     tolerance = audit.tolerance[hour]
+    supply = "all sources together make" if audit.other_sources else "the units make"
     if not made <= most + tolerance:
-        verdict.fault(None, hour, f"the units make {made:.10g} MW, above the demand of {most:.10g} MW")
+        verdict.fault(None, hour, f"{supply} {made:.10g} MW, above the demand of {most:.10g} MW")
     if not needs.must_serve:
         return
     if made < least - tolerance:
-        verdict.fault(None, hour, f"the units make {made:.10g} MW, below the demand of {least:.10g} MW")
-    spare = reach - min(max(made, least), most)
+        verdict.fault(None, hour, f"{supply} {made:.10g} MW, below the demand of {least:.10g} MW")
+    by_others = sum(megawatts[hour] for _, megawatts in audit.other_sources)
+    spare = reach + by_others - min(max(made, least), most)
     required = audit.instance.reserve[hour]
     depends_on_power = audit.reach_depends_on_power or least < most  # only then can a table's rounding excuse it
     if spare < required - (tolerance if depends_on_power else TOLERANCE_MW):
@@ -100,11 +103,22 @@ def _open_audit(instance: Instance, schedule: Schedule, rounding: np.ndarray | N
     )
     for unit, on, made, tolerance in rows:
         reach = [unit.p_max if state else 0.0 for state in on]
-        units.append(UnitSchedule(unit, on, made, tolerance, reserve_sold=[0.0] * instance.hours, reach=reach))
+        least = [unit.p_min] * instance.hours
+        most = [unit.p_max] * instance.hours
+        nothing_sold = [0.0] * instance.hours
+        units.append(UnitSchedule(unit, on, made, tolerance, nothing_sold, least, most, reach))
     tolerance = rounding.sum(axis=0) + TOLERANCE_MW
     injection = power.sum(axis=0).tolist()
     verdict = Verdict(period_word=instance.period_word, period_hours=instance.period_hours)
     return Audit(instance.per_period, schedule, units, injection, tolerance.tolist(), verdict)
+
+
+def _fuel_costs(audit: Audit, schedule: UnitSchedule) -> Iterable[float]:
+    """That of each hour on."""
+    curves = schedule.unit.cost_points_by_period
+    if curves is None:
+        return audit.expected(schedule, schedule.unit.fuel_cost)
+    return (cost_on(points, power) for points, on, power in zip(curves, schedule.on, schedule.power, strict=True) if on)
 
 
 def verify(instance: Instance, schedule: Schedule, rounding: np.ndarray | None = None) -> Verdict:
@@ -118,11 +132,13 @@ def verify(instance: Instance, schedule: Schedule, rounding: np.ndarray | None =
     for own in audit.units:
         _check_spells(verdict, own)
         _check_limits(verdict, own)
-        for cost in audit.expected(own, own.unit.fuel_cost):
+        for cost in _fuel_costs(audit, own):
             fuel_cost += cost
         for feature in features:
             feature.check_unit(audit, own)
     verdict.charge("fuel", fuel_cost)
+    for feature in features:
+        feature.check_sources(audit)
     for hour, reach in enumerate(np.sum([own.reach for own in audit.units], axis=0).tolist()):
         _check_hour(audit, hour, reach)
     for feature in features:

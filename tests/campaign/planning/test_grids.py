@@ -86,7 +86,7 @@ def test_the_experiments_cover_every_printed_figure():
             and cell["runs"] >= (figure.runs or 1)
             for cell in cells
         )
-    assert all(ucray.dry_run(experiment=name) for name in options("experiment") if name != "pglib")
+    assert all(ucray.dry_run(experiment=name) for name in options("experiment") if name not in ("pglib", "ucjl"))
 
 
 @pytest.mark.parametrize("solver", ["ga", "pso_lr", "mhpso", "auto"])

@@ -9,7 +9,7 @@ from ucray.analysis.emission_sweep import find_sweeps
 from ucray.analysis.figures import across, parameters, runs
 from ucray.analysis.figures.canvas import Chart, Look, styled
 from ucray.analysis.figures.emissions import cost_against_tonnes
-from ucray.analysis.figures.schedules import SCHEDULE_FIGURES
+from ucray.analysis.figures.of_schedule import SCHEDULE_FIGURES, has_figure
 from ucray.analysis.groups import Group, by_subject, with_best_run
 from ucray.analysis.ranking import League
 from ucray.analysis.selection import Selection
@@ -58,7 +58,7 @@ def usual_axis(rows: list[Group]) -> str:
 def _best_schedule(look: Look, selection: Selection, rows: list[Group], kind: str) -> Chart | None:
     subject = rows[0].subject
     leader = with_best_run(rows)
-    if leader is None or subject.instance is None:
+    if leader is None or subject.instance is None or not has_figure(subject.instance, kind):
         return None
     caption = f"{subject.label}: {kind} of the best schedule ({leader.solver_label}, {money(leader.best)})"
     return SCHEDULE_FIGURES[kind](look, subject.instance, selection.best_schedule(subject), caption)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from ucray.analysis.figures.canvas import Chart, Look, add_colour_bar, wrapped
 from ucray.model.instance import Instance
 from ucray.model.merit_order import twins
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ByName, Schedule
 
 MOST_UNITS_NAMED = 30  # A larger fleet's commitment is drawn without names, and sorted by hours on.
 MOST_VECTOR_CELLS = 10_000  # A commitment with more cells is embedded as a picture, which keeps the file small.
@@ -19,6 +19,12 @@ MOST_BANDS = 12  # With more units in use than this, neighbours in the instance'
 HATCHES = ("", "////", "....", "\\\\\\\\", "||||", "----")
 DARK_BANDS = ("#4477AA", "#228833", "#AA5588", "#777777", "#AA6633", "#338888")
 LIGHT_BANDS = ("#BBCCEE", "#CCDDAA", "#FFCCCC", "#DDDDDD", "#EEEEBB", "#CCEEFF")
+# The bands above the units', by the schedule's field: the name, the shade and the hatch.
+OTHER_SOURCES = {
+    "profiled": ("profiled units", "white", "xxx"),
+    "discharge": ("storage", "white", "ooo"),
+    "shed": ("load shed", "#CC3311", "++"),
+}
 # Without its lightest end, so that a unit at its minimum differs from one that is off.
 SHADES = matplotlib.colors.ListedColormap(matplotlib.colormaps["cividis_r"](np.linspace(0.12, 1, 32)))
 
@@ -28,7 +34,7 @@ class Band(NamedTuple):
     output: np.ndarray  # MW by hour
 
 
-def _time_axis(instance: Instance) -> tuple[np.ndarray, str]:
+def time_axis(instance: Instance) -> tuple[np.ndarray, str]:
     """The edges of the periods, and the axis's label. Hours are centred on their numbers, which count from 1."""
     edges = np.arange(instance.hours + 1)
     if instance.is_hourly:
@@ -50,7 +56,7 @@ def commitment_chart(look: Look, instance: Instance, schedule: Schedule, caption
     chart = Chart(look, caption, ["White is off."], height=0.25 * look.plot_height if is_named else None)
     if is_named:
         chart.make_room(0.8 * max(unit_count, 10))
-    time_edges, time_label = _time_axis(instance)
+    time_edges, time_label = time_axis(instance)
     axes = chart.add_subplot(xlabel=time_label, ylabel="" if is_named else "units, by hours on")
     unit_edges = np.arange(unit_count + 1) + 0.5
     as_picture = loading.size > MOST_VECTOR_CELLS
@@ -87,11 +93,15 @@ def bands(instance: Instance, schedule: Schedule) -> list[Band]:
     return sorted(found, key=lambda band: -band.output.mean() / band.output.max())
 
 
+def _total(instance: Instance, series: ByName | None) -> np.ndarray:
+    return sum((series or {}).values(), np.zeros(instance.hours))
+
+
 def stacked_dispatch(look: Look, instance: Instance, schedule: Schedule, caption: str) -> Chart:
     """The units' outputs stacked under the demand."""
     stack = bands(instance, schedule)
     chart = Chart(look, caption, ["The legend lists the bands from the top down."])
-    edges, time_label = _time_axis(instance)
+    edges, time_label = time_axis(instance)
     axes = chart.add_subplot(xlabel=time_label, ylabel="MW")
     outline: dict[str, Any] = {"fill": True, "edgecolor": "0.1", "linewidth": 0.3}
     shapes = []
@@ -104,15 +114,22 @@ def stacked_dispatch(look: Look, instance: Instance, schedule: Schedule, caption
         shapes.append(axes.stairs(top, edges, baseline=bottom, facecolor=shade, hatch=HATCHES[pair], **outline))
         names.append(band.name)
         bottom = top
+    for field, (name, shade, hatch) in OTHER_SOURCES.items():
+        top = bottom + _total(instance, getattr(schedule, field))
+        if not np.allclose(top, bottom):
+            shapes.append(axes.stairs(top, edges, baseline=bottom, facecolor=shade, hatch=hatch, **outline))
+            names.append(name)
+            bottom = top
+    taken = instance.demand + _total(instance, schedule.charge) + _total(instance, schedule.served)
     if instance.renewable_max:
-        shapes.append(axes.stairs(instance.demand, edges, baseline=bottom, facecolor="white", hatch="xxx", **outline))
+        shapes.append(axes.stairs(taken, edges, baseline=bottom, facecolor="white", hatch="xxx", **outline))
         names.append("renewables")
     shapes.append(axes.stairs(instance.demand, edges, baseline=None, color="black", linewidth=1.2))
     names.append("most that can be sold" if instance.market else "demand")
+    if not np.allclose(taken, instance.demand):
+        shapes.append(axes.stairs(taken, edges, baseline=None, color="black", linewidth=1.2, linestyle="--"))
+        names.append("with charging and optional loads")
     chart.add_legend(shapes[::-1], names[::-1])
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return chart
-
-
-SCHEDULE_FIGURES = {"dispatch": stacked_dispatch, "commitment": commitment_chart}

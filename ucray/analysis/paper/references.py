@@ -96,6 +96,12 @@ SOURCES = {
         "{SciPy} 1.0: Fundamental algorithms for scientific computing in {Python}",
         *("2020", "Nature Methods", "17", "3", "261--272"),
     ),
+    "xavier2020": Source(
+        "article",
+        "A. S. Xavier and F. Qiu",
+        "{UnitCommitment.jl}: A {Julia/JuMP} optimization package for security-constrained unit commitment",
+        *("2020", "Zenodo", "", "", ""),
+    ),
     "demsar2006": Source(
         "article",
         r"J. Dem{\v{s}}ar",
@@ -119,7 +125,7 @@ OF_SOLVER = {
     "ipso": "yuan2005",
     "milp": "huangfu2018",
 }
-# By the start of a built-in instance's name.
+# By the start of a built-in instance's name, or a library file's.
 OF_INSTANCE = {
     "kazarlis": "kazarlis1996",
     "bard10": "bard1988",
@@ -127,6 +133,7 @@ OF_INSTANCE = {
     "wood4": "wood1996",
     "random100": "valenzuela2002",
     "profit10": "yuan2005",
+    **dict.fromkeys(("matpower/", "or-lib/", "tejada19/"), "xavier2020"),
 }
 
 

@@ -18,7 +18,7 @@ from ucray.campaign.running.advance import OpenIsland, advance, open_island
 from ucray.campaign.running.jobs import Island, Job, Outcome, Task, Trace
 from ucray.errors import InputError
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import SERIES, Schedule
 from ucray.results.schema import Row
 from ucray.solvers.complete import dispatched, priced_exactly, verified_cost
 from ucray.solvers.protocol import Hang, Solver, State
@@ -54,6 +54,7 @@ def judge(instance: Instance, schedule: Schedule | None, bound: float) -> Row:
         "commitment": np.array(schedule.commitment, np.int8),
         "power": schedule.power,
         "reserve": schedule.reserve,
+        **{name: getattr(schedule, name) for name in SERIES},
         "status": "ok",
         "objective": verdict.objective,
     }
@@ -81,6 +82,12 @@ def _final_schedule(solver: Solver, cell: Cell, island: OpenIsland) -> Schedule:
         if start_cost < verified_cost(solver.instance, schedule):
             return start
     return schedule
+
+
+def _repaired_miss(solver: Solver, island: OpenIsland) -> Schedule | None:
+    """Where shedding or storage can help the units, what the search took for infeasible need not be."""
+    commitment = solver.nearest_miss(island.state) if solver.instance.may_have_other_supply else None
+    return None if commitment is None else dispatched(solver.instance, Schedule(commitment=commitment))
 
 
 def _result(instance: Instance, schedule: Schedule | None, island: OpenIsland, reason: str | None) -> Row:
@@ -185,6 +192,8 @@ class Worker:
         schedule = None
         if run_ends and island.tally["best"] < np.inf:
             schedule = _final_schedule(solver, job.cell, island)
+        elif run_ends:
+            schedule = _repaired_miss(solver, island)
         estimated = solver.estimates(solver.instance)
         outcome = Outcome(job.number, time.perf_counter() - began, self.node, trace, estimated=estimated)
         if run_ends:

@@ -5,14 +5,24 @@ They join each hour to the next, so a commitment must be dispatched over the who
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ucray.errors import number
+from ucray.errors import InputError, number, unknown
 from ucray.features.ramps.check import check_ramps
-from ucray.features.ramps.formulation import add_ramp_rows
-from ucray.features.ramps.limits import hours_to_wind_down, ramps_of
+from ucray.features.ramps.formulation import add_plain_ramp_rows, add_ramp_rows
+from ucray.features.ramps.limits import (
+    RAMP_RULES,
+    ROUNDED_OUTPUT_MW,
+    UCJL,
+    can_never_stop,
+    hours_to_wind_down,
+    is_irregular,
+    is_limited,
+    ramps_of,
+)
 from ucray.model.audit import Audit, UnitSchedule
 from ucray.model.feature import Feature, Field
 from ucray.model.instance import Instance
@@ -23,7 +33,15 @@ if TYPE_CHECKING:
     from ucray.program.dispatch import Dispatch
     from ucray.program.formulation import Formulation
 
-ROUNDING_MW = 1e-6  # an initial output may lie this far outside the unit's limits
+
+def _check_initial_power(unit: Unit) -> None:
+    was_on = unit.initial_hours > 0
+    low = unit.p_min - ROUNDED_OUTPUT_MW if was_on else 0
+    high = unit.p_max + ROUNDED_OUTPUT_MW if was_on else 0
+    if was_on and (unit.ramp_rules == UCJL or unit.cost_points_by_period):
+        low = 0
+        high = math.inf
+    assign(unit, initial_power=number("initial_power", unit.initial_power, low, high))
 
 
 class RampLimits(Feature):
@@ -46,34 +64,49 @@ class RampLimits(Feature):
 
     def present(self, instance: Instance) -> bool:
         """Limits that can never bind do not count."""
-        return any(ramps_of(unit).bind for unit in instance.units)
+        return any(map(is_limited, instance.units))
 
     def validate_unit(self, unit: Unit) -> None:
-        lowest = {"ramp_up": 0, "ramp_down": 0, "ramp_startup": unit.p_min, "ramp_shutdown": unit.p_min}
+        if unit.ramp_rules not in RAMP_RULES:
+            raise unknown("ramp_rules", unit.ramp_rules, RAMP_RULES)
+        lowest_to_stop = 0 if unit.ramp_rules == UCJL else unit.p_min
+        lowest = {"ramp_up": 0, "ramp_down": 0, "ramp_startup": unit.p_min, "ramp_shutdown": lowest_to_stop}
         for name, low in lowest.items():
             limit = getattr(unit, name)
             if limit is not None:
                 assign(unit, **{name: number(name, limit, low)})
         if unit.initial_power is not None:
-            was_on = unit.initial_hours > 0
-            low = unit.p_min - ROUNDING_MW if was_on else 0
-            high = unit.p_max + ROUNDING_MW if was_on else 0
-            assign(unit, initial_power=number("initial_power", unit.initial_power, low, high))
+            _check_initial_power(unit)
+
+    def validate_with_others(self, instance: Instance) -> None:
+        for unit in instance.per_period.units:
+            if unit.initial_hours < 0 or unit.initial_power is None or unit.ramp_up is None:
+                continue
+            least, _ = unit.cost_points_by_period[0][0] if unit.cost_points_by_period else (unit.p_min, None)
+            if unit.initial_power + unit.ramp_up < least - ROUNDED_OUTPUT_MW:
+                raise InputError(f"unit {unit.name} cannot ramp from its initial_power to its minimum of {least:g} MW")
 
     def hours_held_on(self, unit: Unit) -> int:
         return hours_to_wind_down(unit)
 
+    def forbids_stop(self, unit: Unit) -> bool:
+        return can_never_stop(unit)
+
     def may_merge(self, unit: Unit) -> bool:
-        return not ramps_of(unit).bind
+        return not is_limited(unit)
 
     def prepare(self, model: Formulation) -> None:
         for block in model.blocks:
-            ramps = ramps_of(block.unit)
-            block.most_after_start = ramps.first
-            block.most_before_stop = ramps.last_output
+            if block.unit.cost_points_by_period is None and not is_irregular(block.unit):
+                ramps = ramps_of(block.unit)
+                block.most_after_start = ramps.first
+                block.most_after_opening = ramps.opening
+                block.most_before_stop = ramps.last_output
 
     def formulate_unit(self, model: Formulation, block: Block) -> None:
-        if ramps_of(block.unit).bind:
+        if is_irregular(block.unit):
+            add_plain_ramp_rows(model, block)
+        elif ramps_of(block.unit).bind:
             add_ramp_rows(model, block)
 
     def presolved_dispatch(self, instance: Instance, commitment: np.ndarray) -> Dispatch:
@@ -86,3 +119,19 @@ class RampLimits(Feature):
 
     def check_unit(self, audit: Audit, schedule: UnitSchedule) -> None:
         check_ramps(audit.verdict, schedule)
+
+
+class UcjlRampRules(Feature):
+    """UnitCommitment.jl's reading of the same limits. `RampLimits` holds both readings.
+
+    This one only has a name of its own, so that a solver that knows just the other is not given it.
+    """
+
+    name = "ucjl_ramps"
+    title = "ramp limits by UnitCommitment.jl's rules"
+
+    def present(self, instance: Instance) -> bool:
+        return any(unit.ramp_rules == UCJL and is_limited(unit) for unit in instance.units)
+
+    def may_merge(self, unit: Unit) -> bool:
+        return True

@@ -1,19 +1,30 @@
 """The verifier's check of ramp limits. It reads the unit's own fields, and none of the solvers' forms of them."""
 
+from typing import NamedTuple
+
 from ucray.model.audit import TOLERANCE_MW, UnitSchedule, Verdict
 
 
-def _upper_limits(schedule: UnitSchedule, hour: int, was_on: bool, power_before: float) -> dict[str, float]:
-    """By name, the limits on output plus reserve in an hour on."""
+class _Limits(NamedTuple):
+    """Those of one hour on, by name."""
+
+    with_reserve: dict[str, float]
+    output_alone: dict[str, float]
+
+
+def _upper_limits(schedule: UnitSchedule, hour: int, was_on: bool, power_before: float) -> _Limits:
     unit = schedule.unit
+    by_ucjl = unit.ramp_rules == "ucjl"
     stops_next = hour + 1 < len(schedule.on) and not schedule.on[hour + 1]
-    limits = {}
-    if unit.ramp_up is not None:
-        limits["ramp-up"] = power_before + unit.ramp_up
+    is_free_to_rise = by_ucjl and hour == 0 and not was_on
+    limits = _Limits({}, {})
+    if unit.ramp_up is not None and not is_free_to_rise:
+        limits.with_reserve["ramp-up"] = power_before + unit.ramp_up
     if not was_on and unit.ramp_startup is not None:
-        limits["start-up"] = unit.ramp_startup
+        limits.with_reserve["start-up"] = unit.ramp_startup
     if stops_next and unit.ramp_shutdown is not None:
-        limits["shut-down"] = unit.ramp_shutdown
+        group = limits.output_alone if by_ucjl else limits.with_reserve
+        group["shut-down"] = unit.ramp_shutdown
     return limits
 
 
@@ -23,7 +34,7 @@ def check_ramps(verdict: Verdict, schedule: UnitSchedule) -> None:
     if all(limit is None for limit in (unit.ramp_up, unit.ramp_down, unit.ramp_startup, unit.ramp_shutdown)):
         return
     was_on = unit.initial_hours > 0
-    before = unit.initial_power if was_on and unit.initial_power else unit.p_min
+    before = unit.initial_power if was_on and unit.initial_power is not None else schedule.least[0]
     stops_at_once = was_on and not schedule.on[0]
     if stops_at_once and unit.ramp_shutdown is not None and before > unit.ramp_shutdown + TOLERANCE_MW:
         verdict.fault(
@@ -32,14 +43,16 @@ def check_ramps(verdict: Verdict, schedule: UnitSchedule) -> None:
     rounding_before = 0.0
     for hour, (on, power) in enumerate(zip(schedule.on, schedule.power, strict=True)):
         tolerance = schedule.tolerance[hour] + rounding_before  # a change is between two rounded figures
+        if hour:  # the limits are on the output above the minimum, which can itself move
+            before += schedule.least[hour] - schedule.least[hour - 1]
         if on:
             limits = _upper_limits(schedule, hour, was_on, before)
-            for name, limit in limits.items():
+            for name, limit in (limits.with_reserve | limits.output_alone).items():
                 if power > limit + tolerance:
                     allowed = f"the {limit:.10g} MW that its {name} limit allows"
                     verdict.fault(unit, hour, f"makes {power:.10g} MW, above {allowed}")
-            schedule.reach[hour] = max(power, min([unit.p_max, *limits.values()]))
-        level = power if on else unit.p_min
+            schedule.reach[hour] = max(power, min([schedule.most[hour], *limits.with_reserve.values()]))
+        level = power if on else schedule.least[hour]
         fall = before - level
         if unit.ramp_down is not None and fall > unit.ramp_down + tolerance:
             verdict.fault(unit, hour, f"falls by {fall:.10g} MW, above its ramp-down limit of {unit.ramp_down:.10g} MW")

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ucray.features.ramps.limits import ramps_of
-from ucray.program.terms import Term, shifted
+from ucray.features.ramps.limits import UCJL, ramps_of
+from ucray.program.terms import Climb, Term, shifted
 
 if TYPE_CHECKING:
     from ucray.program.commitment import Block
@@ -20,24 +20,65 @@ if TYPE_CHECKING:
 LONGEST_CLIMB = 24  # hours after a start, or before a stop, that get a cap
 
 
+def _add_headroom(model: Formulation, block: Block) -> np.ndarray:
+    """The limits hold back a unit's reserve too, so its output plus reserve becomes a variable."""
+    output = block.outputs[0].segments
+    output_plus_reserve = model.program.variables(model.every_hour)
+    block.headroom = (output_plus_reserve, 1)
+    model.program.constrain([(output, 1), (output_plus_reserve, -1)], high=0)
+    return output_plus_reserve
+
+
+def add_plain_ramp_rows(model: Formulation, block: Block) -> None:
+    """The rules just as they are stated, for a unit to which the tighter rows do not apply."""
+    program = model.program
+    unit = block.unit
+    output = block.outputs[0].segments
+    output_plus_reserve = _add_headroom(model, block)
+    first_hour = np.arange(model.instance.hours) == 0
+    was_on = block.switching.was_on
+    first_minimum = np.ravel(block.minimum)[0]
+    power_before = first_minimum if unit.initial_power is None else unit.initial_power
+    initial_output = was_on * (power_before - first_minimum) * first_hour
+
+    def above(limit: float | None) -> np.ndarray | float:
+        return 0.0 if limit is None else np.maximum(block.maximum - limit, 0)
+
+    capped_before_stop = output if unit.ramp_rules == UCJL else output_plus_reserve
+    within_range = (block.on, -block.span)
+    program.constrain([(output_plus_reserve, 1), within_range, (block.start, above(unit.ramp_startup))], high=0)
+    stops_next = (shifted(block.stop, -1), above(unit.ramp_shutdown))
+    program.constrain([(capped_before_stop, 1), within_range, stops_next], high=0)
+    if was_on and unit.ramp_shutdown is not None and power_before > unit.ramp_shutdown:
+        program.constrain([(block.stop[:1], 1)], high=0)
+    if unit.ramp_down is not None:
+        program.constrain([(shifted(output, 1), 1), (output, -1)], high=unit.ramp_down - initial_output)
+    if unit.ramp_up is not None:
+        most_rise = unit.ramp_up + initial_output
+        if unit.ramp_rules == UCJL and not was_on:
+            most_rise[0] = np.inf
+        program.constrain([(output_plus_reserve, 1), (shifted(output, 1), -1)], high=most_rise)
+
+
 def add_ramp_rows(model: Formulation, block: Block) -> None:
-    """The block is one unit. Its headroom becomes a variable, since the limits hold back its reserve too."""
+    """The block is one unit."""
     program = model.program
     ramps = ramps_of(block.unit)
     output = block.outputs[0].segments
-    output_plus_reserve = program.variables(model.every_hour)
-    block.headroom = (output_plus_reserve, 1)
-    program.constrain([(output, 1), (output_plus_reserve, -1)], high=0)
+    output_plus_reserve = _add_headroom(model, block)
 
     steps = np.arange(min(model.instance.hours, LONGEST_CLIMB))
     lost_after_start = list(ramps.span - ramps.first - steps * ramps.up)
+    lost_after_opening = list(ramps.span - ramps.opening - steps * ramps.up)
     lost_before_stop = list(ramps.span - ramps.last_output - steps * ramps.down)
-    model.cap(block, [(output_plus_reserve, 1)], ramps.span, lost_after_start, [ramps.span - ramps.last])
+    climb = Climb(lost_after_start, lost_after_opening)
+    model.cap(block, [(output_plus_reserve, 1)], ramps.span, climb, [ramps.span - ramps.last])
 
     first_hour = np.arange(model.instance.hours) == 0
     initial_output = ramps.initial * first_hour
+    if ramps.down < ramps.span or ramps.last_output < ramps.last:
+        model.cap(block, [(output, 1)], ramps.span, climb, lost_before_stop)
     if ramps.down < ramps.span:
-        model.cap(block, [(output, 1)], ramps.span, lost_after_start, lost_before_stop)
         fall_less_limit: list[Term] = [
             (shifted(output, 1), 1),
             (output, -1),
@@ -51,6 +92,6 @@ def add_ramp_rows(model: Formulation, block: Block) -> None:
             (output_plus_reserve, 1),
             (shifted(output, 1), -1),
             (block.on, -ramps.up),
-            (block.start, ramps.up - ramps.first),
+            (block.start, ramps.up - np.where(first_hour, ramps.opening, ramps.first)),
         ]
         program.constrain(rise_less_limit, high=initial_output)

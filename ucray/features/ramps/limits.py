@@ -6,7 +6,10 @@ from typing import NamedTuple
 from ucray.model.unit import LONGEST_SPELL, Unit
 
 ROUNDING_MW = 1e-9
+ROUNDED_OUTPUT_MW = 1e-6  # an initial output may lie this far outside the unit's limits
 RAMP_FIELDS = ("ramp_up", "ramp_down", "ramp_startup", "ramp_shutdown")
+UCJL = "ucjl"
+RAMP_RULES = ("pglib", UCJL)
 
 
 class Ramps(NamedTuple):
@@ -16,31 +19,62 @@ class Ramps(NamedTuple):
     up: float
     down: float
     first: float  # output plus reserve in the first hour of a spell
+    opening: float  # the same, for a spell that begins in the horizon's first hour
     last: float  # output plus reserve in the last hour of a spell
+    last_output: float  # output alone in that hour, which must also be able to fall to nothing
     initial: float  # output in the hour before the horizon
 
     @property
     def bind(self) -> bool:
-        return min(self.up, self.down, self.first, self.last) < self.span - ROUNDING_MW
-
-    @property
-    def last_output(self) -> float:
-        """Output alone in the last hour of a spell, which must also be able to fall to nothing."""
-        return min(self.last, self.down)
+        return min(self.up, self.down, self.first, self.last_output) < self.span - ROUNDING_MW
 
 
 def ramps_of(unit: Unit) -> Ramps:
     span = unit.p_max - unit.p_min
     up = span if unit.ramp_up is None else min(unit.ramp_up, span)
     down = span if unit.ramp_down is None else min(unit.ramp_down, span)
-    first = span if unit.ramp_startup is None else min(unit.ramp_startup - unit.p_min, span)
-    last = span if unit.ramp_shutdown is None else min(unit.ramp_shutdown - unit.p_min, span)
-    initial = 0.0 if unit.initial_power is None else min(max(unit.initial_power - unit.p_min, 0.0), span)
-    return Ramps(span, up, down, min(first, up), last, initial)
+    start = span if unit.ramp_startup is None else min(max(unit.ramp_startup - unit.p_min, 0.0), span)
+    stop = span if unit.ramp_shutdown is None else min(max(unit.ramp_shutdown - unit.p_min, 0.0), span)
+    by_ucjl = unit.ramp_rules == UCJL
+    return Ramps(
+        span=span,
+        up=up,
+        down=down,
+        first=min(start, up),
+        opening=start if by_ucjl else min(start, up),
+        last=span if by_ucjl else stop,
+        last_output=min(stop, down),
+        initial=0.0 if unit.initial_power is None else min(max(unit.initial_power - unit.p_min, 0.0), span),
+    )
+
+
+def is_irregular(unit: Unit) -> bool:
+    """Whether `Ramps` only estimates its limits: its range varies, or its initial output lies outside it."""
+    if all(getattr(unit, name) is None for name in RAMP_FIELDS):
+        return False
+    if unit.cost_points_by_period is not None:
+        return True
+    if unit.initial_hours < 0 or unit.initial_power is None:
+        return False
+    return not unit.p_min - ROUNDED_OUTPUT_MW <= unit.initial_power <= unit.p_max + ROUNDED_OUTPUT_MW
+
+
+def can_never_stop(unit: Unit) -> bool:
+    """Whether its shut-down limit is below its minimum."""
+    return unit.ramp_shutdown is not None and unit.ramp_shutdown < unit.p_min - ROUNDING_MW and not is_irregular(unit)
+
+
+def is_limited(unit: Unit) -> bool:
+    """Whether any of its limits can ever bind."""
+    return ramps_of(unit).bind or is_irregular(unit) or can_never_stop(unit)
 
 
 def hours_to_wind_down(unit: Unit) -> int:
     """The hours that the unit must stay on before its initial output has fallen far enough to stop."""
+    if is_irregular(unit):
+        return 0  # the optimisation model's own rows hold it
+    if unit.initial_hours > 0 and can_never_stop(unit):
+        return LONGEST_SPELL
     ramps = ramps_of(unit)
     excess = ramps.initial - ramps.last_output - ROUNDING_MW
     if excess <= 0:

@@ -9,14 +9,18 @@ from typing import Any
 
 from ucray.errors import InputError
 from ucray.files import PathLike, csv_text, write_output
+from ucray.formats.tables import storage
 from ucray.model.feature import declared_fields
 from ucray.model.instance import Instance, as_json
+from ucray.model.parts import PARTS
 from ucray.model.unit import Unit
+from ucray.model.window import UNIT_SERIES
 
 Rows = list[list[Any]]  # a header, and then the data
 
 # The columns of the step rule. Those of the other start-up rules are their fields with "startup_" in front.
 STEP_COLUMNS = {"hot": "hot_cost", "cold": "cold_cost", "hot_hours": "hot_hours"}
+NOT_IN_TABLES = ("ramp_rules", *UNIT_SERIES)  # a unit's fields; its others need parts that tables lack
 EXCEL_DIGITS = 16  # openpyxl keeps this many digits of a number
 
 
@@ -58,12 +62,33 @@ def _load_rows(instance: Instance) -> Rows:
     fields = as_json(instance)
     del fields["name"]
     del fields["units"]
+    fields.pop("storage", None)
     fields.update(fields.pop("market", {}))
     columns = {instance.period_word: list(range(1, instance.hours + 1))}
     for field, value in fields.items():
         columns[field] = value if isinstance(value, list) else [value] * instance.hours
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return [list(columns), *rows]
+
+
+def _storage_rows(instance: Instance) -> Rows:
+    stores = [as_json(store) for store in instance.storage]
+    header = list(dict.fromkeys(column for cells in stores for column in cells))
+    rows = [[cells.get(column) for column in header] for cells in stores]
+    return [header, *([_storage_cell(value) for value in row] for row in rows)]
+
+
+def _storage_cell(value: Any) -> Any:
+    if isinstance(value, list):
+        return _list_cell(value)
+    return int(value) if isinstance(value, bool) else value
+
+
+def _refuse_what_tables_lack(instance: Instance) -> None:
+    lacking = [field for field in PARTS if field != "storage" and getattr(instance, field)]
+    lacking += [field for field in NOT_IN_TABLES if any(field in as_json(unit) for unit in instance.units)]
+    if lacking:
+        raise InputError(f"tables cannot hold {instance.name}'s {', '.join(lacking)}; save it as .json")
 
 
 def _excel_value(value: Any) -> Any:
@@ -112,10 +137,14 @@ def export_tables(instance: Instance, units: PathLike, load: PathLike | None = N
     """Write an instance as two CSV or TSV files, or as one .xlsx workbook."""
     if load is None and Path(units).suffix.lower() != ".xlsx":
         raise InputError("a CSV or TSV file holds one table; name a second file for the load, or use .xlsx")
+    _refuse_what_tables_lack(instance)
+    if load is not None and instance.storage:
+        raise InputError(f"{instance.name}'s storage needs a third table; export it as one .xlsx workbook")
     unit_table = {"units": _unit_rows(instance)}
     load_table = {"load": _load_rows(instance)}
     if load is None:
-        write_tables(units, unit_table | load_table)
+        storage_table = {storage.SHEET: _storage_rows(instance)} if instance.storage else {}
+        write_tables(units, unit_table | load_table | storage_table)
     else:
         write_tables(units, unit_table)
         write_tables(load, load_table)

@@ -20,11 +20,14 @@ from ucray.formats.tables.load.times import DATE_ORDERS
 from ucray.formats.tables.options import Attempt, Notes, Options, attempt, refuse_unless_settled
 from ucray.formats.tables.sheets import read_sheets
 from ucray.formats.tables.stacked import stacked_tables
+from ucray.formats.tables.storage import SHEET as STORAGE_SHEET
+from ucray.formats.tables.storage import read_storage
 from ucray.formats.tables.units.fuel import settle_cost_columns
 from ucray.formats.tables.units.reader import UnitReader
 from ucray.formats.tables.units.rows import find_by_content
 from ucray.model.feature import with_declared_fields
 from ucray.model.instance import Instance, check_size, checked_period
+from ucray.model.parts import Storage
 from ucray.model.periods import MINUTES_PER_HOUR
 from ucray.model.unit import Unit
 
@@ -66,6 +69,23 @@ class _Importer:
 
     def _unit_sheet(self, options: Options, _: Notes) -> str:
         return find_table(self.unit_sheets, UNITS, options).sheet.name
+
+    def read_storage(self, path: PathLike | None, encoding: str | None, decimal: str | None) -> tuple[Storage, ...]:
+        """From its own file, or else from the sheet of that name beside the units."""
+        own_sheets = [sheet for sheet in self.unit_sheets if sheet.name.lower() == STORAGE_SHEET]
+        if path is None:  # a sheet with other headings is someone else's, and is left out with a warning
+            own_sheets = [sheet for sheet in own_sheets if sheet.cells and "level_max" in sheet.cells[0]]
+        if path is None and (not own_sheets or len(own_sheets) == len(self.unit_sheets)):
+            return ()
+        if path is None:
+            self.unit_sheets = [sheet for sheet in self.unit_sheets if sheet.name.lower() != STORAGE_SHEET]
+        with within(path or self.units_file):
+            if path is not None:
+                sheets = read_sheets(read_bytes(path), encoding=encoding, decimal=decimal)
+                own_sheets = [sheet for sheet in sheets if len(sheets) == 1 or sheet.name.lower() == STORAGE_SHEET]
+            if not own_sheets:
+                raise InputError(f"it has several sheets, and none is named {STORAGE_SHEET}")
+            return read_storage(own_sheets[0])
 
     def leave_units_out_of_load(self, options: Options) -> None:
         """In a file that holds both, the load is in another sheet than the units."""
@@ -139,12 +159,14 @@ def import_tables(
     time_zone: str | None = None,
     fill_gaps: bool = False,
     repeats: str | None = None,
+    storage: PathLike | None = None,
 ) -> Instance:
     """Read CSV, TSV, Excel or MATLAB tables. The options are those of `ucray import`; how it read them is logged."""
     given: dict[str, Any] = locals() | {"headings": headings or {}}
     options = Options(**{field.name: given[field.name] for field in fields(Options)})
     _check_options(options)
     importer = _Importer(units, load, encoding, decimal)
+    stores = importer.read_storage(storage, encoding, decimal)
     importer.leave_units_out_of_load(options)
 
     series = attempt(importer.read_load, options)
@@ -155,7 +177,9 @@ def import_tables(
     if fleet.result is not None and series.result is not None:
         try:
             with within(units if load is None else f"{units} with {load}"):
-                whole.result = _assemble(name or Path(units).stem, fleet.result, series.result, whole.notes)
+                whole.result = _assemble(
+                    name or Path(units).stem, fleet.result, series.result | {"storage": stores}, whole.notes
+                )
             importer.warn_of_unused(options, whole.notes)
         except InputError as error:
             is_long = len(series.result["demand"]) * minutes > MINUTES_PER_DAY and "the fleet has" in str(error)

@@ -14,9 +14,11 @@ import numpy as np
 from ucray.errors import InputError, brief
 from ucray.formats.tables.cells import Cell, Cells, Sheet, as_text, count_filled, is_blank, looks_numeric, transposed
 from ucray.model.instance import Instance
+from ucray.model.schedule import Place, series_places
 
 # "power", and perhaps "commitment" and "reserve": each with one row of cells per unit, and one cell per hour.
-Parts = dict[str, Cells]
+# A column of any further series is a part too, with one row.
+Parts = dict[str | Place, Cells]
 
 # What follows a unit's name in the heading of each part, in the tables that ucray writes.
 PART_SUFFIXES = {"power": "", "commitment": " on", "reserve": " reserve"}
@@ -70,10 +72,13 @@ def _parts_by_name(instance: Instance, columns: list[Column]) -> Parts | None:
         return None
     if columns[0].heading == names[0] and _counts_up(columns[0].cells):  # the hours, under a unit's name
         return None
-    parts = {}
+    parts: Parts = {}
     for part, suffix in PART_SUFFIXES.items():
         if all(name + suffix in by_heading for name in names):
             parts[part] = [by_heading[name + suffix] for name in names]
+    for place in series_places(instance):
+        if place.heading in by_heading:
+            parts[place] = [by_heading[place.heading]]
     return parts
 
 

@@ -2,15 +2,15 @@
 
 from collections import Counter
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ucray.errors import InputError, within
 from ucray.formats.tables.cells import Cell, Cells, Sheet, as_text, is_blank
-from ucray.formats.tables.schedule_layout import STATE_WORDS, find_parts
+from ucray.formats.tables.schedule_layout import STATE_WORDS, Parts, find_parts
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule, matrix
+from ucray.model.schedule import Place, Schedule, matrix, named_series
 
 LARGE_MINIMUM_MW = 2  # for a unit with a higher minimum, a 1 can only mean "on" and never 1 MW
 RARITY = 5  # a kind of cell is taken for a slip if the usual kind is more than this many times as common
@@ -95,11 +95,24 @@ def _holds_states(instance: Instance, values: np.ndarray) -> bool:
     return bool(np.isin(values, (0, 1)).all())
 
 
+def _series(instance: Instance, sheet: Sheet, parts: Parts) -> dict[str, Any]:
+    """The schedule's further series, from the columns that are headed as ucray writes them."""
+    fields: dict[str, Any] = {}
+    for place, rows in parts.items():
+        if isinstance(place, Place):
+            by_name = fields.setdefault(place.field, {})
+            if place.reserve is not None:
+                by_name = by_name.setdefault(place.reserve, {})
+            with within(place.heading):
+                by_name[place.name] = [0.0 if is_blank(cell) else sheet.number(cell) for cell in rows[0]]
+    return named_series(instance, fields)
+
+
 def from_table(instance: Instance, sheet: Sheet, hours_as: str | None) -> Reading:
     """The schedule in a sheet. Settles the sheet's decimal mark."""
     parts = find_parts(instance, sheet, hours_as)
     sheet.settle_decimal([cell for rows in parts.values() for row in rows for cell in row])
-    digits = {part: _digits(instance, sheet, rows) for part, rows in parts.items()}
+    digits = {part: _digits(instance, sheet, rows) for part, rows in parts.items() if isinstance(part, str)}
     values = {part: matrix(instance, part, [map(float, row) for row in rows]) for part, rows in digits.items()}
     power = values["power"]
     _refuse_stray_number(instance, power)
@@ -109,5 +122,7 @@ def from_table(instance: Instance, sheet: Sheet, hours_as: str | None) -> Readin
     commitment = values.get("commitment")
     if commitment is None:
         commitment = (power != 0).astype(float)
-    schedule = Schedule(commitment=commitment, power=power, reserve=values.get("reserve"))
+    schedule = Schedule(
+        commitment=commitment, power=power, reserve=values.get("reserve"), **_series(instance, sheet, parts)
+    )
     return Reading(schedule, rounding=_rounding(digits["power"]) * commitment, remarks=remarks, is_table=True)

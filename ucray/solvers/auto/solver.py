@@ -1,11 +1,13 @@
 """`auto`, ucray's own method: a Lagrangian bound, then annealing and dynamic programming that its prices guide.
 
 The search itself is in `hourly_search.py`. On an instance with ramp limits, `ramp_search.py` wraps it and checks what
-it proposes. One iteration is one slice of their work, and a run ends early once its best is close enough to the bound.
+it proposes. One iteration is one slice of their work. An instance with a network, storage or the like is solved by
+`decomposition/` instead. A run ends early once its best is close enough to the bound.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +20,10 @@ from ucray.solvers.auto.hourly_search import MOST_DUAL_SLICES, HourlySearch, has
 from ucray.solvers.auto.ramp_search import RampSearch
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State
-from ucray.solvers.support import PRICED_BY_KERNELS, Support
+from ucray.solvers.support import ONLY_IN_THE_MODEL, PRICED_BY_KERNELS, Support
+
+if TYPE_CHECKING:
+    from ucray.solvers.auto.decomposition import search as decomposition
 
 
 class Auto(Solver):
@@ -28,21 +33,33 @@ class Auto(Solver):
         gap: float = parameter(1e-9, "Stop this close to the bound: a fraction, so 1e-4 is 0.01%.", low=0, high=1)
 
     support = PRICED_BY_KERNELS | {"market": Support.EXACT, "ramps": Support.EXACT}
+    support |= dict.fromkeys(ONLY_IN_THE_MODEL, Support.EXACT)
     takes_warm_start = True
     warm_up_iterations = MOST_DUAL_SLICES + 12  # enough to go on through a round, and so reach every kernel
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
+        self.decomposition: decomposition.BranchAndPrice | None = None
+        if set(instance.features) & set(ONLY_IN_THE_MODEL):
+            from ucray.solvers.auto.decomposition.search import BranchAndPrice  # loads HiGHS
+
+            self.decomposition = BranchAndPrice(instance)
+            return
         self.ramp_search = RampSearch(instance) if "ramps" in instance.features else None
         self.search = self.ramp_search.search if self.ramp_search else HourlySearch(self.fleet)
 
     def start(self, rng: np.random.Generator) -> State:
+        if self.decomposition:
+            return super().start(rng) | self.decomposition.start()
         state = super().start(rng) | self.search.start()
         if self.ramp_search:
             state |= self.ramp_search.start()
         return state
 
     def plant(self, state: State, start: Schedule, cost: float) -> None:
+        if self.decomposition:
+            self.decomposition.plant(state, start, cost)
+            return
         state["warm_start"] = start.commitment.copy()
         if self.ramp_search:
             state["best_power"][:] = start.power
@@ -51,6 +68,9 @@ class Auto(Solver):
             state["champion_cost"][...] = cost
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
+        if self.decomposition:
+            self.decomposition.advance(state, rng, tally, self.parameters.gap)
+            return
         while running(tally):
             begin_iteration(tally)
             if self.ramp_search:
@@ -62,16 +82,23 @@ class Auto(Solver):
             end_within_gap(tally, self.parameters.gap)
 
     def best(self, state: State) -> Schedule:
+        if self.decomposition:
+            return self.decomposition.best(state)
         if self.ramp_search:
             return Schedule(commitment=state["best"], power=state["best_power"])
         return Schedule(commitment=state["champion"])
 
     def emigrate(self, state: State, count: int) -> State:
         """An island sends its champion alone, whatever the count."""
+        if self.decomposition:
+            return self.decomposition.emigrate(state)
         return {"commitment": state["champion"].copy()}
 
     def immigrate(self, state: State, arrivals: Sequence[State], tally: Tally) -> None:
         """An island takes whichever stretches of its neighbours' best schedules improve its own."""
+        if self.decomposition:
+            self.decomposition.immigrate(state, arrivals, tally)
+            return
         if self.ramp_search:
             self.ramp_search.load_needs(state)
         if has_champion(state):

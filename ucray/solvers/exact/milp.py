@@ -4,20 +4,27 @@ The model understates a quadratic cost between its tangents, so HiGHS's bound is
 Each solution is therefore priced truly. While the best true cost is too far from the bound, tangents are added at the
 last solution and HiGHS runs again. Tangents around the prices of the continuous relaxation make one run enough in most
 cases.
+
+A network's limits are added in the same way: first those that the relaxation breaks, and then those that a solution
+does. HiGHS is stopped early once its own gap is smaller than the overflow that its best solution does not pay for.
 """
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import highspy
 import numpy as np
 
-from ucray.kernels.pricing.dispatch import new_ledger
+from ucray.kernels.fleet import shared_fleet
+from ucray.kernels.pricing.dispatch import Ledger, new_ledger
 from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, SEARCHING, Tally, evaluations_left
+from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.program.commitment import commitment_of
+from ucray.program.dispatch import horizon_dispatch
 from ucray.program.formulation import Formulation
 from ucray.solvers.complete import dispatched
 from ucray.solvers.parameters import parameter
@@ -47,31 +54,42 @@ class Milp(Solver):
         return Support.EXACT
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
-        search = _Search(self, state, tally)
+        search = MilpSearch(self.instance, self.parameters, state, tally)
         search.highs.setOptionValue("random_seed", int(rng.integers(2**31 - 1)))
         tally["ended"] = search.run()
         tally["iterations"] = 1
         state["milestones"] = np.array(search.milestones)
 
+    def best(self, state: State) -> Schedule:
+        """Its commitment needs none of the repairs that a heuristic's may."""
+        found = horizon_dispatch(self.instance, state["best"]) if self.instance.hours_are_joined else None
+        return found.schedule(state["best"]) if found and found.feasible else super().best(state)
 
-class _Search:
-    def __init__(self, solver: Milp, state: State, tally: Tally) -> None:
+
+class MilpSearch:
+    """It overwrites the tally and `state["best"]`, from which it starts if the tally has a best cost."""
+
+    def __init__(self, instance: Instance, parameters: Milp.Parameters, state: State, tally: Tally) -> None:
         self.began = time.perf_counter()
         self.state = state
         self.tally = tally
-        self.gap = solver.parameters.gap
-        self.instance = solver.instance
-        self.fleet = solver.fleet
-        self.ledger = new_ledger(solver.fleet)
-        self.model = Formulation(solver.instance, merge=solver.parameters.merge)
+        self.gap = parameters.gap
+        self.instance = instance
+        self.model = Formulation(instance, merge=parameters.merge)
         self.highs = self.model.program.highs
         self.has_squares = any(block.curve.quadratic for block in self.model.blocks)
         self.on = np.concatenate([block.on for block in self.model.blocks]).astype(np.int32)
         self.milestones: list[Milestone] = []
         self.incumbent: np.ndarray | None = None  # the values of `on` in the best solution
+        self.best_values: np.ndarray | None = None  # all of them, if that solution is one of HiGHS's
+        self.unpaid_overflow = 0.0  # the cost of it, in the last solution that HiGHS found
         if tally["best"] < np.inf:  # from a warm start
             counts = [state["best"][block.members].sum(axis=0) for block in self.model.blocks]
             self.incumbent = np.concatenate(counts).astype(float)
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return new_ledger(shared_fleet(self.instance))
 
     def _seconds(self) -> float:
         return time.perf_counter() - self.began
@@ -87,20 +105,32 @@ class _Search:
         if self.instance.hours_are_joined:
             cost = objective * self.model.scale + self.model.understatement(values)
         else:
-            cost = total_cost(self.fleet, self.ledger, commitment)
+            cost = total_cost(shared_fleet(self.instance), self.ledger, commitment)
         self.tally["evaluations"] += 1
         if cost < self.tally["best"]:
             self.tally["best"] = cost
             self.state["best"] = commitment
             self.incumbent = np.round(values[self.on])
+            self.best_values = values
             self.milestones.append(Milestone(self._seconds(), self.tally["evaluations"], cost, self.tally["bound"]))
 
     def _on_solution(self, event: Any) -> None:
-        self._note(np.array(event.data_out.mip_solution), event.data_out.objective_function_value)
+        values = np.append(event.data_out.mip_solution, 0.0)
+        self._note(values, event.data_out.objective_function_value)
+        if self.model.line_limits:
+            self.unpaid_overflow = self.model.line_limits.understatement(values)
 
-    def _interrupt_if_spent(self, event: Any) -> None:
-        if evaluations_left(self.tally) == 0:
+    def _interrupt_if_pointless(self, event: Any) -> None:
+        own_gap = (event.data_out.mip_primal_bound - event.data_out.mip_dual_bound) * self.model.scale
+        if evaluations_left(self.tally) == 0 or 0 <= own_gap < self.unpaid_overflow:
             event.interrupt()
+
+    def _add_limits_from_relaxation(self) -> None:
+        while self._solve(integer=False) == Status.kOptimal:
+            self.tally["bound"] = self.highs.getInfo().objective_function_value * self.model.scale
+            assert self.model.line_limits is not None
+            if not self.model.line_limits.add_broken(self.model.program.values()):
+                return
 
     def _add_tangents_from_relaxation(self) -> None:
         for spread in PRICE_SPREADS:
@@ -127,7 +157,7 @@ class _Search:
     def _make_integer(self) -> None:
         self.model.program.make_integer(self.model.integers)
         self.highs.cbMipImprovingSolution.subscribe(self._on_solution)
-        self.highs.cbMipInterrupt.subscribe(self._interrupt_if_spent)
+        self.highs.cbMipInterrupt.subscribe(self._interrupt_if_pointless)
         self.highs.setOptionValue("mip_rel_gap", self.gap * HIGHS_SHARE_OF_GAP if self.has_squares else self.gap)
 
     def _gap_is_closed(self) -> bool:
@@ -137,6 +167,8 @@ class _Search:
     def run(self) -> int:
         """Return why the search ended."""
         tally = self.tally
+        if self.model.line_limits:
+            self._add_limits_from_relaxation()
         if self.has_squares:
             self._add_tangents_from_relaxation()
         self._make_integer()
@@ -144,11 +176,12 @@ class _Search:
             if self.incumbent is not None:
                 # Given every integer, HiGHS would complete the start by an LP, whose clock counts earlier solves.
                 self.highs.setSolution(len(self.on), self.on, self.incumbent)
+            self.unpaid_overflow = 0.0
             status = self._solve(integer=True)
             if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):  # every variable is bounded
                 tally["bound"] = np.inf
                 return PROVEN
-            if status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt):
+            if status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit):
                 raise RuntimeError(f"HiGHS stopped with: {self.highs.modelStatusToString(status)}")
             info = self.highs.getInfo()
             values = self.model.program.values()
@@ -161,7 +194,10 @@ class _Search:
                 return OUT_OF_TIME
             if evaluations_left(tally) == 0:
                 return SEARCHING  # the runner sees that the budget is spent
-            if not self.model.add_tangents_at_solution(values):  # what is left of the gap is HiGHS's own tolerance
+            if status == Status.kSolutionLimit:  # a caller has limited the nodes
+                return EXHAUSTED
+            if not self.model.cut_off(values):  # what is left of the gap is HiGHS's own tolerance
                 return PROVEN if tally["best"] < np.inf else EXHAUSTED
-            self._add_tangents_at_dispatch(values)
+            if self.has_squares:
+                self._add_tangents_at_dispatch(values)
             self.model.program.load()

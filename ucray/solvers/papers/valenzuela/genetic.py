@@ -124,6 +124,9 @@ class Genetic(Solver):
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         _evolve(self.fleet, self.settings, bundle(Population, state), bundle(Run, state), self.work, tally)
 
+    def nearest_miss(self, state: State) -> np.ndarray:
+        return np.array(state["commitment"][state["score"].argmin()])
+
 
 class Memetic(Genetic):
     memetic = True

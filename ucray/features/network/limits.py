@@ -1,0 +1,117 @@
+"""Line limits in the optimisation model, added only as they break.
+
+Each bus with a unit, a store or the like gets a variable for its supply. A limit is then one row over those and the
+shed load, with the line's overflow in that period as its slack. Leaving limits out can only lower the optimum, so every
+bound of the model is valid, and a solution that breaks none is priced truly.
+
+A line often caps what one large unit can deliver. The continuous relaxation would get round that by running the unit
+at full load for a fraction of the time, so such a unit also gets the cap as a row that scales with its state.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ucray.features.network.grid import Excess, Limit, grid_of
+from ucray.model.instance import Instance
+from ucray.model.parts import NO_LIMIT_MW, by_period
+from ucray.program.terms import ABSENT, Term
+
+if TYPE_CHECKING:
+    from ucray.program.formulation import Formulation
+
+BROKEN_MW = 1e-6  # a limit that is passed by less is kept
+NEW_LIMITS_PER_PERIOD = 8  # at a time, since mending the worst mends many others
+
+
+def has_limits(instance: Instance) -> bool:
+    return any(np.min(limit) < NO_LIMIT_MW for line in instance.lines for limit in line.limits)
+
+
+def worst_in_each_period(excesses: list[Excess], count: int) -> list[Limit]:
+    by_period = defaultdict(list)
+    for excess in sorted(excesses, key=lambda excess: -excess.megawatts):
+        by_period[excess.limit.period].append(excess.limit)
+    return [limit for limits in by_period.values() for limit in limits[:count]]
+
+
+class LineLimits:
+    def __init__(self, model: Formulation) -> None:
+        self.program = model.program
+        self.scale = model.scale
+        self.grid = grid_of(model.instance)
+        self.shed = model.shed  # this and the next are variables by [period, bus]
+        self.supply = np.full(model.shed.shape, ABSENT)
+        for bus, terms in model.injection_at.items():
+            supply = self.program.variables(model.every_hour, -np.inf)
+            self.program.constrain([*terms, (supply, -1)], 0, 0)
+            self.supply[:, self.grid.bus_index[str(bus)]] = supply
+        self.blocks = model.blocks
+        self.block_bus = self.grid.indices(block.unit.bus for block in model.blocks)
+        maxima = (len(block.members) * block.maximum for block in model.blocks)
+        self.block_maximum = by_period(maxima, model.instance.hours)
+        self.rows: dict[Limit, int] = {}
+        self.overflow: dict[tuple[int, int], int] = {}  # the variable of a line and period
+
+    def add(self, limits: list[Limit]) -> None:
+        for limit in limits:
+            place = (limit.line, limit.period)
+            if place not in self.overflow:
+                price = self.grid.overflow_price[place] / self.scale
+                (self.overflow[place],) = self.program.variables([True], cost=price)
+            overflow = (np.array([self.overflow[place]]), -1)
+            weights, most = self.grid.row(limit)
+            at_buses = [(variables[np.newaxis, limit.period], weights) for variables in (self.supply, self.shed)]
+            (self.rows[limit],) = self.program.constrain([*at_buses, overflow], high=most)
+            self._cap_single_units(limit, overflow)
+
+    def _cap_single_units(self, limit: Limit, overflow: Term) -> None:
+        """Add a row for each block that could break the limit alone, however much the others relieved it."""
+        weights, most = self.grid.row(limit)
+        if weights[self.grid.has_other_source].any():
+            return
+        period = limit.period
+        at_maximum = weights[self.block_bus] * self.block_maximum[:, period]
+        relief = np.minimum(at_maximum, 0).sum() + np.minimum(weights, 0) @ np.maximum(self.grid.load[:, period], 0)
+        cap = most - relief
+        if cap < 0:
+            return
+        for index in np.flatnonzero(at_maximum > cap):
+            block = self.blocks[index]
+            weight = weights[self.block_bus[index]]
+            minimum = np.broadcast_to(block.minimum, len(block.on))[period]
+            on = (block.on[[period]], weight * minimum - cap)
+            self.program.constrain([on, (block.outputs[0].segments[[period]], weight), overflow], high=0)
+
+    def _unpaid(self, values: np.ndarray) -> list[Excess]:
+        """The overflow that a solution has and does not pay for."""
+        unpaid = []
+        for limit, megawatts in self.grid.excesses((values[self.supply] + values[self.shed]).T):
+            variable = self.overflow.get((limit.line, limit.period), ABSENT)
+            paid = values[variable] if variable < len(values) - 1 else 0.0  # the solution can be older than the row
+            if megawatts - paid > BROKEN_MW:
+                unpaid.append(Excess(limit, megawatts - paid))
+        return unpaid
+
+    def understatement(self, values: np.ndarray) -> float:
+        prices = self.grid.overflow_price
+        return sum(prices[limit.line, limit.period] * megawatts for limit, megawatts in self._unpaid(values))
+
+    def add_broken(self, values: np.ndarray) -> bool:
+        """Add the worst of the limits that a solution breaks, and say whether there were any."""
+        missing = [excess for excess in self._unpaid(values) if excess.limit not in self.rows]
+        self.add(worst_in_each_period(missing, NEW_LIMITS_PER_PERIOD))
+        return bool(missing)
+
+    def congestion_prices(self) -> np.ndarray:
+        """After an LP, what the limits add to the price of the balance, by [bus, period]."""
+        duals = self.program.duals()
+        prices = np.zeros(self.grid.load.shape)
+        for limit, row in self.rows.items():
+            if row < len(duals) and duals[row]:
+                weights, _ = self.grid.row(limit)
+                prices[:, limit.period] += self.scale * duals[row] * weights
+        return prices

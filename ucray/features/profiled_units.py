@@ -1,0 +1,57 @@
+"""Plants with no commitment, such as wind farms: any output between two profiles, at a price, and no reserve."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ucray.errors import within
+from ucray.features.named_series import checked_series
+from ucray.model.audit import Audit
+from ucray.model.feature import Feature
+from ucray.model.instance import HourlyEstimate, Instance
+from ucray.model.unit import Unit
+
+if TYPE_CHECKING:
+    from ucray.program.formulation import Formulation
+
+
+class ProfiledUnits(Feature):
+    name = "profiled_units"
+    title = "profiled units"
+    may_supply = True
+
+    def present(self, instance: Instance) -> bool:
+        return bool(instance.profiled_units)
+
+    def validate(self, instance: Instance) -> None:
+        for plant in instance.profiled_units:
+            with within(f"profiled unit {plant.name}"):
+                plant.check_order("p_min", "p_max")
+
+    def estimate_hours(self, instance: Instance, estimate: HourlyEstimate) -> None:
+        for plant in instance.profiled_units:
+            estimate.load -= plant.p_max
+            estimate.ceiling -= plant.p_min
+
+    def may_merge(self, unit: Unit) -> bool:
+        return True
+
+    def formulate(self, model: Formulation) -> None:
+        outputs = model.named_variables["profiled"]
+        for plant in model.instance.profiled_units:
+            output = model.program.variables(model.every_hour, plant.p_min, plant.p_max)
+            model.add_cost(output, plant.cost)
+            model.inject(plant.bus, [(output, 1)])
+            outputs[plant.name] = output
+
+    def series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
+        return {"profiled": model.named_values("profiled", values)}
+
+    def check_sources(self, audit: Audit) -> None:
+        for plant in audit.instance.profiled_units:
+            wording = f"profiled unit {plant.name} makes"
+            made = checked_series(audit, audit.schedule.profiled, plant.name, wording, (plant.p_min, plant.p_max))
+            audit.inject(plant.bus, made)
+            audit.verdict.charge("profiled unit", float(np.sum(made * plant.cost)))

@@ -1,0 +1,150 @@
+"""Storage, which carries energy from one period to the next.
+
+The level at a period's end is what is left of the last one after the loss, plus the charge times its efficiency, less
+the discharge divided by its own. A minimum rate, or a ban on charging and discharging at once, takes a whole variable
+for each direction. The dispatch of a commitment is then a small integer program itself.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ucray.errors import InputError, within
+from ucray.features.named_series import checked_series
+from ucray.model.audit import TOLERANCE_MW, Audit
+from ucray.model.feature import Feature
+from ucray.model.instance import HourlyEstimate, Instance
+from ucray.model.parts import Profile, Storage, by_period
+from ucray.model.unit import Unit
+from ucray.program.terms import Modes, shifted
+
+if TYPE_CHECKING:
+    from ucray.program.formulation import Formulation
+
+TOLERANCE_OF_LEVEL = 10 * TOLERANCE_MW  # a level adds up the rounding of many rates
+
+
+def level_range(store: Storage, periods: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and the highest level at the end of each period."""
+    low, high = by_period([store.level_min, store.level_max], periods)
+    if store.final_level_min is not None:
+        low[-1] = max(low[-1], store.final_level_min)
+    if store.final_level_max is not None:
+        high[-1] = min(high[-1], store.final_level_max)
+    return low, high
+
+
+def levels(store: Storage, charge: np.ndarray, discharge: np.ndarray) -> np.ndarray:
+    """The level at the end of each period. The store is in periods, so its levels are in MW for one period."""
+    gains = charge * store.charge_efficiency - discharge / np.asarray(store.discharge_efficiency)
+    losses = np.broadcast_to(store.loss, len(gains))
+    level = store.initial_level
+    ends = []
+    for gain, loss in zip(gains, losses, strict=True):
+        level = (1 - loss) * level + gain
+        ends.append(level)
+    return np.array(ends)
+
+
+def _add_mode(model: Formulation, rate: np.ndarray, least: Profile, most: Profile) -> np.ndarray:
+    """A whole variable per period that is 1 if the store runs in this direction."""
+    program = model.program
+    running = program.variables(model.every_hour, 0, 1)
+    program.constrain([(rate, 1), (running, np.negative(most))], high=0)
+    program.constrain([(rate, 1), (running, np.negative(least))], low=0)
+    return running
+
+
+def _add_store(model: Formulation, store: Storage) -> None:
+    program = model.program
+    periods = model.instance.hours
+    charge = program.variables(model.every_hour, 0, store.charge_max)
+    discharge = program.variables(model.every_hour, 0, store.discharge_max)
+    level = program.variables(model.every_hour, *level_range(store, periods))
+    kept = 1 - np.broadcast_to(store.loss, periods)
+    initial = kept * store.initial_level * (np.arange(periods) == 0)
+    change = [
+        (level, 1),
+        (shifted(level, 1), -kept),
+        (charge, np.negative(store.charge_efficiency)),
+        (discharge, 1 / np.asarray(store.discharge_efficiency)),
+    ]
+    program.constrain(change, initial, initial)
+    if np.any(store.charge_min) or np.any(store.discharge_min) or not np.all(store.simultaneous):
+        charging = _add_mode(model, charge, store.charge_min, store.charge_max)
+        discharging = _add_mode(model, discharge, store.discharge_min, store.discharge_max)
+        program.constrain([(charging, 1), (discharging, 1)], high=np.where(store.simultaneous, 2, 1))
+        least = by_period([store.charge_min, store.discharge_min], periods)
+        exclusive = np.logical_not(np.broadcast_to(store.simultaneous, periods))
+        model.modes.append(Modes(np.array([charging, discharging]), np.array([charge, discharge]), least, exclusive))
+    model.add_cost(charge, store.charge_cost)
+    model.add_cost(discharge, store.discharge_cost)
+    model.inject(store.bus, [(discharge, 1), (charge, -1)])
+    model.named_variables["charge"][store.name] = charge
+    model.named_variables["discharge"][store.name] = discharge
+
+
+def _check_minimum_rate(audit: Audit, wording: str, rate: np.ndarray, minimum: Profile) -> None:
+    least = np.broadcast_to(minimum, len(rate))
+    for hour in np.flatnonzero((rate > TOLERANCE_MW) & (rate < least - TOLERANCE_MW)).tolist():
+        audit.verdict.fault(None, hour, f"{wording} {rate[hour]:.10g} MW, below its minimum of {least[hour]:.10g} MW")
+
+
+def _check_store(audit: Audit, store: Storage) -> None:
+    verdict = audit.verdict
+    subject = f"storage {store.name}"
+    schedule = audit.schedule
+    charge = checked_series(audit, schedule.charge, store.name, f"{subject} charges", (0.0, store.charge_max))
+    limits = (0.0, store.discharge_max)
+    discharge = checked_series(audit, schedule.discharge, store.name, f"{subject} discharges", limits)
+    _check_minimum_rate(audit, f"{subject} charges", charge, store.charge_min)
+    _check_minimum_rate(audit, f"{subject} discharges", discharge, store.discharge_min)
+    does_both = np.minimum(charge, discharge) > TOLERANCE_MW
+    for hour in np.flatnonzero(does_both & np.logical_not(store.simultaneous)).tolist():
+        verdict.fault(None, hour, f"{subject} charges and discharges at once")
+
+    level = levels(store, charge, discharge)
+    low, high = level_range(store, len(level))
+    for hour in np.flatnonzero((level < low - TOLERANCE_OF_LEVEL) | (level > high + TOLERANCE_OF_LEVEL)).tolist():
+        held, least, most = (verdict.period_hours * each[hour] for each in (level, low, high))
+        verdict.fault(None, hour, f"{subject} holds {held:.10g} MWh, outside its range of {least:.10g} to {most:.10g}")
+    audit.inject(store.bus, discharge - charge)
+    verdict.charge("storage", float(np.sum(charge * store.charge_cost + discharge * store.discharge_cost)))
+
+
+class EnergyStorage(Feature):
+    name = "storage"
+    title = "storage"
+    may_supply = True
+
+    def present(self, instance: Instance) -> bool:
+        return bool(instance.storage)
+
+    def validate(self, instance: Instance) -> None:
+        for store in instance.storage:
+            with within(f"storage {store.name}"):
+                for quantity in ("level", "charge", "discharge"):
+                    store.check_order(f"{quantity}_min", f"{quantity}_max")
+                low, high = level_range(store, instance.hours)
+                if low[-1] > high[-1]:
+                    raise InputError(f"its final level must be at least {low[-1]:g} and at most {high[-1]:g} MWh")
+
+    def estimate_hours(self, instance: Instance, estimate: HourlyEstimate) -> None:
+        for store in instance.storage:
+            estimate.ceiling += store.charge_max
+
+    def may_merge(self, unit: Unit) -> bool:
+        return True
+
+    def formulate(self, model: Formulation) -> None:
+        for store in model.instance.storage:
+            _add_store(model, store)
+
+    def series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
+        return {field: model.named_values(field, values) for field in ("charge", "discharge")}
+
+    def check_sources(self, audit: Audit) -> None:
+        for store in audit.instance.storage:
+            _check_store(audit, store)

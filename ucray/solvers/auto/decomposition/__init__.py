@@ -1,0 +1,1 @@
+"""`auto` by branch and price, for instances whose hours or buses are joined. `search.py` gives the outline."""
