@@ -203,3 +203,27 @@ def test_an_impossible_final_level_is_diagnosed():
     instance = with_battery(final_level_min=30, charge_max=1)
     with pytest.raises(ucray.NoSchedule, match="without the storage's limits on its level"):
         ucray.solve(instance=instance)
+
+
+@exactly
+@pytest.mark.parametrize("limit, emergency_limit, delivered", [(40, 90, 80), (60, 90, 90)])
+def test_a_unit_behind_parallel_lines_keeps_the_tighter_of_their_limits(solver, limit, emergency_limit, delivered):
+    ratings = {"susceptance": 1, "limit": limit, "emergency_limit": emergency_limit, "outage": True}
+    lines = [ucray.Line(name=name, source="g", target="a", **ratings) for name in ("one", "two")]
+    lines.append(ucray.Line(name="on", source="a", target="c", susceptance=1))
+    buses = [ucray.Bus(name="g"), ucray.Bus(name="a"), ucray.Bus(name="c", load=150)]
+    units = [unit("cheap", 0, 200, 10, bus="g"), unit("dear", 0, 200, 30, bus="c")]
+    schedule = ucray.solve(instance=small_instance(units, [150], buses=buses, lines=lines), solver=solver)
+    assert schedule.objective == pytest.approx(10 * delivered + 30 * (150 - delivered))
+
+
+def test_a_huge_price_for_shedding_is_not_taken_for_infeasibility():
+    units = [unit("A", 0, 50, 10), unit("B", 100, 100, 10, initial_hours=-1)]
+    schedule = ucray.solve(instance=small_instance(units, [60], shed_price=1e9))
+    assert schedule.objective == pytest.approx(500 + 1e10) and schedule.bound <= schedule.objective
+
+
+def test_a_market_refuses_fixed_states():
+    market = ucray.Market(spot_price=[1], reserve_price=[1], reserve_call_probability=0)
+    with pytest.raises(ucray.InputError, match="a market cannot be combined with fixed states"):
+        small_instance([unit(fixed_states=[True])], [50], market=market)

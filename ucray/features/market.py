@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from ucray.program.formulation import Formulation
 
 OUTPUT, OUTPUT_PLUS_RESERVE = 0, 1  # a block's two outputs
-# These features are formulated for a demand that must be met.
-NEED_A_DEMAND = (
-    "network", "storage", "profiled_units", "price_sensitive_loads", "shedding", "reserves", "varying_curves"
+# The features of a grid, none of which is formulated for sales.
+NOT_IN_A_MARKET = (
+    "network", "storage", "profiled_units", "price_sensitive_loads", "shedding", "reserves", "varying_curves",
+    "fixed_states",
 )  # fmt: skip
 
 
@@ -52,7 +53,7 @@ class MarketSales(Feature):
         if {"ramps", "renewables"} & set(instance.features):
             raise InputError(f"a market cannot be combined with ramp limits or renewables. {LIMITS_PAGE}")
         for feature in features_of(instance):
-            if feature.name in NEED_A_DEMAND:
+            if feature.name in NOT_IN_A_MARKET:
                 raise InputError(f"a market cannot be combined with {feature.title}. {LIMITS_PAGE}")
 
     def adjust_needs(self, instance: Instance, needs: Needs) -> Needs:

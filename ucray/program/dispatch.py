@@ -13,6 +13,7 @@ from ucray.program.formulation import Formulation
 SLACK_MW = 1e-6  # a shortage this small is rounding
 MOST_SOLVES = 100  # each adds the line limits that broke, and tangents that halve the distance to the best outputs
 MODES_GAP = 1e-8  # for the integer program that a store's modes make of a dispatch
+MODES_NODES = 500  # after so many, its best solution must do
 
 
 class Dispatch(NamedTuple):
@@ -35,7 +36,9 @@ class Dispatch(NamedTuple):
 def _solve(model: Formulation, integer: bool = False) -> np.ndarray | None:
     """The optimum under the true costs, or None if there is none."""
     for _ in range(MOST_SOLVES):
-        if model.program.solve(integer=integer) != highspy.HighsModelStatus.kOptimal:
+        status = model.program.solve(integer=integer)
+        is_good_enough = status == highspy.HighsModelStatus.kSolutionLimit and model.program.has_solution
+        if status != highspy.HighsModelStatus.kOptimal and not is_good_enough:
             return None
         values = model.program.values()
         if not model.cut_off(values):
@@ -50,6 +53,7 @@ def _solve_with_modes(model: Formulation) -> np.ndarray | None:
         return values
     modes = np.concatenate([own.running.ravel() for own in model.modes])
     model.program.highs.setOptionValue("mip_rel_gap", MODES_GAP)
+    model.program.highs.setOptionValue("mip_max_nodes", MODES_NODES)
     model.program.make_integer(modes)
     values = _solve(model, integer=True)
     model.program.make_integer(modes, False)

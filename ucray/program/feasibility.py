@@ -33,7 +33,7 @@ def _solve(model: Formulation, costs: np.ndarray, gap: float, seconds: float) ->
     program.make_integer(model.integers)
     program.highs.setOptionValue("mip_rel_gap", gap)
     program.solve(seconds, integer=True)
-    if program.highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+    if not program.has_solution:
         return None
     return program.values()
 

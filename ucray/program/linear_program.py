@@ -140,6 +140,10 @@ class Program:
             raise MemoryError
         return self.highs.getModelStatus()
 
+    @property
+    def has_solution(self) -> bool:
+        return bool(self.highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible)
+
     def values(self) -> np.ndarray:
         """The solution, with a 0 appended so that indexing by ABSENT gives 0."""
         return np.append(self.highs.getSolution().col_value, 0.0)

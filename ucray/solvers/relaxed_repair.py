@@ -58,7 +58,7 @@ def _cover_paid_shortages(instance: Instance, commitment: np.ndarray, found: Dis
             break
         candidate = commitment.copy()
         tighten(fleet, work, candidate, found._replace(short=found.paid_short), EXTRA_SHARE_OF_LOAD)
-        recover(fleet, work, candidate, np.zeros(instance.hours), UNLIMITED)
+        _recover(instance, fleet, work, candidate)
         if np.array_equal(candidate, commitment):
             break
         tried = horizon_dispatch(instance, candidate)
@@ -84,6 +84,12 @@ def _impose_fixed_states(instance: Instance, commitment: np.ndarray) -> None:
                 row[hour] = state
 
 
+def _recover(instance: Instance, fleet: Fleet, work: Recovery, commitment: np.ndarray) -> None:
+    """The kernels do not know the fixed states."""
+    recover(fleet, work, commitment, np.zeros(instance.hours), UNLIMITED)
+    _impose_fixed_states(instance, commitment)
+
+
 def _make_feasible(instance: Instance, commitment: np.ndarray) -> Dispatch | None:
     fleet = with_own_hours(instance)
     work = new_recovery(fleet)
@@ -91,13 +97,13 @@ def _make_feasible(instance: Instance, commitment: np.ndarray) -> Dispatch | Non
     proposed = commitment.copy()
     found = horizon_dispatch(instance, commitment)
     if found is None:  # it may break a minimum time
-        recover(fleet, work, commitment, np.zeros(instance.hours), UNLIMITED)
+        _recover(instance, fleet, work, commitment)
         found = horizon_dispatch(instance, commitment)
     for attempt in range(1, MOST_REPAIRS + 1):
         if found is None or found.feasible:
             break
         tighten(fleet, work, commitment, found, EXTRA_SHARE_OF_LOAD * attempt)
-        recover(fleet, work, commitment, np.zeros(instance.hours), UNLIMITED)
+        _recover(instance, fleet, work, commitment)
         found = horizon_dispatch(instance, commitment)
     # A commitment without any dispatch breaks a rule that no tightening can mend, such as a fixed state.
     if found is not None and (found.feasible or commitment.size > LARGEST_FOR_NEAREST):

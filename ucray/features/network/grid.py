@@ -116,6 +116,13 @@ class Grid:
         rating = self.normal if limit.lost == INTACT else self.emergency
         return weights, rating[limit.line, limit.period] + weights @ self.load[:, limit.period]
 
+    def distinct_outages(self, line: int) -> list[int]:
+        """The outages that change a line's flow, and one that does not, if there is one."""
+        if not len(self._outages):
+            return []
+        changes = np.abs(self._outage_factors(line)) > NEGLIGIBLE_WEIGHT
+        return [*self._outages[changes].tolist(), *self._outages[~changes][:1].tolist()]
+
     def indices(self, buses: Iterable[str | None]) -> np.ndarray:
         return np.array([self.bus_index[str(bus)] for bus in buses], int)
 

@@ -69,10 +69,18 @@ def is_limited(unit: Unit) -> bool:
     return ramps_of(unit).bind or is_irregular(unit) or can_never_stop(unit)
 
 
+def _cannot_stop_at_once(unit: Unit) -> bool:
+    if unit.initial_hours < 0 or unit.initial_power is None:
+        return False
+    minimum, _ = unit.cost_points_by_period[0][0] if unit.cost_points_by_period else (unit.p_min, None)
+    falls_too_far = unit.ramp_down is not None and unit.initial_power - minimum > unit.ramp_down + ROUNDING_MW
+    return falls_too_far or (unit.ramp_shutdown is not None and unit.initial_power > unit.ramp_shutdown + ROUNDING_MW)
+
+
 def hours_to_wind_down(unit: Unit) -> int:
     """The hours that the unit must stay on before its initial output has fallen far enough to stop."""
     if is_irregular(unit):
-        return 0  # the optimisation model's own rows hold it
+        return int(_cannot_stop_at_once(unit))  # the optimisation model's own rows hold it for any longer
     if unit.initial_hours > 0 and can_never_stop(unit):
         return LONGEST_SPELL
     ramps = ramps_of(unit)

@@ -63,6 +63,8 @@ def _reserves(section: dict[str, Any], parameters: Record, clock: Clock) -> list
             reserves.append(Reserve(name=name, amount=record.profile("Amount (MW)", clock), shortfall_price=price))
     if ONE_RESERVE in section and len(section) > 1:
         raise InputError(f"Reserves has both {ONE_RESERVE} and named reserves; give it a name and a Type too")
+    if penalty_of_the_one >= 0 and section and ONE_RESERVE not in section:
+        log.warning("Warning: Reserve shortfall penalty ($/MW) is ignored, as each named reserve has its own.")
     return reserves
 
 

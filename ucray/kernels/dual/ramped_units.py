@@ -14,6 +14,7 @@ from ucray.model.unit import Points, Unit
 
 OFF, ON, FREE = range(3)  # what a unit's state in an hour may be
 TANGENTS = 24  # a bending cost curve is replaced by about so many of its tangents, which lie below it
+NEAREST_CORNERS_MW = 1e-7  # between nearer ones, a slope would be mostly rounding
 RULES = np.dtype(
     [
         ("up", "f8"),
@@ -73,8 +74,10 @@ def _points_below(curve: CostCurve) -> Points:
 
 def _function(points: Points, surcharges: Sequence[Surcharge]) -> np.ndarray:
     megawatts, costs = np.array(points).T
-    thresholds = [threshold for threshold, _ in surcharges if megawatts[0] < threshold < megawatts[-1]]
-    places = np.union1d(megawatts, thresholds) if thresholds else megawatts
+    places = megawatts
+    for threshold, _ in surcharges:
+        if megawatts[0] < threshold < megawatts[-1] and np.abs(places - threshold).min() > NEAREST_CORNERS_MW:
+            places = np.sort(np.append(places, threshold))
     function = np.zeros((len(places), 3))
     function[:, PLACE] = places - places[0]
     function[:, VALUE] = np.interp(places, megawatts, costs)

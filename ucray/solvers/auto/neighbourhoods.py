@@ -162,6 +162,6 @@ class Neighbourhoods:
             self.highs.setSolution(len(on_columns), on_columns, neighbourhood.start.ravel().astype(float))
         self.model.program.solve(deadline - time.perf_counter(), integer)
 
-        if self.highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        if not self.model.program.has_solution:
             return None
         return self.model.program.values()

@@ -13,6 +13,7 @@ import numpy as np
 
 from ucray.kernels.dual.volume import VALUE
 from ucray.kernels.tally import Tally, begin_iteration, end_within_gap, evaluations_left, running
+from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.solvers import parameters as common
@@ -47,6 +48,14 @@ class Auto(Solver):
             return
         self.ramp_search = RampSearch(instance) if "ramps" in instance.features else None
         self.search = self.ramp_search.search if self.ramp_search else HourlySearch(self.fleet)
+
+    @classmethod
+    def warm_up(cls, like: Instance) -> None:
+        solver = cls(miniature(like), cls.Parameters())
+        if solver.decomposition:
+            solver.decomposition.warm_up()
+        else:
+            super().warm_up(like)
 
     def start(self, rng: np.random.Generator) -> State:
         if self.decomposition:

@@ -185,7 +185,7 @@ class MilpSearch:
                 raise RuntimeError(f"HiGHS stopped with: {self.highs.modelStatusToString(status)}")
             info = self.highs.getInfo()
             values = self.model.program.values()
-            if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            if self.model.program.has_solution:
                 self._note(values, info.objective_function_value)
             tally["bound"] = min(max(tally["bound"], info.mip_dual_bound * self.model.scale), tally["best"])
             if self._gap_is_closed():

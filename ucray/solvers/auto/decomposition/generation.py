@@ -21,7 +21,6 @@ GROWTH = 2.0
 SHRINKAGE = 0.7
 NARROWEST = 1e-5
 WIDEST = 10.0
-HIGHEST_PRICE = 1e7  # in typical prices; a row whose price passes this cannot be met
 NO_SLACK_MW = 1e-7
 FIRST_LOOK_AT_LINES = 3e-3  # the gap at which broken limits are first looked for
 NEXT_LOOK_AT_LINES = 0.25  # and the share of the last gap at which they are looked for again
@@ -161,7 +160,7 @@ class Generator:
                 best = bound
                 self.centre = master.solution.prices
             self.bound = max(self.bound, best)
-            if self.bound >= cutoff or np.abs(master.solution.prices).max() > HIGHEST_PRICE:
+            if self.bound >= cutoff or np.abs(master.solution.prices).max() > self.problem.highest_price:
                 return False
 
             is_done = has_settled and not is_boxed

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucray.features.network.grid import Grid, grid_of
+from ucray.features.network.grid import INTACT, Grid, Limit, grid_of
 from ucray.features.network.limits import has_limits
 from ucray.features.reserves import eligible_for, offered
 from ucray.kernels.dual.ramped_dp import Prices, appraise, new_response, new_work, respond
@@ -18,6 +18,9 @@ from ucray.model.merit_order import full_load_costs, typical_price
 from ucray.model.parts import by_period
 from ucray.solvers.auto.decomposition.columns import NO_RESERVE, Columns
 
+SAME_SHARE = 1e-9
+UNMEETABLE = 1e7  # a row whose price passes so many typical prices cannot be met
+UNMEETABLE_PENALTIES = 1e3  # unless that is less than so many times the instance's dearest penalty
 FIRST_WORK_SIZE = 32  # the DP's arrays are doubled from this whenever they are too small
 
 
@@ -35,6 +38,26 @@ def _capacities(instance: Instance) -> np.ndarray:
     return by_period(profiles, instance.hours)
 
 
+def _worst_overflow(cases: list[tuple[float, float]], price: float) -> list[Surcharge]:
+    """The cost of the larger overflow in two cases, each a share of the output and the limit on that."""
+    by_threshold = sorted((limit / share, share, limit) for share, limit in cases if share > 0)
+    if not by_threshold:
+        return []
+    (threshold, share, limit), *later = by_threshold
+    surcharges = [Surcharge(threshold, share * price)]
+    for _, other_share, other_limit in later:
+        steeper = other_share - share
+        if steeper > SAME_SHARE:
+            surcharges.append(Surcharge((other_limit - limit) / steeper, steeper * price))
+    return surcharges
+
+
+def _dearest_penalty(instance: Instance) -> float:
+    prices = [instance.shed_price or 0.0, *(line.overflow_price for line in instance.lines)]
+    prices += [reserve.shortfall_price or 0.0 for reserve in instance.reserves]
+    return float(by_period(prices, instance.hours).max())
+
+
 class Decomposition:
     def __init__(self, instance: Instance) -> None:
         instance = instance.per_period
@@ -43,6 +66,7 @@ class Decomposition:
         self.every_unit = np.arange(len(instance.units))
         curves = cost_curves(instance)
         self.scale = typical_price(instance, curves)
+        self.highest_price = max(UNMEETABLE, UNMEETABLE_PENALTIES * _dearest_penalty(instance) / self.scale)
         self.has_curvature = any(curve.quadratic for curve in curves)  # if so, the DP's costs are slightly low
         self.full_load_cost = full_load_costs(curves)
         self.capacity = _capacities(instance)
@@ -85,18 +109,29 @@ class Decomposition:
         np.add.at(supply, self.bus, self.capacity)
         takers = self.sheddable + (self.sheddable.sum(axis=0) == 0)
         supply += grid.load - takers * supply.sum(axis=0) / takers.sum(axis=0)
-        has_more = grid.has_other_source | grid.load.any(axis=1)
-        for limit, _ in grid.excesses(supply):
-            weights, most = grid.row(limit)
-            users = np.flatnonzero(weights[self.bus])
-            if len(users) != 1 or weights[has_more].any():
+        for line in sorted({limit.line for limit, _ in grid.excesses(supply)}):
+            private = self._private_weights(grid, line)
+            if private is None:
                 continue
-            (unit,) = users.tolist()
-            weight = weights[self.bus[unit]]
-            if weight > 0:
-                price = weight * grid.overflow_price[limit.line, limit.period]
-                surcharges[unit, limit.period].append(Surcharge(most / weight, price))
-                self.private_lines.add(limit.line)
+            self.private_lines.add(line)
+            unit, intact, after_outage = private
+            for hour in range(self.instance.hours):
+                cases = [(intact, grid.normal[line, hour]), (after_outage, grid.emergency[line, hour])]
+                surcharges[unit, hour] += _worst_overflow(cases, grid.overflow_price[line, hour])
+
+    def _private_weights(self, grid: Grid, line: int) -> tuple[int, float, float] | None:
+        """The only unit whose output a line ever carries, and the shares of it: intact, and after the worst outage."""
+        has_more = grid.has_other_source | grid.load.any(axis=1)
+        users: set[int] = set()
+        shares = []
+        for lost in (INTACT, *grid.distinct_outages(line)):
+            weights, _ = grid.row(Limit(line, lost, direction=1, period=0))
+            users.update(np.flatnonzero(weights[self.bus]).tolist())
+            if len(users) > 1 or weights[has_more].any():
+                return None
+            shares.append(float(np.abs(weights[self.bus]).max()))
+        intact, *after_outages = shares
+        return (users.pop(), intact, max(after_outages, default=0.0)) if users else None
 
     def unit_prices(self, at_buses: np.ndarray, of_reserves: np.ndarray) -> UnitPrices:
         """From the prices of energy by [bus, hour], and of the reserves by [reserve, hour]."""

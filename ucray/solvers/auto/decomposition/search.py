@@ -25,7 +25,7 @@ from contextlib import suppress
 import numpy as np
 
 from ucray.features.network.grid import Limit
-from ucray.kernels.tally import OUT_OF_TIME, Tally, begin_iteration, end_within_gap, running
+from ucray.kernels.tally import OUT_OF_TIME, Tally, begin_iteration, end_within_gap, new_tally, running
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.solvers.auto.decomposition.attempt import Attempt, Found, store_dispatch, stored_schedule
@@ -57,6 +57,14 @@ class BranchAndPrice:
             "reach": np.ones(len(KINDS)),
             "limits": np.zeros((0, len(Limit._fields)), int),
         }
+
+    def warm_up(self) -> None:
+        """A tiny instance is proven before any polish, whose kernels would then be compiled in a timed run."""
+        state = self.start() | {"best": np.zeros(self.problem.shape, np.uint8)}
+        attempt = Attempt(self.instance, self.problem, state, Budget(new_tally(), np.inf, held_back=0))
+        run_stage(attempt, np.random.default_rng(0))
+        attempt.submit()
+        run_round(attempt, np.random.default_rng(0))
 
     def plant(self, state: State, start: Schedule, cost: float) -> None:
         store_dispatch(state, start)
