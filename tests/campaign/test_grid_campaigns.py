@@ -160,3 +160,10 @@ def test_a_bad_table_of_storage_is_refused(table, message, tmp_path):
 def test_tables_refuse_a_network_and_do_not_drop_it(grid, tmp_path):
     with pytest.raises(ucray.InputError, match="tables cannot hold grid's buses, lines"):
         ucray.export_tables(grid, tmp_path / "grid.xlsx")
+
+
+@pytest.mark.parametrize("fields", [{"shed_price": 1e5}, {"storage": [BATTERY]}])
+def test_on_a_long_horizon_autos_first_iteration_gives_a_good_schedule(fields):
+    plain = ucray.load_instance("fleet3-12x96")
+    first = ucray.solve("solver.iterations=1", instance=replace(plain, **fields))
+    assert first.objective < 1.01 * ucray.solve("solver.iterations=100", instance=plain).objective

@@ -35,7 +35,6 @@ from ucray.campaign.running.backlog import Backlog
 from ucray.campaign.running.jobs import Job, Outcome, Task
 from ucray.campaign.running.pool import Event, InlinePool, Pool, WorkerId, announce_compiling
 from ucray.campaign.running.time_left import TimeLeft
-from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.results.schema import Row
 from ucray.results.store import FAILED, Store
@@ -188,15 +187,9 @@ class Scheduler:
         return Task(self._instances_to_send(slot, [job.cell for job in jobs]), jobs)
 
     def _kernel_key(self, cell: Cell) -> KernelKey:
-        return (
-            cell.solver,
-            cell.sense,
-            tuple(
-                feature.name
-                for feature in features_of(self._instances[cell.instance_id])
-                if not feature.keeps_hours_apart
-            ),
-        )
+        instance = self._instances[cell.instance_id]
+        joined_shape = (instance.features, instance.hours) if instance.hours_are_joined else None
+        return cell.solver, cell.sense, joined_shape
 
     def _must_load(self, node: str, slot: WorkerSlot, cell: Cell) -> bool:
         """Whether the worker should load this cell's solver before it is given a job of it."""

@@ -34,6 +34,7 @@ from ucray.kernels.tally import improves
 from ucray.solvers.protocol import State, bundle
 
 HOURS_PER_DAY = 24
+LONG_HORIZON = 72  # periods; beyond this, column generation is slow, and leans on this search
 
 # The dual
 DUAL_STEPS_PER_SLICE = 25

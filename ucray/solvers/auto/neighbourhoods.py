@@ -13,7 +13,6 @@ A decision is close if its regret in the dual is small for the unit's size.
 import time
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from ucray.kernels.tally import Tally

@@ -13,11 +13,11 @@ import numpy as np
 
 from ucray.kernels.dual.volume import VALUE
 from ucray.kernels.tally import Tally, begin_iteration, end_within_gap, evaluations_left, running
-from ucray.library.generate import miniature
+from ucray.library.generate import miniature, random_instance
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.solvers import parameters as common
-from ucray.solvers.auto.hourly_search import MOST_DUAL_SLICES, HourlySearch, has_champion
+from ucray.solvers.auto.hourly_search import LONG_HORIZON, MOST_DUAL_SLICES, HourlySearch, has_champion
 from ucray.solvers.auto.ramp_search import RampSearch
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State
@@ -52,10 +52,12 @@ class Auto(Solver):
     @classmethod
     def warm_up(cls, like: Instance) -> None:
         solver = cls(miniature(like), cls.Parameters())
-        if solver.decomposition:
-            solver.decomposition.warm_up()
-        else:
+        if solver.decomposition is None:
             super().warm_up(like)
+            return
+        solver.decomposition.warm_up()
+        if like.hours > LONG_HORIZON:  # its first schedule comes from the hourly search
+            super().warm_up(random_instance(0, units=3, hours=3))
 
     def start(self, rng: np.random.Generator) -> State:
         if self.decomposition:

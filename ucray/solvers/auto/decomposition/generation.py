@@ -37,10 +37,11 @@ class OutOfBudget(Exception):
 class Budget:
     """One evaluation is one solve of the master with the units' answers to it."""
 
-    def __init__(self, tally: Tally, deadline: float, held_back: int) -> None:
+    def __init__(self, tally: Tally, deadline: float = np.inf) -> None:
+        """Until there is a schedule, the deadline only hastens, and one evaluation is held back for the last resort."""
         self.tally = tally
         self.deadline = deadline  # on `time.perf_counter`
-        self.held_back = held_back  # evaluations
+        self.has_schedule = bool(tally["best"] < np.inf)
         self.solves = 0
         self.haste_from = np.inf  # the time from which any schedule soon is better than a good one too late
 
@@ -53,14 +54,14 @@ class Budget:
         return in_haste
 
     def seconds_left(self) -> float:
-        seconds = self.deadline - time.perf_counter()
+        seconds = self.deadline - time.perf_counter() if self.has_schedule else np.inf
         if seconds <= 0:
             self.tally["hurried"] = True
             raise OutOfBudget
         return seconds
 
     def spend(self) -> None:
-        if evaluations_left(self.tally) <= self.held_back:
+        if evaluations_left(self.tally) <= (0 if self.has_schedule else 1):
             raise OutOfBudget
         self.tally["evaluations"] += 1
         self.solves += 1

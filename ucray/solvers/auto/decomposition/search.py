@@ -35,6 +35,7 @@ from ucray.solvers.auto.decomposition.neighbourhoods import KINDS
 from ucray.solvers.auto.decomposition.problem import Decomposition
 from ucray.solvers.auto.decomposition.rounds import run_round
 from ucray.solvers.auto.decomposition.stages import ROUGH, STAGES, last_resort, run_stage
+from ucray.solvers.auto.hourly_search import LONG_HORIZON
 from ucray.solvers.protocol import State
 
 # A round cannot be paused, so it is done in one iteration, and idle ones follow until they match its length.
@@ -50,7 +51,7 @@ class BranchAndPrice:
 
     def start(self) -> State:
         return {
-            "stage": np.array(0 if self.problem.grid else STAGES.index(ROUGH)),
+            "stage": np.array(0 if self.problem.grid or self.instance.hours > LONG_HORIZON else STAGES.index(ROUGH)),
             "owed": np.array(0),
             "polished": np.array(False),
             "asked_highs": np.array(False),
@@ -61,7 +62,7 @@ class BranchAndPrice:
     def warm_up(self) -> None:
         """A tiny instance is proven before any polish, whose kernels would then be compiled in a timed run."""
         state = self.start() | {"best": np.zeros(self.problem.shape, np.uint8)}
-        attempt = Attempt(self.instance, self.problem, state, Budget(new_tally(), np.inf, held_back=0))
+        attempt = Attempt(self.instance, self.problem, state, Budget(new_tally()))
         run_stage(attempt, np.random.default_rng(0))
         attempt.submit()
         run_round(attempt, np.random.default_rng(0))
@@ -83,12 +84,10 @@ class BranchAndPrice:
             end_within_gap(tally, gap)
 
     def _step(self, state: State, rng: np.random.Generator, tally: Tally, deadline: float) -> None:
-        """Until there is a schedule, the clock is ignored and one evaluation is held back for the last resort."""
-        has_schedule = tally["best"] < np.inf
-        deadline = deadline - SPARE_VERIFICATIONS * self.verification_seconds if has_schedule else np.inf
-        attempt = Attempt(self.instance, self.problem, state, Budget(tally, deadline, held_back=int(not has_schedule)))
+        deadline -= SPARE_VERIFICATIONS * self.verification_seconds
+        attempt = Attempt(self.instance, self.problem, state, Budget(tally, deadline))
         with suppress(OutOfBudget):
-            if state["stage"] < len(STAGES) or not has_schedule:
+            if state["stage"] < len(STAGES) or not attempt.budget.has_schedule:
                 run_stage(attempt, rng)
             else:
                 run_round(attempt, rng)
@@ -106,7 +105,7 @@ class BranchAndPrice:
 
     def immigrate(self, state: State, arrivals: Sequence[State], tally: Tally) -> None:
         """Take another island's best schedule if it is better. Its prices are of other limits, so they stay behind."""
-        attempt = Attempt(self.instance, self.problem, state, Budget(tally, np.inf, held_back=0))
+        attempt = Attempt(self.instance, self.problem, state, Budget(tally))
         for arrival in arrivals:
             if "best_centre" in arrival and "root_centre" in state:
                 own = {name: np.array(array) for name, array in arrival.items()}

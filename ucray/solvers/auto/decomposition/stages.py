@@ -6,8 +6,10 @@ from ucray.kernels.tally import EXHAUSTED, evaluations_left
 from ucray.model.schedule import Schedule
 from ucray.solvers.auto.decomposition.attempt import FINE, TOLERANCE, Attempt, used_columns
 from ucray.solvers.auto.decomposition.generation import OutOfBudget
+from ucray.solvers.auto.decomposition.proposal import propose_hourly
 from ucray.solvers.auto.decomposition.start import first_prices
 from ucray.solvers.auto.decomposition.tree import Effort
+from ucray.solvers.auto.hourly_search import LONG_HORIZON
 from ucray.solvers.complete import dispatched
 
 # This one ignores the lines, whose overflow is only dear, so that a schedule is soon in hand.
@@ -30,6 +32,9 @@ def run_stage(attempt: Attempt, rng: np.random.Generator) -> None:
     state = attempt.state
     tally = attempt.tally
     effort = _effort(int(state["stage"]), state["best"].size)
+    if effort is WITHOUT_LINES and attempt.instance.hours > LONG_HORIZON:
+        propose_hourly(attempt, rng)
+        return
     if effort is ROUGH:
         attempt.budget.hasten_halfway()
     if "root_centre" not in state:

@@ -28,6 +28,7 @@ def first_prices(problem: Decomposition, budget: Budget) -> tuple[np.ndarray, Co
     step = FIRST_STEP
     direction = np.zeros(instance.hours)
     for _ in range(STEPS):
+        budget.seconds_left()
         budget.spend()
         at_buses = np.tile(problem.scale * prices, (len(problem.sheddable), 1))
         values, columns = problem.respond(
