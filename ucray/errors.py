@@ -15,6 +15,7 @@ LARGEST_NUMBER = 1e15  # larger input is refused; up to here a float holds every
 LONGEST_QUOTE = 60  # characters of a value that a message repeats
 LONGEST_LABEL = 200  # characters in the name of a unit or an instance
 LONGEST_MISSPELLING = 100  # characters of an unknown name that are compared with the valid ones
+MOST_CHOICES = 100  # valid names that a message lists
 LEAST_LIKENESS = 0.5  # from 0 to 1: how alike a valid name must be to be suggested
 LIMITS_PAGE = "docs/limits.md lists what the model leaves out"  # ends a refusal that no option can settle
 
@@ -52,7 +53,11 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     if nearest:
         hint = f"Did you mean {nearest[0]}?"
     else:
-        hint = f"Choose from: {', '.join(names) or 'none'}."
+        hint = (
+            f"Choose from: {', '.join(names[:MOST_CHOICES])}{', ...' * (len(names) > MOST_CHOICES)}."
+            if names
+            else "There is none."
+        )
     return InputError(f"unknown {what} {brief(name)}. {hint}")
 
 

@@ -167,3 +167,12 @@ def test_on_a_long_horizon_autos_first_iteration_gives_a_good_schedule(fields):
     plain = ucray.load_instance("fleet3-12x96")
     first = ucray.solve("solver.iterations=1", instance=replace(plain, **fields))
     assert first.objective < 1.01 * ucray.solve("solver.iterations=100", instance=plain).objective
+
+
+@pytest.mark.parametrize("heading", ["battery dischrge", "discharge"])
+def test_a_misspelt_series_in_a_table_is_refused_and_not_read_as_zeros(grid, heading, tmp_path):
+    path = tmp_path / "schedule.csv"
+    ucray.solve(instance=grid, solver="milp", out=path)
+    path.write_text(path.read_text().replace("battery discharge", heading))
+    with pytest.raises(ucray.InputError, match="Did you mean battery discharge"):
+        ucray.check(grid, path)

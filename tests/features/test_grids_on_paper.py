@@ -183,7 +183,7 @@ def test_a_unit_whose_shutdown_limit_is_below_its_minimum_never_stops(solver):
         (lambda grid: {"lines": [replace(grid.lines[0], susceptance=-0.5), *grid.lines[1:]]}, "susceptances cancel"),
         (lambda grid: {"lines": [replace(line, limit=[1, 2]) for line in grid.lines]}, "ab's limit has 2 hours"),
         (lambda grid: {"demand": [80]}, "loads add up to 90 MW at hour 1"),
-        (lambda grid: {"buses": [*grid.buses, grid.buses[0]]}, "2 of buses are named a"),
+        (lambda grid: {"buses": [*grid.buses, grid.buses[0]]}, "buses has 2 that are named a"),
         (lambda grid: {"renewable_max": [5]}, "use profiled_units"),
         (lambda grid: {"reserve": [5], "reserves": [ucray.Reserve(name="r", amount=1)]}, "reserve or reserves"),
         (lambda grid: {"profiled_units": [ucray.ProfiledUnit(name="w", bus="a", p_min=2, p_max=1)]}, "above p_max"),

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ucray.program.formulation import Formulation
     from ucray.program.terms import Term
 
-ROUNDING_MW = 1e-9  # a share that is smaller in every period is left out of the schedule
+ROUNDING_MW = 1e-9  # a smaller share or shortfall is none
 
 
 def eligible_for(instance: Instance, unit: Unit) -> tuple[str, ...]:
@@ -37,7 +37,7 @@ def offered(unit: Unit) -> np.ndarray | float:
 def _check_amount(audit: Audit, reserve: Reserve, held: np.ndarray) -> None:
     verdict = audit.verdict
     amount = np.broadcast_to(reserve.amount, len(held))
-    short = np.maximum(amount - held, 0)
+    short = np.where(amount - held > ROUNDING_MW, amount - held, 0.0)
     if reserve.shortfall_price is not None:
         verdict.charge("reserve shortfall", reserve.shortfall_price * float(short.sum()))
         verdict.quantities[SHORTFALL] += float(short.sum()) * verdict.period_hours

@@ -31,7 +31,7 @@ class Shedding(Feature):
         given = instance.shed_price
         if given is None:
             return
-        each_period = given if isinstance(given, Iterable) else [given] * instance.hours
+        each_period = given if isinstance(given, Iterable) and not isinstance(given, str) else [given] * instance.hours
         prices = series("shed_price", each_period, 0, instance.period_word)
         instance.check_length("shed_price", prices)
         assign(instance, shed_price=prices)

@@ -160,7 +160,7 @@ class Instance:
             raise InputError(f"{field} must hold {kind.__name__} objects")
         for name, copies in Counter(part.name for part in parts).most_common(1):
             if copies > 1:
-                raise InputError(f"{copies} of {field} are named {name}; give each its own name")
+                raise InputError(f"{field} has {copies} that are named {name}; give each its own name")
         for part in parts:
             for name, _, value in part.quantities():
                 if isinstance(value, tuple):

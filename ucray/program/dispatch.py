@@ -12,6 +12,10 @@ from ucray.program.formulation import Formulation
 
 SLACK_MW = 1e-6  # a shortage this small is rounding
 MOST_SOLVES = 100  # each adds the line limits that broke, and tangents that halve the distance to the best outputs
+NEW_SHEDDING_PER_PERIOD = 100  # buses at a time
+SHEDDING_GROWTH = 4  # or so many times as many as before, while there is no solution
+LEAST_GAIN = 1e-9  # by which a bus's price must pass that of shedding, as a share of it
+LEAST_PRICE = 1e-12
 MODES_GAP = 1e-8  # for the integer program that a store's modes make of a dispatch
 MODES_NODES = 500  # after so many, its best solution must do
 
@@ -33,17 +37,46 @@ class Dispatch(NamedTuple):
         return Schedule(commitment=commitment, power=self.power, **self.series)
 
 
+def _allow_shedding(model: Formulation, solved: bool) -> bool:
+    """Where it is held back: allow it where it would pay, or at the largest loads if there is no solution yet."""
+    limits = model.line_limits
+    if limits is None or limits.may_shed.all():
+        return False
+    if not solved:
+        allowed = int(limits.may_shed.sum(axis=1).max())
+        return limits.allow_shedding(limits.grid.load.T, max(SHEDDING_GROWTH * allowed, NEW_SHEDDING_PER_PERIOD))
+    prices = model.marginal_prices() + limits.congestion_prices()
+    gain = prices.T / np.maximum(model.instance.shed_price, LEAST_PRICE)[:, np.newaxis] - 1
+    return limits.allow_shedding(gain - LEAST_GAIN, NEW_SHEDDING_PER_PERIOD)
+
+
 def _solve(model: Formulation, integer: bool = False) -> np.ndarray | None:
     """The optimum under the true costs, or None if there is none."""
+    values = None
     for _ in range(MOST_SOLVES):
+        if model.line_limits:  # starting afresh lets HiGHS presolve, which on a large grid is worth more than a basis
+            model.program.highs.clearSolver()
         status = model.program.solve(integer=integer)
         is_good_enough = status == highspy.HighsModelStatus.kSolutionLimit and model.program.has_solution
         if status != highspy.HighsModelStatus.kOptimal and not is_good_enough:
+            if _allow_shedding(model, solved=False):
+                continue
             return None
         values = model.program.values()
-        if not model.cut_off(values):
-            break
-    return values
+        if not model.cut_off(values) and not _allow_shedding(model, solved=True):
+            return values
+    return values if values is None else np.pad(values, (0, model.program.column_count + 1 - len(values)))
+
+
+def _idle_units(instance: Instance, commitment: np.ndarray) -> set[int]:
+    """Those that stay off, and have no rule that this could break. Most of a large fleet is among them."""
+    if not all(type(feature).__module__.startswith("ucray.") for feature in features_of(instance)):
+        return set()
+    idle = set()
+    for index, (unit, row) in enumerate(zip(instance.units, commitment, strict=True)):
+        if unit.initial_hours < 0 and not (row.any() or unit.must_run or unit.fixed_states):
+            idle.add(index)
+    return idle - {0}  # the model needs a block
 
 
 def _solve_with_modes(model: Formulation) -> np.ndarray | None:
@@ -69,9 +102,12 @@ def model_dispatch(instance: Instance, commitment: np.ndarray) -> Dispatch | Non
 
     Returns None for a commitment that breaks some other rule, whatever its outputs.
     """
-    model = Formulation(instance, merge=False, elastic=True)
-    for block, row in zip(model.blocks, commitment, strict=True):
+    model = Formulation(instance, merge=False, elastic=True, left_out=_idle_units(instance, commitment))
+    for block in model.blocks:
+        (row,) = commitment[block.members]
         model.program.constrain([(block.on, 1)], row, row)
+    if model.line_limits and instance.shed_price and not model.modes:  # it is found by prices, which a MIP lacks
+        model.line_limits.hold_back_shedding()
     # No price is surely above every price of the instance's own, so the needs are first tried as they are.
     missed = np.r_[model.unserved, model.unheld, model.surplus]
     model.program.set_bounds(missed, 0, 0)

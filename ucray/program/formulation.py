@@ -12,6 +12,7 @@ breaks them, which understates the cost in the same way.
 """
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,8 +37,13 @@ UNHELD_RESERVE_SHARE = 0.5  # of that price, for reserve, so that load is served
 
 
 class Formulation:
-    def __init__(self, instance: Instance, *, merge: bool, elastic: bool = False) -> None:
-        """With `merge`, identical units share a block. With `elastic`, demand and reserve may be missed at a price."""
+    def __init__(
+        self, instance: Instance, *, merge: bool, elastic: bool = False, left_out: Collection[int] = ()
+    ) -> None:
+        """With `merge`, identical units share a block. With `elastic`, demand and reserve may be missed at a price.
+
+        The units that are `left_out` get no block, and so make nothing.
+        """
         instance = instance.per_period
         self.instance = instance
         self.features = self._own_features()
@@ -58,7 +64,7 @@ class Formulation:
         self._curves = cost_curves(instance)
         self.scale = typical_price(instance, self._curves)
 
-        self.blocks = [self._add_block(members) for members in self._alike_units(merge)]
+        self.blocks = [self._add_block(members) for members in self._alike_units(merge, left_out)]
         self.unserved = self.surplus = self.unheld = np.full(instance.hours, ABSENT)
         if elastic:
             self._add_shortages()
@@ -83,9 +89,11 @@ class Formulation:
     def _own_features(self) -> list[Feature]:
         return features_of(self.instance)
 
-    def _alike_units(self, merge: bool) -> list[list[int]]:
+    def _alike_units(self, merge: bool, left_out: Collection[int]) -> list[list[int]]:
         members = defaultdict(list)
         for index, twin in enumerate(twins(self.instance)):
+            if index in left_out:
+                continue
             merges = merge and all(feature.may_merge(self.instance.units[index]) for feature in self.features)
             members[twin if merges else index].append(index)
         return list(members.values())
@@ -245,11 +253,12 @@ class Formulation:
         return self.program.row_count > rows_before
 
     def power(self, values: np.ndarray) -> np.ndarray:
-        """Each block's MW in a solution whose commitment is whole, by [block, hour]."""
-        on = np.round([values[block.on] for block in self.blocks])
-        above_minimum = [block.outputs[0].above_minimum(values) for block in self.blocks]
-        minimum = [np.broadcast_to(block.minimum, self.instance.hours) for block in self.blocks]
-        return np.where(on > 0, on * minimum + above_minimum, 0.0)
+        """The MW by [unit, hour] in a solution whose commitment is whole. The units must not be merged."""
+        power = np.zeros((len(self.instance.units), self.instance.hours))
+        for block in self.blocks:
+            is_on = np.round(values[block.on]) > 0
+            power[block.members] = np.where(is_on, block.minimum + block.outputs[0].above_minimum(values), 0.0)
+        return power
 
     def series(self, values: np.ndarray) -> dict[str, Any]:
         """What the features add to a solution's schedule, by the schedule's field."""

@@ -96,6 +96,13 @@ class Program:
         if highspy.HighsStatus.kError in statuses:
             raise RuntimeError("HiGHS refused the model; its numbers may be too large")
 
+    def add_column(self, cost: float, high: float, rows: np.ndarray, weights: np.ndarray) -> int:
+        """A new variable from 0 to `high`, in rows that are already loaded."""
+        used = weights != 0
+        self.highs.addCol(cost, 0.0, high, int(used.sum()), rows[used], weights[used])
+        self.column_count += 1
+        return self.column_count - 1
+
     def make_integer(self, variables: np.ndarray, integer: bool = True) -> None:
         self.load()
         kinds = np.full(len(variables), integer, np.uint8)

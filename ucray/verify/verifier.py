@@ -82,6 +82,8 @@ def _check_hour(audit: Audit, hour: int, reach: float) -> None:
         return
     if made < least - tolerance:
         verdict.fault(None, hour, f"{supply} {made:.10g} MW, below the demand of {least:.10g} MW")
+    if audit.instance.reserves:  # they take the place of the plain one, and are checked as a feature
+        return
     by_others = sum(megawatts[hour] for _, megawatts in audit.other_sources)
     spare = reach + by_others - min(max(made, least), most)
     required = audit.instance.reserve[hour]

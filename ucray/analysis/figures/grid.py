@@ -27,13 +27,13 @@ def congestion_chart(look: Look, instance: Instance, schedule: Schedule, caption
     shown = np.lexsort((-loading.max(axis=1), -hours_at_limit))[:MOST_LINES]
     loading = loading[shown]
 
-    notes = ["Each cell is the worse of the intact grid and any outage. A dot is at the limit, and a cross over it."]
+    notes = ["Each cell is the worse of the intact grid and any outage. Dots mark the limit, and crosses overflow."]
     if len(shown) < len(instance.lines):
         notes.append(f"These are the {len(shown)} most loaded of {len(instance.lines):,} lines.")
     chart = Chart(look, caption, notes, height=0.25 * look.plot_height)
     chart.make_room(0.8 * max(len(shown), 10))
     edges, time_label = time_axis(instance)
-    axes = chart.add_subplot(xlabel=time_label)
+    axes = chart.add_subplot(xlabel=time_label, ylabel="line")
     shades = matplotlib.colormaps["YlOrBr"].resampled(32)
     picture = axes.pcolormesh(edges, np.arange(len(shown) + 1) + 0.5, 100 * loading, cmap=shades, vmin=0, vmax=100)
     middles = (edges[:-1] + edges[1:]) / 2

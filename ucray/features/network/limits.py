@@ -40,6 +40,7 @@ def worst_in_each_period(excesses: list[Excess], count: int) -> list[Limit]:
 
 class LineLimits:
     def __init__(self, model: Formulation) -> None:
+        self.model = model
         self.program = model.program
         self.scale = model.scale
         self.grid = grid_of(model.instance)
@@ -53,6 +54,7 @@ class LineLimits:
         self.block_bus = self.grid.indices(block.unit.bus for block in model.blocks)
         maxima = (len(block.members) * block.maximum for block in model.blocks)
         self.block_maximum = by_period(maxima, model.instance.hours)
+        self.may_shed = np.ones(model.shed.shape, bool)  # by [period, bus]; the rows leave the others out
         self.rows: dict[Limit, int] = {}
         self.overflow: dict[tuple[int, int], int] = {}  # the variable of a line and period
 
@@ -64,7 +66,8 @@ class LineLimits:
                 (self.overflow[place],) = self.program.variables([True], cost=price)
             overflow = (np.array([self.overflow[place]]), -1)
             weights, most = self.grid.row(limit)
-            at_buses = [(variables[np.newaxis, limit.period], weights) for variables in (self.supply, self.shed)]
+            shed = np.where(self.may_shed[limit.period], self.shed[limit.period], ABSENT)
+            at_buses = [(variables[np.newaxis], weights) for variables in (self.supply[limit.period], shed)]
             (self.rows[limit],) = self.program.constrain([*at_buses, overflow], high=most)
             self._cap_single_units(limit, overflow)
 
@@ -105,6 +108,31 @@ class LineLimits:
         missing = [excess for excess in self._unpaid(values) if excess.limit not in self.rows]
         self.add(worst_in_each_period(missing, NEW_LIMITS_PER_PERIOD))
         return bool(missing)
+
+    def hold_back_shedding(self) -> None:
+        """Forbid it until `allow_shedding` is called, before any limit is added. That makes the rows far shorter."""
+        self.may_shed[:] = False
+        self.program.set_bounds(self.shed[self.shed != ABSENT], 0, 0)
+
+    def allow_shedding(self, gain: np.ndarray, most_per_period: int) -> bool:
+        """Allow it at the buses with the largest positive gains, by [period, bus], and say whether there were any."""
+        gain = np.where(self.may_shed | (self.shed == ABSENT), 0.0, gain)
+        wanted = np.zeros(gain.shape, bool)
+        np.put_along_axis(wanted, np.argsort(-gain, axis=1, kind="stable")[:, :most_per_period], True, axis=1)
+        wanted &= gain > 0
+        self.may_shed |= wanted
+        # A column is added whole far faster than its entries are changed one by one, so each gets a new variable.
+        self.program.load()
+        for period in np.flatnonzero(wanted.any(axis=1)).tolist():
+            limits = [limit for limit in self.rows if limit.period == period]
+            rows = np.array([self.model.balance[period], *(self.rows[limit] for limit in limits)], np.int32)
+            weights = np.array([np.ones(len(self.grid.load)), *(self.grid.row(limit)[0] for limit in limits)])
+            cost = self.model.instance.shed_price[period] / self.scale
+            for bus in np.flatnonzero(wanted[period]).tolist():
+                self.shed[period, bus] = self.program.add_column(
+                    cost, self.grid.load[bus, period], rows, weights[:, bus]
+                )
+        return bool(wanted.any())
 
     def congestion_prices(self) -> np.ndarray:
         """After an LP, what the limits add to the price of the balance, by [bus, period]."""

@@ -176,7 +176,7 @@ def import_tables(
     whole: Attempt[Instance] = Attempt(Notes())
     if fleet.result is not None and series.result is not None:
         try:
-            with within(units if load is None else f"{units} with {load}"):
+            with within(" with ".join(str(table) for table in (units, load, storage) if table is not None)):
                 whole.result = _assemble(
                     name or Path(units).stem, fleet.result, series.result | {"storage": stores}, whole.notes
                 )

@@ -7,14 +7,16 @@ If neither way fits, the likely slip is named.
 """
 
 import re
+from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
 
-from ucray.errors import InputError, brief
+from ucray.errors import InputError, brief, unknown
 from ucray.formats.tables.cells import Cell, Cells, Sheet, as_text, count_filled, is_blank, looks_numeric, transposed
 from ucray.model.instance import Instance
-from ucray.model.schedule import Place, series_places
+from ucray.model.schedule import BY_NAME, Place, series_places
 
 # "power", and perhaps "commitment" and "reserve": each with one row of cells per unit, and one cell per hour.
 # A column of any further series is a part too, with one row.
@@ -35,6 +37,7 @@ UNIT_NUMBER = re.compile(r"(?i)(unit|gen|u|g|p)[ _#]?\d")
 NUMBERED_HEADING = re.compile(r"\D+(?P<number>\d+)\D*")
 # A cell under a heading that gives only its measure, such as "(MW)".
 MEASURE_ONLY = re.compile(r"(?i)[(\[].*[)\]]|mw|h|\$|-")
+MISSPELT_LIKENESS = 0.8  # from 0 to 1
 FEWEST_HOUR_LABELS = 3  # a shorter count, such as 0 1, could as well be a unit's states
 TOTAL_TOLERANCE = 0.01  # a column within this share of the units' sum is their total
 HOURS_PER_MISSING_LABEL = 8  # labels that lack more than one in this many hours are not taken for the hours
@@ -62,6 +65,16 @@ def _counts_up(cells: list[Cell]) -> bool:
     return labels in (count[:-1], count[1:])
 
 
+def _refuse_misspelt_series(instance: Instance, headings: Iterable[str]) -> None:
+    """A missing series stands for zeros, so a heading that is nearly one of theirs must not be passed over."""
+    series = {place.heading for place in series_places(instance)}
+    others = {unit.name + suffix for unit in instance.units for suffix in PART_SUFFIXES.values()}
+    others |= {f"{bus.name} price" for bus in instance.buses}
+    for heading in set(headings) - series - others:
+        if heading in BY_NAME or get_close_matches(heading, series, cutoff=MISSPELT_LIKENESS):
+            raise unknown("heading", heading, series)
+
+
 def _parts_by_name(instance: Instance, columns: list[Column]) -> Parts | None:
     """The parts of a table whose headings are the units' own names."""
     names = [unit.name for unit in instance.units]
@@ -79,6 +92,8 @@ def _parts_by_name(instance: Instance, columns: list[Column]) -> Parts | None:
     for place in series_places(instance):
         if place.heading in by_heading:
             parts[place] = [by_heading[place.heading]]
+    if instance.has_parts:
+        _refuse_misspelt_series(instance, by_heading)
     return parts
 
 

@@ -33,6 +33,10 @@ def _fields_of(heading: str) -> tuple[str, ...]:
     """A measure in the heading must be the field's own, as nothing here is converted."""
     known = SPELLINGS | {_squeezed(name): (name,) for name in FIELDS}
     names = known.get(_squeezed(MEASURE.sub("", heading)))
+    if _squeezed(heading).endswith("efficiency") and names is None:
+        raise InputError(
+            f"the heading {brief(heading)} could mean charge_efficiency or discharge_efficiency; say which"
+        )
     if names is None:
         raise unknown("heading", heading, FIELDS)
     given = MEASURE.search(heading)
@@ -59,6 +63,8 @@ def read_storage(sheet: Sheet) -> tuple[Storage, ...]:
     if len(sheet.cells) < 2:
         raise InputError("a table of storage needs a row of headings, and then a row for each store")
     header, *rows = sheet.cells
+    if len(header) == 1 or any(is_blank(cell) for cell in header):
+        raise InputError("every column needs a heading, and no row may have more cells than there are headings")
     columns = [_fields_of(as_text(cell)) for cell in header]
     given = [name for names in columns for name in names]
     for name, field in FIELDS.items():

@@ -26,7 +26,7 @@ FIRST_LOOK_AT_LINES = 3e-3  # the gap at which broken limits are first looked fo
 NEXT_LOOK_AT_LINES = 0.25  # and the share of the last gap at which they are looked for again
 WORTHWHILE_SHARE = 0.01  # of a unit's part of the tolerance; a column that gains less is left out
 LEAST_GAIN = 1e-7  # in typical prices, which is HiGHS's own tolerance
-TOLERANCE_IN_HASTE = 3e-3
+TOLERANCE_IN_HASTE = 2e-2
 MOST_SOLVES = 2_000
 
 
@@ -166,7 +166,7 @@ class Generator:
 
             is_done = has_settled and not is_boxed
             gap = (self.cost - best) / size
-            if watch_lines and (is_done or gap < next_look):
+            if watch_lines and not in_haste and (is_done or gap < next_look):
                 next_look = NEXT_LOOK_AT_LINES * gap
                 if self.add_broken_limits():
                     next_look = FIRST_LOOK_AT_LINES

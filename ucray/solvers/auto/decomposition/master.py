@@ -36,13 +36,10 @@ IDLE_SHARE = 0.25  # columns are dropped once this share of them is idle, since 
 
 
 class _WithoutUnits(Formulation):
-    """The model of everything but the thermal units, the shedding and the network, which the master adds itself."""
+    """Without the shedding and the network, which the master adds itself, as it does the units."""
 
     def _own_features(self) -> list[Feature]:
         return [feature for feature in super()._own_features() if feature.name not in ("shedding", "network")]
-
-    def _alike_units(self, merge: bool) -> list[list[int]]:
-        return []
 
 
 class Solution(NamedTuple):
@@ -57,7 +54,7 @@ class Master:
     def __init__(self, problem: Decomposition, reference: Columns) -> None:
         """`reference` has one schedule for each unit, in order."""
         self.problem = problem
-        self.model = _WithoutUnits(problem.instance, merge=False, elastic=True)
+        self.model = _WithoutUnits(problem.instance, merge=False, elastic=True, left_out=range(len(reference.unit)))
         self.program = self.model.program
         self.highs = self.program.highs
         for name, value in HIGHS_OPTIONS.items():
