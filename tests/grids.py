@@ -1,12 +1,10 @@
 """What the tests of networks share: small random files in UnitCommitment.jl's format, and the outside judge."""
 
-import importlib.util
 import itertools
 import json
-from functools import cache
 
 import numpy as np
-from support import REFERENCE, small_instance
+from support import REFERENCE, outside_judge, small_instance
 
 import ucray
 from ucray.model.schedule import SERIES, as_lists
@@ -14,18 +12,12 @@ from ucray.model.schedule import SERIES, as_lists
 UCJL = REFERENCE / "ucjl"
 
 
-@cache
-def network_judge():
-    spec = importlib.util.spec_from_file_location("network_judge", REFERENCE / "check_network.py")
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module
-
-
 def judged(path, schedule):
     """The outside judge's faults, among which is a cost that differs from its own."""
     content = {"objective": schedule.objective, "commitment": schedule.commitment, "power": schedule.power}
     content |= {name: as_lists(getattr(schedule, name)) for name in SERIES if getattr(schedule, name) is not None}
-    return network_judge().check(network_judge().read(str(path)), content)[1]
+    judge = outside_judge("check_network")
+    return judge.check(judge.read(str(path)), content)[1]
 
 
 def loop(units, load, limits=(None, None, None), **line_fields):

@@ -32,8 +32,8 @@ needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="the outside
 
 
 @cache
-def outside_judge():
-    spec = importlib.util.spec_from_file_location("judge", REFERENCE / "check_schedule.py")
+def outside_judge(name="check_schedule"):
+    spec = importlib.util.spec_from_file_location(name, REFERENCE / f"{name}.py")
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     return module
 

@@ -147,6 +147,7 @@ def test_a_battery_comes_from_a_table_and_goes_through_a_workbook(tmp_path):
         ("name,capacity (kWh),power\nB,4,2\n", "must be in MWh"),
         ("name,capacity,power,colour\nB,4,2,red\n", "unknown heading 'colour'"),
         ("name,capacity,power,charge_efficiency\nB,4,2,90\n", "store 1: charge_efficiency must be at most 1"),
+        ("name,capacity,power,notes\nB,4,2,new\nTotal,4,2,\n", "store 2: it looks like the total"),
         ("name,capacity,power\nB,,2\nC,3,2\n", "store 1: it has no level_max"),
     ],
 )

@@ -69,8 +69,8 @@ def _solve(model: Formulation, integer: bool = False) -> np.ndarray | None:
 
 
 def _idle_units(instance: Instance, commitment: np.ndarray) -> set[int]:
-    """Those that stay off, and have no rule that this could break. Most of a large fleet is among them."""
-    if not all(type(feature).__module__.startswith("ucray.") for feature in features_of(instance)):
+    """Those that stay off, and have no rule that this could break. Leaving them out speeds up a large grid."""
+    if not instance.lines:
         return set()
     idle = set()
     for index, (unit, row) in enumerate(zip(instance.units, commitment, strict=True)):

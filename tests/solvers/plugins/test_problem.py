@@ -169,3 +169,23 @@ def all_three(pricer, on):
 print(all_three(ucray.pricer(ucray.load_instance("wood4")), numpy.zeros((4, 8), numpy.uint8)))
 """
     assert finish(launch("-c", script, command=(sys.executable,)))[0] == "True\n"
+
+
+def test_a_plugin_can_wait_for_another_that_runs_in_a_second_thread():
+    def inner(instance, rng):
+        commitment = np.ones((len(instance.units), instance.hours), np.uint8)
+        pricer = ucray.pricer(instance)
+        for _ in range(3):
+            ucray.repair(pricer, commitment)
+        return commitment
+
+    inner_rows = []
+
+    def outer(instance, rng):
+        pool = ThreadPoolExecutor(1)
+        inner_rows.append(pool.submit(one_run, inner, "wood4").result(timeout=60))
+        return inner_rows[0]["commitment"]
+
+    row = one_run(outer, "wood4")
+    assert row["status"] == "ok" and row["objective"] == inner_rows[0]["objective"]
+    assert (row["evaluations"], inner_rows[0]["evaluations"]) == (1, 3)

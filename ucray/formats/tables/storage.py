@@ -15,6 +15,7 @@ SPELLINGS = {
     **dict.fromkeys(("id", "storage", "battery", "unit"), ("name",)),
     **dict.fromkeys(("capacity", "energy", "energycapacity", "maximumlevel"), ("level_max",)),
     **dict.fromkeys(("power", "pmax", "rating"), ("charge_max", "discharge_max")),
+    **dict.fromkeys(("description", "source", "comment", "comments", "notes", "remarks"), ()),
     "minimumlevel": ("level_min",),
     "maximumchargerate": ("charge_max",),
     "maximumdischargerate": ("discharge_max",),
@@ -22,6 +23,7 @@ SPELLINGS = {
     "minimumdischargerate": ("discharge_min",),
 }
 MEASURE = re.compile(r"\s*[(\[]([^)\]]*)[)\]]$")  # at the end of a heading
+TOTALS = ("total", "totals", "sum")
 FLAG_WORDS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 
 
@@ -39,6 +41,8 @@ def _fields_of(heading: str) -> tuple[str, ...]:
         )
     if names is None:
         raise unknown("heading", heading, FIELDS)
+    if not names:
+        return names
     given = MEASURE.search(heading)
     quantity = FIELDS[names[0]].metadata.get("quantity")
     if given and quantity and _squeezed(given[1]) != _squeezed(quantity.measure.removeprefix("money")):
@@ -73,7 +77,10 @@ def read_storage(sheet: Sheet) -> tuple[Storage, ...]:
         if field.default is MISSING and name != "name" and name not in given:
             raise InputError(f"the column {name} is missing")
     sheet.settle_decimal(
-        cell for row in rows for names, cell in zip(columns, row, strict=True) if FIELDS[names[0]].metadata
+        cell
+        for row in rows
+        for names, cell in zip(columns, row, strict=True)
+        if any(FIELDS[name].metadata for name in names)
     )
     stores = []
     for position, row in enumerate(rows, 1):
@@ -85,5 +92,7 @@ def read_storage(sheet: Sheet) -> tuple[Storage, ...]:
             for name, field in FIELDS.items():
                 if field.default is MISSING and name not in values:
                     raise InputError(f"it has no {name}")
+            if _squeezed(values["name"]) in TOTALS:
+                raise InputError("it looks like the total of the others; delete that row")
             stores.append(Storage(**values))
     return tuple(stores)

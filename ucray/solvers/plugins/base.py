@@ -104,9 +104,10 @@ def global_generators_seeded(seed: int) -> Iterator[None]:
     numpy_state = np.random.get_state()
     default_rng = np.random.default_rng
     seeds = default_rng(seed)
+    is_over = False  # a run in another thread can put this one's function back after it has ended
 
     def seeded_rng(seed: Any = None) -> np.random.Generator:
-        return default_rng(seeds.integers(SEED_LIMIT) if seed is None else seed)
+        return default_rng(seeds.integers(SEED_LIMIT) if seed is None and not is_over else seed)
 
     random.seed(seed)
     np.random.seed(seed)
@@ -114,6 +115,7 @@ def global_generators_seeded(seed: int) -> Iterator[None]:
     try:
         yield
     finally:
+        is_over = True
         np.random.default_rng = default_rng
         random.setstate(python_state)
         np.random.set_state(numpy_state)

@@ -3,12 +3,15 @@
 A plug-in may price from Python, from numba, or through a pricer that it made long before the run. So there is one meter
 in a process, which every pricer holds, and `metering` sets it for each stretch of a run. It is plain arrays, so that
 kernels can count and read the clock without going back to Python. Outside a run it has no limits.
+
+Runs in several threads take turns on it. But a plug-in may be waiting for the very thread that waits for its turn, so a
+thread that sees the meter stand still gets a meter of its own.
 """
 
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
@@ -27,6 +30,7 @@ MARK_SPACING = 1.09  # of several gains within this factor of evaluations, the t
 MOST_POINTS = 512  # which that spacing cannot fill before the count reaches UNLIMITED
 KEY_DIGITS = 15  # the hexadecimal digits of an instance's id that fit in an integer
 NO_INSTANCE = -1
+PATIENCE_SECONDS = 0.5  # a meter that has counted nothing for this long stands still
 
 # The values of "stopped_by".
 NOTHING = 0
@@ -49,8 +53,26 @@ def _idle_meter() -> Meter:
     return Meter(dial, np.zeros(MAX_UNIT_HOURS, np.uint8), np.zeros(MOST_POINTS, POINT), np.zeros(2, np.int64))
 
 
-METER = _idle_meter()
-_in_use = threading.RLock()  # runs in several threads of one process take turns
+_shared = _idle_meter()
+_in_use = threading.RLock()
+_this_thread = threading.local()  # its "meter", if it has one of its own
+
+
+def current_meter() -> Meter:
+    return getattr(_this_thread, "meter", _shared)
+
+
+def _takes_turn() -> bool:
+    """Wait for the shared meter while its run goes on counting. Says whether this thread now holds it."""
+    seen = None
+    while current_meter() is _shared:
+        if _in_use.acquire(timeout=PATIENCE_SECONDS):
+            return True
+        progress = _shared.dial[["began", "evaluations"]].tolist()
+        if progress == seen:
+            _this_thread.meter = _idle_meter()
+        seen = progress
+    return False
 
 
 def key_of(instance: Instance) -> int:
@@ -91,15 +113,17 @@ def charge(meter: Meter, evaluations: int, instance: int, commitment: np.ndarray
 
 def charge_for_inner_run(evaluations: int) -> None:
     """Count a whole run that a plug-in has made through ucray, such as a built-in solver's for a first schedule."""
-    if not _in_use.acquire(blocking=False):  # the run that is being metered is another thread's
-        return
-    METER.dial["evaluations"] += evaluations
-    _in_use.release()
+    meter = current_meter()
+    if meter is not _shared:
+        meter.dial["evaluations"] += evaluations
+    elif _in_use.acquire(blocking=False):  # if not, the run that is being metered is another thread's
+        meter.dial["evaluations"] += evaluations
+        _in_use.release()
 
 
 def end_by_clock() -> NoReturn:
     """End a run whose time has passed while it priced nothing."""
-    METER.dial["stopped_by"] = CLOCK
+    current_meter().dial["stopped_by"] = CLOCK
     raise RunOver
 
 
@@ -114,15 +138,15 @@ class Reading:
     points: list[Any] = field(default_factory=list)  # POINT records, one for each gain
 
 
-def _read_into(reading: Reading, instance: Instance) -> None:
-    dial = METER.dial[0]
+def _read_into(reading: Reading, meter: Meter, instance: Instance) -> None:
+    dial = meter.dial[0]
     reading.evaluations = int(dial["evaluations"])
     reading.stopped_by = int(dial["stopped_by"])
     reading.cost = float(dial["best"])
-    reading.points = list(METER.trace[: dial["points"]].copy())
+    reading.points = list(meter.trace[: dial["points"]].copy())
     if reading.cost < math.inf:
         units = len(instance.units)
-        reading.best = METER.best[: units * instance.hours].reshape(units, instance.hours).copy()
+        reading.best = meter.best[: units * instance.hours].reshape(units, instance.hours).copy()
 
 
 @contextmanager
@@ -131,17 +155,20 @@ def metering(
 ) -> Iterator[Reading]:
     """Count the block's work on top of `spent`, and end the block at a limit. The reading is filled in afterwards."""
     reading = Reading()
-    with _in_use:
+    with ExitStack() as turn:
+        if _takes_turn():
+            turn.callback(_in_use.release)
+        meter = current_meter()
         # A plug-in may run another, as through `ucray.solve`. Its own meter is put back after that.
-        nested = METER.dial[0]["instance"] != NO_INSTANCE
-        saved = [(array, array.copy()) for array in (METER if nested else [METER.dial])]
-        METER.dial.fill(0)
-        dial = METER.dial[0]
+        nested = meter.dial[0]["instance"] != NO_INSTANCE
+        saved = [(array, array.copy()) for array in (meter if nested else [meter.dial])]
+        meter.dial.fill(0)
+        dial = meter.dial[0]
         dial["evaluations"] = spent
         dial["limit"] = limit
         dial["best"] = math.inf
         dial["instance"] = key_of(instance)
-        dial["began"] = now(METER.timespec)
+        dial["began"] = now(meter.timespec)
         dial["deadline"] = dial["began"] + seconds_left
         try:
             yield reading
@@ -151,6 +178,6 @@ def metering(
             if dial["stopped_by"] == NOTHING:  # otherwise a library has only wrapped RunOver in an error of its own
                 raise
         finally:
-            _read_into(reading, instance)
+            _read_into(reading, meter, instance)
             for array, content in saved:
                 array[:] = content

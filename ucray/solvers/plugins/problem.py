@@ -16,7 +16,7 @@ from ucray.kernels.pricing.dispatch import new_ledger
 from ucray.kernels.random_stream import new_stream
 from ucray.model.instance import Instance
 from ucray.solvers.parameters import parameter
-from ucray.solvers.plugins.meter import METER, key_of
+from ucray.solvers.plugins.meter import current_meter, key_of
 from ucray.solvers.plugins.native import RunOver
 from ucray.solvers.plugins.objective import (
     THRESHOLD,
@@ -77,7 +77,7 @@ class Problem:
         self._objective = Objective(
             fleet=fleet,
             ledger=new_ledger(fleet),
-            meter=METER,
+            meter=current_meter(),
             key=key_of(instance),
             stream=new_stream(rng),
             repair=decoding.repair,
@@ -89,7 +89,7 @@ class Problem:
         self._vector_shape = (self.dimension,)
         self._batch = new_batch(fleet, 1)
         self._last: int | slice | None = None  # the part of the batch that the last call filled
-        self._dial = METER.dial
+        self._dial = current_meter().dial
         self._lock = threading.Lock()  # an optimiser may call from several threads
         self._process = os.getpid()
         self._kernel = self._compiled_kernel()

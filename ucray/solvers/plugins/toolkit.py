@@ -19,7 +19,7 @@ from ucray.kernels.search.recovery import Recovery, new_recovery, recover
 from ucray.kernels.search.repair import repair_by_rule
 from ucray.model.instance import Instance
 from ucray.model.schedule import check_shape
-from ucray.solvers.plugins.meter import METER, Meter, charge, key_of, room_left
+from ucray.solvers.plugins.meter import Meter, charge, current_meter, key_of, room_left
 from ucray.solvers.plugins.native import end_run_if
 
 REFUSED = math.nan  # what a kernel returns in place of a cost once the run is at its limit
@@ -40,7 +40,7 @@ class Pricer(NamedTuple):
 
 
 def _metered_pricer(fleet: Fleet, key: int) -> Pricer:
-    return Pricer(fleet, new_recovery(fleet), np.zeros(len(fleet.hours)), key, METER)
+    return Pricer(fleet, new_recovery(fleet), np.zeros(len(fleet.hours)), key, current_meter())
 
 
 def pricer(instance: Instance) -> Pricer:
