@@ -32,7 +32,7 @@ def by_enumeration(instance):
     return min(costs)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(8, 40))])
 def test_milp_and_auto_equal_enumeration(seed, tmp_path):
     instance = ucray.load_instance(written(random_file(seed, units=2), tmp_path))
     optimum = by_enumeration(instance)
@@ -43,7 +43,9 @@ def test_milp_and_auto_equal_enumeration(seed, tmp_path):
 
 
 @needs_reference
-@pytest.mark.parametrize("seed", range(100, 140))
+@pytest.mark.parametrize(
+    "seed", [*range(100, 124), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(124, 300))]
+)
 def test_the_outside_judge_accepts_every_solvers_schedule_at_its_cost(seed, tmp_path):
     path = written(random_file(seed, units=4, periods=4, bus_count=5), tmp_path)
     exact = solved(path, "milp")

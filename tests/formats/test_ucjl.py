@@ -119,7 +119,9 @@ def test_every_file_of_the_library_loads_and_is_recognised():
 
 
 @needs_reference
-@pytest.mark.parametrize("name", [*(f"small/{name}" for name in SMALL), "matpower/case300/2017-02-01"])
+@pytest.mark.parametrize(
+    "name", [*(f"small/{name}" for name in SMALL), pytest.param("matpower/case300/2017-02-01", marks=pytest.mark.long)]
+)
 def test_known_optima_are_reached_and_the_judge_accepts_them(name):
     path = UCJL / f"{name}.json.gz"
     optimum = float(known()[f"{name}.json.gz"]["best_cost"])

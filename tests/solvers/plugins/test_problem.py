@@ -179,13 +179,11 @@ def test_a_plugin_can_wait_for_another_that_runs_in_a_second_thread():
             ucray.repair(pricer, commitment)
         return commitment
 
-    inner_rows = []
-
     def outer(instance, rng):
-        pool = ThreadPoolExecutor(1)
-        inner_rows.append(pool.submit(one_run, inner, "wood4").result(timeout=60))
-        return inner_rows[0]["commitment"]
+        inner_row = ThreadPoolExecutor(1).submit(one_run, inner, "wood4").result(timeout=60)
+        assert inner_row["evaluations"] == 3
+        return inner_row["commitment"]
 
     row = one_run(outer, "wood4")
-    assert row["status"] == "ok" and row["objective"] == inner_rows[0]["objective"]
-    assert (row["evaluations"], inner_rows[0]["evaluations"]) == (1, 3)
+    assert row["status"] == "ok" and row["evaluations"] == 1
+    assert row["objective"] == one_run(inner, "wood4")["objective"]
