@@ -198,6 +198,8 @@ class Worker:
         outcome = Outcome(job.number, time.perf_counter() - began, self.node, trace, estimated=estimated)
         if run_ends:
             outcome.result = _result(solver.instance, schedule, island, reason)
+            if island.tally["best"] == np.inf and outcome.result["status"] == "ok":
+                outcome.result["message"] = "the search found nothing feasible, and ucray repaired its best candidate"
             if solver.remark:
                 verdict = outcome.result.get("message")
                 outcome.result["message"] = f"{verdict}. {solver.remark}" if verdict else solver.remark

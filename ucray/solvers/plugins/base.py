@@ -38,9 +38,9 @@ class Plugin(Solver):
     def warm_up(cls, like: Instance) -> None:
         """Only ucray's own kernels: a plug-in's code runs on nothing but what the user asked for."""
         instance = miniature(like)
-        pricer = toolkit.pricer(instance)
         commitment = np.ones((len(instance.units), instance.hours), np.uint8)
         with metering(instance):
+            pricer = toolkit.pricer(instance)
             toolkit.price(pricer, commitment)
             toolkit.repair(pricer, commitment)
             toolkit.improve(pricer, commitment)
