@@ -227,3 +227,11 @@ def test_a_market_refuses_fixed_states():
     market = ucray.Market(spot_price=[1], reserve_price=[1], reserve_call_probability=0)
     with pytest.raises(ucray.InputError, match="a market cannot be combined with fixed states"):
         small_instance([unit(fixed_states=[True])], [50], market=market)
+
+
+def test_prices_follow_a_commitment_that_is_changed_in_place():
+    instance = small_instance([unit("cheap", 0, 100, 10), unit("dear", 0, 100, 30)], [50])
+    schedule = ucray.Schedule(commitment=np.ones((2, 1)), instance=instance)
+    assert schedule.marginal_prices() == pytest.approx([10])
+    schedule.commitment[0] = 0
+    assert schedule.marginal_prices() == pytest.approx([30])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -49,7 +48,6 @@ class Schedule:
             raise InputError("this schedule does not know its instance")
         return self.instance
 
-    @cached_property
     def _exact_dispatch(self) -> "PlainDispatch":
         from ucray.verify.plain_dispatch import plain_dispatch
 
@@ -57,13 +55,15 @@ class Schedule:
 
     def marginal_prices(self) -> np.ndarray:
         """Each period's cost of one more MWh, under the exact dispatch of this commitment."""
-        return self._exact_dispatch.price.copy()
+        return self._exact_dispatch().price
 
     def bus_prices(self) -> dict[str, np.ndarray]:
         """The same at each bus, by its name."""
+        return self._prices_by_bus(self._exact_dispatch())
+
+    def _prices_by_bus(self, found: "PlainDispatch") -> dict[str, np.ndarray]:
         buses = self._own_instance().load_buses
-        found = self._exact_dispatch
-        prices = np.tile(found.price, (len(buses), 1)) if found.bus_price is None else found.bus_price.copy()
+        prices = np.tile(found.price, (len(buses), 1)) if found.bus_price is None else found.bus_price
         return {bus.name: row for bus, row in zip(buses, prices, strict=True)}
 
     def flows(self) -> dict[str, np.ndarray]:
@@ -71,7 +71,7 @@ class Schedule:
         from ucray.verify.verifier import verify
 
         instance = self._own_instance()
-        priced = self._exact_dispatch.schedule(self.commitment) if self.power is None else self
+        priced = self._exact_dispatch().schedule(self.commitment) if self.power is None else self
         flow = verify(instance, priced).flow
         return {} if flow is None else {line.name: row for line, row in zip(instance.lines, flow, strict=True)}
 
@@ -107,9 +107,10 @@ class Schedule:
                 header.append(place.heading)
                 columns.append(np.round(megawatts, 9).tolist())
         header.append("marginal price")
-        columns.append(self.marginal_prices().tolist())
+        found = self._exact_dispatch()
+        columns.append(found.price.tolist())
         if self.instance.lines:
-            for bus, prices in self.bus_prices().items():
+            for bus, prices in self._prices_by_bus(found).items():
                 header.append(f"{bus} price")
                 columns.append(prices.tolist())
         return [header, *map(list, zip(*columns, strict=True))]
@@ -130,9 +131,10 @@ class Schedule:
             if getattr(self, name) is not None:
                 content[name] = as_lists(getattr(self, name))
         if self.instance is not None:
-            content["marginal_price"] = self.marginal_prices().tolist()
+            found = self._exact_dispatch()
+            content["marginal_price"] = found.price.tolist()
             if self.instance.lines:
-                content["bus_price"] = as_lists(self.bus_prices())
+                content["bus_price"] = as_lists(self._prices_by_bus(found))
         write_output(path, format_json(content))
 
 
