@@ -52,12 +52,12 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(misspelling, names, n=1, cutoff=LEAST_LIKENESS)
     if nearest:
         hint = f"Did you mean {nearest[0]}?"
+    elif len(names) > MOST_CHOICES:
+        hint = f"Choose from: {', '.join(names[:MOST_CHOICES])}, ...."
+    elif names:
+        hint = f"Choose from: {', '.join(names)}."
     else:
-        hint = (
-            f"Choose from: {', '.join(names[:MOST_CHOICES])}{', ...' * (len(names) > MOST_CHOICES)}."
-            if names
-            else "There is none."
-        )
+        hint = "There is none."
     return InputError(f"unknown {what} {brief(name)}. {hint}")
 
 

@@ -108,7 +108,9 @@ def _check_store(audit: Audit, store: Storage) -> None:
     level = levels(store, charge, discharge)
     low, high = level_range(store, len(level))
     for hour in np.flatnonzero((level < low - TOLERANCE_OF_LEVEL) | (level > high + TOLERANCE_OF_LEVEL)).tolist():
-        held, least, most = (verdict.period_hours * each[hour] for each in (level, low, high))
+        held = verdict.period_hours * level[hour]
+        least = verdict.period_hours * low[hour]
+        most = verdict.period_hours * high[hour]
         verdict.fault(None, hour, f"{subject} holds {held:.10g} MWh, outside its range of {least:.10g} to {most:.10g}")
     audit.inject(store.bus, discharge - charge)
     verdict.charge("storage", float(np.sum(charge * store.charge_cost + discharge * store.discharge_cost)))

@@ -96,12 +96,10 @@ class SegmentEnd(NamedTuple):
 
 
 def _enter_switching(record: Record, rules: Switching) -> None:
-    for name in ("min_up", "min_down", "was_on", "since", "on_until", "rising", "stop_cost"):
+    for name in ("min_up", "min_down", "was_on", "since", "on_until", "cold", "rising", "stop_cost"):
         record[name] = getattr(rules, name)
     record["cheapest_start"] = rules.start_costs.min()
     record["dearest_start"] = rules.start_costs.max()
-    still_changing = np.flatnonzero(rules.start_after_stop != rules.start_after_stop[-1])
-    record["cold"] = still_changing.max(initial=0) + 1
 
 
 def _capped(curve: CostCurve, most_output: float, most_with_reserve: float) -> Kind:

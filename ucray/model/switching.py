@@ -26,6 +26,12 @@ class Switching(NamedTuple):
         return np.concatenate([self.start_after_stop, self.first_start])
 
     @property
+    def cold(self) -> int:
+        """The hours off from which a start's cost is constant."""
+        still_changing = np.flatnonzero(self.start_after_stop != self.start_after_stop[-1])
+        return int(still_changing.max(initial=0)) + 1
+
+    @property
     def rising(self) -> bool:
         """Whether a start never gets cheaper with more time off."""
         each_rises = (np.diff(self.start_after_stop) >= 0).all() and (np.diff(self.first_start) >= 0).all()

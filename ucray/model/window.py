@@ -42,13 +42,10 @@ def series_over(instance: Instance, first: int, count: int, merged: int = 1) -> 
                 own_series[name] = cut_without_mean(f"unit {unit.name}'s {name}", getattr(unit, name))
         units.append(replace(unit, **own_series) if own_series else unit)
     market = instance.market
-    return (
-        declared_series(instance, "instance")
-        | parts
-        | {
-            "demand": cut(instance.demand),
-            "reserve": cut(instance.reserve),
-            "market": market and replace(market, **declared_series(market, "market")),
-            "units": tuple(units),
-        }
-    )
+    own = {
+        "demand": cut(instance.demand),
+        "reserve": cut(instance.reserve),
+        "market": market and replace(market, **declared_series(market, "market")),
+        "units": tuple(units),
+    }
+    return declared_series(instance, "instance") | parts | own

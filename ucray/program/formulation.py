@@ -36,6 +36,11 @@ SHORTAGE_PRICE = 1e3  # per MW of load that cannot be met, in the fleet's highes
 UNHELD_RESERVE_SHARE = 0.5  # of that price, for reserve, so that load is served first
 
 
+def _cut_off_by(most: float, end: float, width: float) -> float:
+    """The MW of a segment, which ends at `end`, that lie above a limit on output."""
+    return min(max(end - most, 0.0), width)
+
+
 class Formulation:
     def __init__(
         self, instance: Instance, *, merge: bool, elastic: bool = False, left_out: Collection[int] = ()
@@ -82,9 +87,8 @@ class Formulation:
         self._enter_costs()
         self._add_first_tangents()
         integers = [np.r_[block.on, block.start, block.stop] for block in self.blocks]
-        self.integers = np.concatenate([[], *integers, *(modes.running.ravel() for modes in self.modes)]).astype(
-            np.int32
-        )
+        integers += [modes.running.ravel() for modes in self.modes]
+        self.integers = np.concatenate(integers).astype(np.int32) if integers else np.zeros(0, np.int32)
 
     def _own_features(self) -> list[Feature]:
         return features_of(self.instance)
@@ -129,8 +133,9 @@ class Formulation:
             if np.ndim(segment.width):  # it varies by hour
                 self.program.constrain([(variables[:, column], 1), (block.on, -segment.width)], high=0)
                 continue
-            limits = (block.most_after_start, block.most_after_opening, block.most_before_stop)
-            after_start, after_opening, before_stop = (min(max(end - most, 0.0), segment.width) for most in limits)
+            after_start = _cut_off_by(block.most_after_start, end, segment.width)
+            after_opening = _cut_off_by(block.most_after_opening, end, segment.width)
+            before_stop = _cut_off_by(block.most_before_stop, end, segment.width)
             climb = Climb([after_start], [after_opening])
             self.cap(block, [(variables[:, column], 1)], segment.width, climb, [before_stop])
         square = None

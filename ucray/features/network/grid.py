@@ -38,7 +38,7 @@ class Excess(NamedTuple):
     """A line's worst limit in one period."""
 
     limit: Limit
-    megawatts: float  # negative within the limit
+    megawatts: float
 
 
 class Grid:
@@ -126,13 +126,13 @@ class Grid:
     def indices(self, buses: Iterable[str | None]) -> np.ndarray:
         return np.array([self.bus_index[str(bus)] for bus in buses], int)
 
-    def _near_emergency_limits(self, flow: np.ndarray, margin: np.ndarray) -> np.ndarray:
-        """The lines that some outage could bring within `margin` of their limit. Both arrays are [line, period]."""
+    def _near_emergency_limits(self, flow: np.ndarray) -> np.ndarray:
+        """The lines that some outage could bring over their limit. The flows are by [line, period]."""
         if not len(self._outages):
             return np.zeros(0, int)
         own_flow = flow[self._watched]
         lost_flow = flow[self._outages]
-        allowed = self.emergency[self._watched] - margin[self._watched]
+        allowed = self.emergency[self._watched]
         near = (np.abs(own_flow) + SMALL_FACTOR * np.abs(lost_flow).max(axis=0) > allowed).any(axis=1)
         table = self._large_factors
         least_room = (allowed - np.abs(own_flow)).min(axis=1)
@@ -143,22 +143,21 @@ class Grid:
         near[rows[(np.abs(after) > allowed[rows]).any(axis=1)]] = True
         return self._watched[near]
 
-    def excesses(self, supply: np.ndarray, within_share: float = 0.0) -> list[Excess]:
-        """The worst limit of each line and period, if it is broken or has less than that share of it to spare.
+    def excesses(self, supply: np.ndarray) -> list[Excess]:
+        """The worst limit of each line and period, if it is broken.
 
         `supply` is the MW at each bus apart from its load, by [bus, period].
         """
         flow = self._flow_by_angle @ self._angles((supply - self.load)[1:])
-        margin = within_share * np.minimum(self.normal, self.emergency)
         excess = np.abs(flow) - self.normal
         worst_flow = flow.copy()
         lost = np.full(flow.shape, INTACT)
         lost_flow = flow[self._outages]
         largest_lost = np.abs(lost_flow).max(axis=1, initial=0)
         periods = np.arange(flow.shape[1])
-        for line in self._near_emergency_limits(flow, margin).tolist():
+        for line in self._near_emergency_limits(flow).tolist():
             factors = self._outage_factors(line)
-            least_room = (self.emergency[line] - margin[line] - np.abs(flow[line])).min()
+            least_room = (self.emergency[line] - np.abs(flow[line])).min()
             suspects = np.flatnonzero(np.abs(factors) * largest_lost > least_room)
             if not len(suspects):
                 continue
@@ -170,7 +169,7 @@ class Grid:
             worst_flow[line, worse] = after[worst, periods][worse]
             lost[line, worse] = self._outages[suspects[worst]][worse]
         found = []
-        for line, period in np.argwhere(excess > -margin).tolist():
+        for line, period in np.argwhere(excess > 0).tolist():
             direction = 1 if worst_flow[line, period] > 0 else -1
             found.append(Excess(Limit(line, int(lost[line, period]), direction, period), float(excess[line, period])))
         return found

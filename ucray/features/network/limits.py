@@ -31,11 +31,11 @@ def has_limits(instance: Instance) -> bool:
     return any(np.min(limit) < NO_LIMIT_MW for line in instance.lines for limit in line.limits)
 
 
-def worst_in_each_period(excesses: list[Excess], count: int) -> list[Limit]:
-    by_period = defaultdict(list)
+def worst_in_each_period(excesses: list[Excess]) -> list[Limit]:
+    worst_first = defaultdict(list)  # by period
     for excess in sorted(excesses, key=lambda excess: -excess.megawatts):
-        by_period[excess.limit.period].append(excess.limit)
-    return [limit for limits in by_period.values() for limit in limits[:count]]
+        worst_first[excess.limit.period].append(excess.limit)
+    return [limit for limits in worst_first.values() for limit in limits[:NEW_LIMITS_PER_PERIOD]]
 
 
 class LineLimits:
@@ -106,7 +106,7 @@ class LineLimits:
     def add_broken(self, values: np.ndarray) -> bool:
         """Add the worst of the limits that a solution breaks, and say whether there were any."""
         missing = [excess for excess in self._unpaid(values) if excess.limit not in self.rows]
-        self.add(worst_in_each_period(missing, NEW_LIMITS_PER_PERIOD))
+        self.add(worst_in_each_period(missing))
         return bool(missing)
 
     def hold_back_shedding(self) -> None:

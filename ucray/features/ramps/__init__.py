@@ -18,6 +18,7 @@ from ucray.features.ramps.limits import (
     ROUNDED_OUTPUT_MW,
     UCJL,
     can_never_stop,
+    first_minimum,
     hours_to_wind_down,
     is_irregular,
     is_limited,
@@ -82,7 +83,7 @@ class RampLimits(Feature):
         for unit in instance.per_period.units:
             if unit.initial_hours < 0 or unit.initial_power is None or unit.ramp_up is None:
                 continue
-            least, _ = unit.cost_points_by_period[0][0] if unit.cost_points_by_period else (unit.p_min, None)
+            least = first_minimum(unit)
             if unit.initial_power + unit.ramp_up < least - ROUNDED_OUTPUT_MW:
                 raise InputError(f"unit {unit.name} cannot ramp from its initial_power to its minimum of {least:g} MW")
 

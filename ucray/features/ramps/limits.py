@@ -69,10 +69,19 @@ def is_limited(unit: Unit) -> bool:
     return ramps_of(unit).bind or is_irregular(unit) or can_never_stop(unit)
 
 
+def first_minimum(unit: Unit) -> float:
+    """Its least output when on in the horizon's first hour."""
+    if unit.cost_points_by_period is None:
+        return unit.p_min
+    first_curve = unit.cost_points_by_period[0]
+    megawatts, _ = first_curve[0]
+    return megawatts
+
+
 def _cannot_stop_at_once(unit: Unit) -> bool:
     if unit.initial_hours < 0 or unit.initial_power is None:
         return False
-    minimum, _ = unit.cost_points_by_period[0][0] if unit.cost_points_by_period else (unit.p_min, None)
+    minimum = first_minimum(unit)
     falls_too_far = unit.ramp_down is not None and unit.initial_power - minimum > unit.ramp_down + ROUNDING_MW
     return falls_too_far or (unit.ramp_shutdown is not None and unit.initial_power > unit.ramp_shutdown + ROUNDING_MW)
 

@@ -215,9 +215,16 @@ def _advance_labels(units: RampedUnits, prices: Prices, unit: int, hour: int, wo
     return _drop_dominated(work, alive, hour)
 
 
+class Best(NamedTuple):
+    """The least value, and the last spell on of the schedule that has it."""
+
+    value: float
+    start: int
+    end: int  # INITIAL if the unit is never on
+
+
 @helper
-def _search(units: RampedUnits, prices: Prices, states: np.ndarray, unit: int, work: Work) -> tuple[float, int, int]:
-    """Returns the least value, and the first hour and the end of the last spell on. An end of INITIAL is none."""
+def _search(units: RampedUnits, prices: Prices, states: np.ndarray, unit: int, work: Work) -> Best:
     rules = units.rules[unit]
     hours = len(states)
     start_cost = units.start_after_stop[unit]
@@ -270,7 +277,7 @@ def _search(units: RampedUnits, prices: Prices, states: np.ndarray, unit: int, w
             best = value
             start = label.start
             end = hours
-    return best, start, end
+    return Best(best, start, end)
 
 
 @inlined
@@ -347,12 +354,14 @@ def respond(
         out.cost[unit] = 0.0
         if _never_pays(units, prices, states[unit], unit):
             continue
-        value, start, end = _search(units, prices, states[unit], unit, work)
+        best = _search(units, prices, states[unit], unit, work)
         if work.too_small[0]:
             return
-        out.value[unit] = value
-        if value >= wanted_below[unit]:
+        out.value[unit] = best.value
+        if best.value >= wanted_below[unit]:
             continue
+        start = best.start
+        end = best.end
         while end > 0:
             _trace_spell(units, prices, unit, start, end, work, out)
             end = INITIAL if start == INITIAL else work.stop_before[start]
@@ -361,7 +370,7 @@ def respond(
         for hour in range(hours):
             earned += prices.energy[unit, hour] * out.power[unit, hour]
             earned += prices.reserve[unit, hour] * out.room[unit, hour]
-        out.cost[unit] = value + earned
+        out.cost[unit] = best.value + earned
 
 
 @kernel
@@ -373,4 +382,4 @@ def appraise(
         unit = owners[row]
         values[row] = 0.0
         if not _never_pays(units, prices, states[row], unit):
-            values[row], _, _ = _search(units, prices, states[row], unit, work)
+            values[row] = _search(units, prices, states[row], unit, work).value

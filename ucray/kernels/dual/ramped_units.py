@@ -111,22 +111,22 @@ def _rules(unit: Unit, times: Switching, curves: Sequence[Points]) -> tuple[floa
     cannot_stop_at_once = power_before > limit(unit.ramp_shutdown) + 1e-9 or initial > limit(unit.ramp_down) + 1e-9
     if times.was_on and cannot_stop_at_once:
         first_switch = max(first_switch, 1)
-    still_changing = np.flatnonzero(times.start_after_stop != times.start_after_stop[-1])
-    return (
-        limit(unit.ramp_up),
-        limit(unit.ramp_down),
-        no_limit if by_ucjl else limit(unit.ramp_up),
-        limit(unit.ramp_startup),
-        limit(unit.ramp_shutdown),
-        no_limit if by_ucjl else limit(unit.ramp_shutdown),
-        initial,
-        times.stop_cost,
-        times.min_up,
-        times.min_down,
-        times.was_on,
-        first_switch,
-        max(still_changing.max(initial=0) + 1, times.min_down),
-    )
+    by_field = {
+        "up": limit(unit.ramp_up),
+        "down": limit(unit.ramp_down),
+        "opening_up": no_limit if by_ucjl else limit(unit.ramp_up),
+        "start_limit": limit(unit.ramp_startup),
+        "stop_limit": limit(unit.ramp_shutdown),
+        "stop_limit_with_reserve": no_limit if by_ucjl else limit(unit.ramp_shutdown),
+        "initial": initial,
+        "stop_cost": times.stop_cost,
+        "min_up": times.min_up,
+        "min_down": times.min_down,
+        "was_on": times.was_on,
+        "first_switch": first_switch,
+        "cold": max(times.cold, times.min_down),
+    }
+    return tuple(by_field[name] for name in RULES.names or ())
 
 
 def ramped_units(instance: Instance, surcharges: Surcharges) -> RampedUnits:

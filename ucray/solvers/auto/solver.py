@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from ucray.solvers.auto.decomposition import search as decomposition
 
 
+def _is_decomposed(instance: Instance) -> bool:
+    return any(feature in ONLY_IN_THE_MODEL for feature in instance.features)
+
+
 class Auto(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters:
@@ -41,7 +45,7 @@ class Auto(Solver):
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
         self.decomposition: decomposition.BranchAndPrice | None = None
-        if set(instance.features) & set(ONLY_IN_THE_MODEL):
+        if _is_decomposed(instance):
             from ucray.solvers.auto.decomposition.search import BranchAndPrice  # loads HiGHS
 
             self.decomposition = BranchAndPrice(instance)
@@ -51,11 +55,12 @@ class Auto(Solver):
 
     @classmethod
     def warm_up(cls, like: Instance) -> None:
-        solver = cls(miniature(like), cls.Parameters())
-        if solver.decomposition is None:
+        if not _is_decomposed(like):
             super().warm_up(like)
             return
-        solver.decomposition.warm_up()
+        from ucray.solvers.auto.decomposition.search import BranchAndPrice  # loads HiGHS
+
+        BranchAndPrice(miniature(like)).warm_up()
         if like.hours > LONG_HORIZON:  # its first schedule comes from the hourly search
             super().warm_up(random_instance(0, units=3, hours=3))
 

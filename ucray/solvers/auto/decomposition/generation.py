@@ -147,11 +147,13 @@ class Generator:
                 return False
             size = max(abs(self.cost), self.problem.scale)
             in_haste = self.budget.is_in_haste()
-            allowed_gap = max(tolerance, in_haste * TOLERANCE_IN_HASTE) * size
+            allowed_gap = size * (max(tolerance, TOLERANCE_IN_HASTE) if in_haste else tolerance)
             column_count = master.highs.getNumCol()
             bound = self._price(allowed_gap)
             held_by_box = master.solution.slack > NO_SLACK_MW
-            is_boxed = held_by_box[: master.hourly_row_count if in_haste else None].any()  # overflow is only dear
+            is_boxed = held_by_box.any()
+            if in_haste:  # a limit's slack is overflow, which is only dear
+                is_boxed = held_by_box[: master.hourly_row_count].any()
             has_settled = self.cost - max(bound, best) <= allowed_gap or master.highs.getNumCol() == column_count
             if has_settled or bound > best:
                 widths[held_by_box] = np.minimum(GROWTH * widths[held_by_box], WIDEST)

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from ucray.features.network.grid import Limit
-from ucray.features.network.limits import BROKEN_MW, NEW_LIMITS_PER_PERIOD, worst_in_each_period
+from ucray.features.network.limits import BROKEN_MW, worst_in_each_period
 from ucray.model.feature import Feature
 from ucray.program.formulation import Formulation
 from ucray.solvers.auto.decomposition.columns import Columns
@@ -40,6 +40,12 @@ class _WithoutUnits(Formulation):
 
     def _own_features(self) -> list[Feature]:
         return [feature for feature in super()._own_features() if feature.name not in ("shedding", "network")]
+
+
+class Source(NamedTuple):
+    variable: int
+    bus: int
+    sign: int  # -1 for a sink
 
 
 class Solution(NamedTuple):
@@ -182,14 +188,14 @@ class Master:
 
     # Line limits
 
-    def _other_sources(self, period: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The variables that inject power in a period, apart from the columns, with their buses and signs."""
-        assert self.problem.grid is not None
-        found = [(variable, bus, 1) for (bus, own_period), variable in self._shed.items() if own_period == period]
+    def _other_sources(self, period: int) -> list[Source]:
+        """The variables that inject power in a period, apart from the columns."""
+        grid = self.problem.grid
+        assert grid is not None
+        sources = [Source(variable, bus, 1) for (bus, hour), variable in self._shed.items() if hour == period]
         for bus, terms in self.model.injection_at.items():
-            found += [(variables[period], self.problem.grid.bus_index[str(bus)], sign) for variables, sign in terms]
-        variables, buses, signs = np.array(found, int).reshape(-1, 3).T
-        return variables, buses, signs
+            sources += [Source(variables[period], grid.bus_index[str(bus)], sign) for variables, sign in terms]
+        return sources
 
     def add_limits(self, limits: Sequence[Limit]) -> None:
         grid = self.problem.grid
@@ -205,10 +211,11 @@ class Master:
                 price = grid.overflow_price[place] / self.problem.scale
                 (self._overflow[place],) = self._add_variables(price, (0, np.inf), np.zeros(0), np.zeros((1, 0)))
             weights, most = grid.row(limit)
-            others, buses, signs = self._other_sources(limit.period)
+            others = self._other_sources(limit.period)
+            by_others = np.array([source.sign * weights[source.bus] for source in others])
             by_columns = weights[bus_of_unit[self.columns.unit]] * differences[:, limit.period]
-            entries = np.r_[-by_columns, -weights[buses] * signs, 1]  # written as "at least", so its price is positive
-            variables = np.r_[self._variables, others, self._overflow[place]]
+            entries = np.r_[-by_columns, -by_others, 1]  # written as "at least", so its price is positive
+            variables = np.r_[self._variables, [source.variable for source in others], self._overflow[place]]
             used = np.abs(entries) > NEGLIGIBLE
             least = weights[bus_of_unit] @ self._reference[:, 0, limit.period] - most
             self.highs.addRow(least, np.inf, int(used.sum()), variables[used].astype(np.int32), entries[used])
@@ -242,7 +249,7 @@ class Master:
             and excess.limit.line not in problem.private_lines
             and excess.megawatts > self._value(self._overflow.get((excess.limit.line, excess.limit.period))) + BROKEN_MW
         ]
-        return worst_in_each_period(broken, NEW_LIMITS_PER_PERIOD)
+        return worst_in_each_period(broken)
 
     # Solving
 

@@ -131,10 +131,12 @@ class Tree:
         least_share = 0.0 if is_flat else self.effort.least_share_in_batch
         return self._unit_steps(batch, least_share) or self._mode_steps(batch)
 
-    def _solve(self, choice: Choice | None, cutoff: float) -> bool:
-        return self._enter(choice) and self.generator.converge(
-            self.effort.tolerance, min(cutoff, self.cutoff), self.effort.watch_lines
-        )
+    def _solve(self, choice: Choice | None, centre: np.ndarray, cutoff: float = np.inf) -> bool:
+        """Solve a node, beginning from these prices."""
+        self.generator.move_centre(centre)
+        if not self._enter(choice):
+            return False
+        return self.generator.converge(self.effort.tolerance, min(cutoff, self.cutoff), self.effort.watch_lines)
 
     def _descend(self, parent: Choice | None, steps: list[Step]) -> tuple[bool, Choice | None]:
         """Solve the node that takes these steps. If the cost leaps, try the first alone, and then its opposite.
@@ -147,11 +149,10 @@ class Tree:
         leap = generator.cost + max(LEAP * generator.first_width, 2 * self.effort.tolerance) * abs(generator.cost)
         if generator.budget.is_in_haste():
             leap = np.inf
-        solved = self._solve(_after(parent, steps), leap)
+        solved = self._solve(_after(parent, steps), centre, leap)
         if not solved and leap < self.cutoff and len(steps) > 1:
             steps = steps[:1]
-            generator.move_centre(centre)
-            solved = self._solve(_after(parent, steps), leap)
+            solved = self._solve(_after(parent, steps), centre, leap)
         child = _after(parent, steps)
         node = child
         while node is not parent and node is not None:
@@ -163,23 +164,19 @@ class Tree:
         (step,) = steps
         opposite = _after(parent, [step._replace(value=1 - step.value)])
         child_bound = max(generator.bound, bound)
-        generator.move_centre(centre)
-        if self._solve(opposite, leap):
+        if self._solve(opposite, centre, leap):
             self._keep(child, child_bound, centre)
             return True, opposite
-        generator.move_centre(centre)
-        child_cost = generator.cost if self._solve(child, np.inf) else np.inf
-        generator.move_centre(centre)
-        if self._solve(opposite, child_cost):
+        child_cost = generator.cost if self._solve(child, centre) else np.inf
+        if self._solve(opposite, centre, child_cost):
             self._keep(child, child_bound, centre)
             return True, opposite
-        generator.move_centre(centre)
-        return child_cost < np.inf and self._solve(child, np.inf), child
+        return child_cost < np.inf and self._solve(child, centre), child
 
-    def _dive(self, choice: Choice | None) -> None:
+    def _dive(self, choice: Choice | None, centre: np.ndarray) -> None:
         effort = self.effort
         generator = self.generator
-        is_solved = self._solve(choice, np.inf)
+        is_solved = self._solve(choice, centre)
         is_flat = False
         while is_solved:
             steps = self._steps(is_flat)
@@ -207,8 +204,7 @@ class Tree:
         self._keep(None, self.generator.bound, self.generator.centre)
         while self._is_open() and self.generator.budget.solves <= last_solve:
             node = heapq.heappop(self._kept)
-            self.generator.move_centre(node.centre)
-            self._dive(node.choice)
+            self._dive(node.choice, node.centre)
         self.master.program.set_bounds(self._modes, 0, 1)
         return not self._is_open()
 
