@@ -38,6 +38,19 @@ def test_an_outage_changes_the_commitment(solver):
     assert secure.objective == pytest.approx(700 + 600 + 100) and secure.commitment.tolist() == [[1], [1]]
 
 
+@exactly
+@pytest.mark.parametrize("price, output", [(5000, 50), (15, 90)])
+def test_a_unit_that_an_outage_leaves_on_one_line(solver, price, output):
+    """Without ab, ac alone carries a's output, and so does ab without ac. Each is rated at 50 MW, and bc is not.
+
+    Every MW above 50 saves 40 and overflows on both.
+    """
+    units = [unit("far", 20, 100, 10, bus="a"), unit("near", 0, 100, 50, bus="c")]
+    instance = loop(units, [90], (50, None, 50), outage=True, overflow_price=price)
+    schedule = ucray.solve(instance=instance, solver=solver)
+    assert schedule.objective == pytest.approx(10 * output + 50 * (90 - output) + 2 * price * (output - 50))
+
+
 def test_a_line_pays_once_for_its_worst_overflow():
     """After an outage a line carries all 90 MW, which is 10 over 80. Intact, ac's 60 MW are 15 over 45."""
     instance = loop([unit("far", 0, 100, 10, bus="a")], [90], (45, 45, 45), outage=True, emergency_limit=80)

@@ -11,6 +11,7 @@ from support import needs_reference, odd_instance, with_stops_and_emissions
 import ucray
 from ucray.features.network.flows import Flows
 from ucray.features.network.grid import INTACT, Grid
+from ucray.solvers.auto.decomposition.generation import Budget
 from ucray.verify.plain_dispatch import plain_dispatch
 from ucray.verify.verifier import verify
 
@@ -57,6 +58,17 @@ def test_the_outside_judge_accepts_every_solvers_schedule_at_its_cost(seed, tmp_
     assert ours.objective == pytest.approx(exact.objective, rel=1e-6)
     assert heuristic.objective >= exact.objective - 1e-6 * abs(exact.objective)
     assert [judged(path, schedule) for schedule in (exact, ours, heuristic)] == [[], [], []]
+
+
+@pytest.mark.parametrize("seed", range(100, 110))
+def test_auto_in_haste_still_has_a_schedule_and_a_true_bound(seed, tmp_path, monkeypatch):
+    path = written(random_file(seed, units=4, periods=4, bus_count=5), tmp_path)
+    exact = solved(path, "milp")
+    monkeypatch.setattr(Budget, "is_in_haste", lambda budget: True)
+    hurried = solved(path, "auto", **{"solver.iterations": 2})
+    assert (hurried is None) == (exact is None)
+    if exact:
+        assert hurried.bound - 1e-6 * abs(exact.objective) <= exact.objective <= hurried.objective * (1 + 1e-6)
 
 
 @needs_reference

@@ -139,6 +139,14 @@ def test_the_example_schedule_is_priced_as_it_claims():
 
 
 @needs_reference
+def test_auto_finds_the_optimum_where_outages_leave_a_unit_on_one_line():
+    path = UCJL / "matpower/case89pegase/2017-02-01.json.gz"
+    schedule = ucray.solve("solver.iterations=3", instance=path)
+    assert judged(path, schedule) == [] and schedule.objective == pytest.approx(3_534_678.76, rel=1e-5)
+    assert 0.995 * schedule.objective < schedule.bound < schedule.objective
+
+
+@needs_reference
 def test_auto_comes_close_on_a_large_congested_grid():
     path = UCJL / "matpower/case1354pegase/2017-02-01.json.gz"
     schedule = ucray.solve("solver.iterations=3", instance=path)

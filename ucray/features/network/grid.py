@@ -123,6 +123,13 @@ class Grid:
         changes = np.abs(self._outage_factors(line)) > NEGLIGIBLE_WEIGHT
         return [*self._outages[changes].tolist(), *self._outages[~changes][:1].tolist()]
 
+    def outages_that_leave_only(self, line: int) -> list[int]:
+        """The outages after which this line alone joins two parts of the grid, and so takes all of the lost flow."""
+        if not len(self._outages):
+            return []
+        takes_all = np.abs(np.abs(self._outage_factors(line)) - 1) < LEAST_DETOUR
+        return self._outages[takes_all & (self._outages != line)].tolist()
+
     def indices(self, buses: Iterable[str | None]) -> np.ndarray:
         return np.array([self.bus_index[str(bus)] for bus in buses], int)
 

@@ -93,7 +93,7 @@ class Attempt:
         self.keep_limits(master)
         if exhausted and is_whole and not generator.gave_up:
             self.tally["bound"] = max(self.tally["bound"], tree.cutoff)
-            if not self.problem.has_curvature or tree.cutoff == np.inf:
+            if not self.problem.understates_costs or tree.cutoff == np.inf:
                 self.tally["ended"] = EXHAUSTED
         return exhausted
 

@@ -131,10 +131,13 @@ class Generator:
         gains = np.maximum(break_even - values, 0).sum() + problem.scale * master.add_shedding(at_buses)
         return float(self.cost - gains)
 
-    def converge(self, tolerance: float, cutoff: float = np.inf, watch_lines: bool = False) -> bool:
+    def converge(
+        self, tolerance: float, cutoff: float = np.inf, watch_lines: bool = False, is_final: bool = False
+    ) -> bool:
         """Go on until the master's cost is within the share `tolerance` of the bound.
 
-        Returns False if there is no solution, or none below the cutoff.
+        Returns False if there is no solution, or none below the cutoff. In haste it is content with less: it adds no
+        limits, and only a final solution must keep those that it has.
         """
         master = self.master
         widths = np.zeros(0)  # by coupling row
@@ -152,7 +155,7 @@ class Generator:
             bound = self._price(allowed_gap)
             held_by_box = master.solution.slack > NO_SLACK_MW
             is_boxed = held_by_box.any()
-            if in_haste:  # a limit's slack is overflow, which is only dear
+            if in_haste and not is_final:  # a limit's slack is overflow, which is only dear
                 is_boxed = held_by_box[: master.hourly_row_count].any()
             has_settled = self.cost - max(bound, best) <= allowed_gap or master.highs.getNumCol() == column_count
             if has_settled or bound > best:

@@ -208,7 +208,7 @@ class Master:
         for limit in limits:
             place = (limit.line, limit.period)
             if place not in self._overflow:
-                price = grid.overflow_price[place] / self.problem.scale
+                price = self.problem.overflow_price[place] / self.problem.scale
                 (self._overflow[place],) = self._add_variables(price, (0, np.inf), np.zeros(0), np.zeros((1, 0)))
             weights, most = grid.row(limit)
             others = self._other_sources(limit.period)
@@ -246,7 +246,7 @@ class Master:
             excess
             for excess in problem.grid.excesses(supply)
             if excess.limit not in known
-            and excess.limit.line not in problem.private_lines
+            and problem.overflow_price[excess.limit.line, excess.limit.period] > 0
             and excess.megawatts > self._value(self._overflow.get((excess.limit.line, excess.limit.period))) + BROKEN_MW
         ]
         return worst_in_each_period(broken)

@@ -1,24 +1,23 @@
 """What never changes in the decomposition of one instance: the units' own problems, and where each meets the rest."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucray.features.network.grid import INTACT, Grid, Limit, grid_of
+from ucray.features.network.grid import Grid, grid_of
 from ucray.features.network.limits import has_limits
 from ucray.features.reserves import eligible_for, offered
 from ucray.kernels.dual.ramped_dp import Prices, appraise, new_response, new_work, respond
-from ucray.kernels.dual.ramped_units import Surcharge, ramped_units
+from ucray.kernels.dual.ramped_units import ON, Surcharges, ramped_units
 from ucray.kernels.fleet import hourly_estimate
 from ucray.model.cost_curve import cost_curves
 from ucray.model.instance import Instance
 from ucray.model.merit_order import full_load_costs, typical_price
 from ucray.model.parts import by_period
 from ucray.solvers.auto.decomposition.columns import NO_RESERVE, Columns
+from ucray.solvers.auto.decomposition.private_lines import PrivateLines
 
-SAME_SHARE = 1e-9
 UNMEETABLE = 1e7  # a row whose price passes so many typical prices cannot be met
 UNMEETABLE_PENALTIES = 1e3  # unless that is less than so many times the instance's dearest penalty
 FIRST_WORK_SIZE = 32  # the DP's arrays are doubled from this whenever they are too small
@@ -38,20 +37,6 @@ def _capacities(instance: Instance) -> np.ndarray:
     return by_period(profiles, instance.hours)
 
 
-def _worst_overflow(cases: list[tuple[float, float]], price: float) -> list[Surcharge]:
-    """The cost of the larger overflow in two cases, each a share of the output and the limit on that."""
-    by_threshold = sorted((limit / share, share, limit) for share, limit in cases if share > 0)
-    if not by_threshold:
-        return []
-    (threshold, share, limit), *later = by_threshold
-    surcharges = [Surcharge(threshold, share * price)]
-    for _, other_share, other_limit in later:
-        steeper = other_share - share
-        if steeper > SAME_SHARE:
-            surcharges.append(Surcharge((other_limit - limit) / steeper, steeper * price))
-    return surcharges
-
-
 def _dearest_penalty(instance: Instance) -> float:
     prices = [instance.shed_price or 0.0, *(line.overflow_price for line in instance.lines)]
     prices += [reserve.shortfall_price or 0.0 for reserve in instance.reserves]
@@ -67,7 +52,7 @@ class Decomposition:
         curves = cost_curves(instance)
         self.scale = typical_price(instance, curves)
         self.highest_price = max(UNMEETABLE, UNMEETABLE_PENALTIES * _dearest_penalty(instance) / self.scale)
-        self.has_curvature = any(curve.quadratic for curve in curves)  # if so, the DP's costs are slightly low
+        self.understates_costs = any(curve.quadratic for curve in curves)  # the DP's tangents lie below a curve
         self.full_load_cost = full_load_costs(curves)
         self.capacity = _capacities(instance)
         self.estimate = hourly_estimate(instance)
@@ -80,11 +65,14 @@ class Decomposition:
         loads = np.maximum(by_period((bus.load for bus in instance.load_buses), instance.hours), 0)
         self.sheddable = loads if self.grid else loads.sum(axis=0, keepdims=True)  # MW by [bus, hour]
         self.bus = np.zeros(len(instance.units), int)
-        self.private_lines: set[int] = set()
-        surcharges: dict[tuple[int, int], list[Surcharge]] = defaultdict(list)
+        self.overflow_price = np.zeros((0, instance.hours))  # by [line, hour], in the master's rows
+        surcharges: Surcharges = {}
         if self.grid:
             self.bus = self.grid.indices(unit.bus for unit in instance.units)
-            self._fold_private_lines(self.grid, surcharges)
+            private_lines = PrivateLines(self.grid, self.bus, self.capacity)
+            surcharges = private_lines.surcharges
+            self.overflow_price = private_lines.rows_part[:, np.newaxis] * self.grid.overflow_price
+            self.understates_costs |= private_lines.has_split_price
         self.units = ramped_units(instance, surcharges)
         self._work = new_work(self.units, FIRST_WORK_SIZE)
         self._response = new_response(self.shape)
@@ -99,39 +87,6 @@ class Decomposition:
             for table, reserve in zip(eligible, instance.reserves, strict=True):
                 table[index] = (reserve.name in own) * offered(unit)
         return eligible
-
-    def _fold_private_lines(self, grid: Grid, surcharges: dict[tuple[int, int], list[Surcharge]]) -> None:
-        """A line whose flow is one unit's output alone becomes a part of that unit's cost.
-
-        The master then has fewer rows, and a far tighter bound, as it cannot mix a unit's full load with its being off.
-        """
-        supply = np.zeros(grid.load.shape)
-        np.add.at(supply, self.bus, self.capacity)
-        takers = self.sheddable + (self.sheddable.sum(axis=0) == 0)
-        supply += grid.load - takers * supply.sum(axis=0) / takers.sum(axis=0)
-        for line in sorted({limit.line for limit, _ in grid.excesses(supply)}):
-            private = self._private_weights(grid, line)
-            if private is None:
-                continue
-            self.private_lines.add(line)
-            unit, intact, after_outage = private
-            for hour in range(self.instance.hours):
-                cases = [(intact, grid.normal[line, hour]), (after_outage, grid.emergency[line, hour])]
-                surcharges[unit, hour] += _worst_overflow(cases, grid.overflow_price[line, hour])
-
-    def _private_weights(self, grid: Grid, line: int) -> tuple[int, float, float] | None:
-        """The only unit whose output a line ever carries, and the shares of it: intact, and after the worst outage."""
-        has_more = grid.has_other_source | grid.load.any(axis=1)
-        users: set[int] = set()
-        shares = []
-        for lost in (INTACT, *grid.distinct_outages(line)):
-            weights, _ = grid.row(Limit(line, lost, direction=1, period=0))
-            users.update(np.flatnonzero(weights[self.bus]).tolist())
-            if len(users) > 1 or weights[has_more].any():
-                return None
-            shares.append(float(np.abs(weights[self.bus]).max()))
-        intact, *after_outages = shares
-        return (users.pop(), intact, max(after_outages, default=0.0)) if users else None
 
     def unit_prices(self, at_buses: np.ndarray, of_reserves: np.ndarray) -> UnitPrices:
         """From the prices of energy by [bus, hour], and of the reserves by [reserve, hour]."""
@@ -157,6 +112,17 @@ class Decomposition:
         values = np.zeros(len(owners))
         self._run(appraise, prices, owners, states, out=values)
         return values
+
+    def least_commitment(self, states: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """Whole states that keep these, and are on where `wanted` and no more than their own rules then ask.
+
+        A unit whose rules forbid that keeps its states as they are.
+        """
+        no_earnings = self.unit_prices(np.zeros(self.sheddable.shape), np.zeros((0, self.instance.hours)))
+        _, columns = self.respond(no_earnings, np.where(wanted, np.int8(ON), states), np.full(len(states), np.inf))
+        whole = states.copy()
+        whole[columns.unit] = columns.on
+        return whole
 
     def respond(self, prices: UnitPrices, states: np.ndarray, wanted_below: np.ndarray) -> tuple[np.ndarray, Columns]:
         """Each unit's least cost less earnings, and the schedules of those for which that is below `wanted_below`.

@@ -63,9 +63,9 @@ def _polish(
 
 
 def _dispatch_exactly(attempt: Attempt) -> None:
-    """The master's outputs lie on the corners of the DP's tangents, which costs about one part in 100,000."""
+    """Where the master understates costs, its dispatch is not the best: with tangents, by about a part in 100,000."""
     commitment = attempt.state["best"].copy()
-    if attempt.problem.has_curvature and commitment.size <= LARGEST_FOR_EXACT_DISPATCH:
+    if attempt.problem.understates_costs and commitment.size <= LARGEST_FOR_EXACT_DISPATCH:
         attempt.budget.seconds_left()
         attempt.budget.spend()
         found = horizon_dispatch(attempt.instance, commitment)

@@ -15,10 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.dual.ramped_units import OFF, ON
-from ucray.solvers.auto.decomposition.generation import Generator
+from ucray.solvers.auto.decomposition.generation import TOLERANCE_IN_HASTE, Generator
 
 WHOLE = 1e-6  # a share this near to 0 or 1 counts as that
 NO_RATE_MW = 1e-6
+# In haste, units that are on for more than such a share are switched on. Rounding up can overload a line.
+ROUNDINGS = (0.1, 0.5, 0.9)
 # A step is in doubt if it raises the cost by a larger share than this times the first width of the prices' box.
 LEAP = 0.02
 FLAT = 0.1  # a step has cost nothing if it raised the cost by less than this share of the tolerance
@@ -148,7 +150,7 @@ class Tree:
         centre = generator.centre
         leap = generator.cost + max(LEAP * generator.first_width, 2 * self.effort.tolerance) * abs(generator.cost)
         if generator.budget.is_in_haste():
-            leap = np.inf
+            leap = generator.cost + TOLERANCE_IN_HASTE * abs(generator.cost)
         solved = self._solve(_after(parent, steps), centre, leap)
         if not solved and leap < self.cutoff and len(steps) > 1:
             steps = steps[:1]
@@ -173,15 +175,46 @@ class Tree:
             return True, opposite
         return child_cost < np.inf and self._solve(child, centre), child
 
-    def _dive(self, choice: Choice | None, centre: np.ndarray) -> None:
+    def _settle(self, choice: Choice | None) -> bool:
+        """Round every unit's mixture at once, and solve that commitment. If the cost leaps, return to the node."""
+        generator = self.generator
+        centre = generator.centre
+        leap = generator.cost + TOLERANCE_IN_HASTE * abs(generator.cost)
+        free_states = self._root_states
+        node_states = self.master.states
+        mixture = self.master.mixed(self.master.columns.on)
+        for least_share in ROUNDINGS:
+            self._root_states = self.master.problem.least_commitment(node_states, mixture > least_share)
+            if self._solve(choice, centre, leap) and generator.converge(self.effort.tolerance, leap, is_final=True):
+                return True
+        self._root_states = free_states
+        return self._solve(choice, centre)
+
+    def _dispatch(self) -> bool:
+        """Solve a whole commitment finely. In haste, each pass over the lines is handed over, as it may be the last."""
+        generator = self.generator
         effort = self.effort
+        while generator.converge(effort.leaf_tolerance, self.cutoff, effort.watch_lines, is_final=True):
+            if not (effort.watch_lines and generator.budget.is_in_haste()) or self._steps(is_flat=False):
+                return True
+            self.on_schedule()
+            if not generator.add_broken_limits():
+                return True
+        return False
+
+    def _dive(self, choice: Choice | None, centre: np.ndarray) -> None:
         generator = self.generator
         is_solved = self._solve(choice, centre)
         is_flat = False
+        has_tried_to_settle = False
         while is_solved:
+            if generator.budget.is_in_haste() and not has_tried_to_settle:
+                has_tried_to_settle = True
+                is_solved = self._settle(choice)
+                continue
             steps = self._steps(is_flat)
             if not steps:
-                if not generator.converge(effort.leaf_tolerance, self.cutoff, effort.watch_lines):
+                if not self._dispatch():
                     return
                 steps = self._steps(is_flat)
             if not steps:
@@ -190,7 +223,7 @@ class Tree:
                 return
             cost_before = generator.cost
             is_solved, choice = self._descend(choice, steps)
-            is_flat = generator.cost - cost_before < FLAT * effort.tolerance * abs(cost_before)
+            is_flat = generator.cost - cost_before < FLAT * self.effort.tolerance * abs(cost_before)
             is_flat |= generator.budget.is_in_haste()
 
     def beat(self, cost: float) -> None:
