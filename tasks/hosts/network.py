@@ -22,7 +22,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ucray.kernels.jit import cache_folder
+from ucray.kernels.cache import cache_folder
 
 BRIDGE = "hub"
 SUBNET = "10.77.0"

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from ucray.kernels.jit import sources_hash
+from ucray.kernels.cache import sources_hash
 
 KERNEL = "from ucray.kernels.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\nprint(double(21))"
 

@@ -70,8 +70,7 @@ def cases():
         name = " ".join([solver, *(f"{key}={value}" for key, value in params.items())])
         limit = {"iterations": ITERATIONS} if method.iterates else {}
         for kind, instance in instances().items():
-            handled = all(map(method.support_for, instance.features)) and (instance.market or method.minimises_cost)
-            if handled and (solver, kind) not in TOO_LARGE:
+            if method.handles(instance) and (solver, kind) not in TOO_LARGE:
                 found[f"{name}, {kind}"] = (solver, kind, limit | params, {})
         if method.has_islands() and not params:
             kind = "copies" if method.minimises_cost else "profit"

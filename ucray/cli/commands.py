@@ -282,6 +282,18 @@ def list_(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
+def prepare(arguments: Namespace) -> int:
+    from ucray.kernels.cache import cache_folder, is_temporary
+    from ucray.solvers.preparation import prepare_solvers
+
+    if is_temporary(cache_folder()):
+        raise InputError("the kernel cache cannot be written; set UCRAY_CACHE to a folder that can")
+    for name in prepare_solvers(arguments.solvers):
+        log.info(printable(f"Ready: {name}"))
+    print(printable(f"The compiled kernels are in {cache_folder()}."))
+    return exit_status.SUCCESS
+
+
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "run": run,
     "solve": solve,
@@ -294,4 +306,5 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "check": check,
     "import": import_,
     "list": list_,
+    "prepare": prepare,
 }

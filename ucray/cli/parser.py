@@ -297,6 +297,16 @@ def _list_parser() -> Parser:
     return parser
 
 
+def _prepare_parser() -> Parser:
+    parser = _command(
+        "prepare",
+        summary="Compile the solvers now, on all cores, so that no run has to wait for it.",
+        example="ucray prepare auto ga",
+    )
+    parser.add_argument("solvers", metavar="SOLVER", nargs="*", help="default: all, and what plug-ins need")
+    return parser
+
+
 def command_parsers() -> dict[str, Parser]:
     """Each command's parser, in the order in which the help lists them."""
     return {
@@ -311,6 +321,7 @@ def command_parsers() -> dict[str, Parser]:
         "check": _check_parser(),
         "import": _import_parser(),
         "list": _list_parser(),
+        "prepare": _prepare_parser(),
     }
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ucray.features.ramps.limits import ROUNDING_MW, Ramps, ramps_of
 from ucray.features.ramps.reach import output_range
+from ucray.kernels.jit import Switch, switch
 from ucray.model.cost_curve import CostCurve, cost_curves
 from ucray.model.feature import features_of
 from ucray.model.instance import HourlyEstimate, Instance
@@ -74,7 +75,8 @@ class Fleet(NamedTuple):
     variant: np.ndarray
     merit_order: np.ndarray  # cheapest at full load first
     price_scale: float  # a typical cost per MWh, which sets the scale of steps, penalties and temperatures
-    market: bool
+    capped: Switch  # whether a unit can have more than one kind
+    market: Switch
     called: float  # in a market, the chance that reserve is called
 
 
@@ -241,7 +243,8 @@ def new_fleet(instance: Instance, caps: bool = True) -> Fleet:
         variant=variant,
         merit_order=merit_order(curves),
         price_scale=typical_price(instance, curves),
-        market=instance.market is not None,
+        capped=switch(caps and "ramps" in instance.features),
+        market=switch(instance.market),
         called=instance.market.reserve_call_probability if instance.market else 0.0,
     )
 

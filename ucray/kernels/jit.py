@@ -3,118 +3,164 @@
 Kernels are compiled without numba's runtime. They therefore cannot allocate, and pass arrays around without
 counting references. Python allocates what a kernel needs, and hands it over in named tuples of arrays.
 
-There are three decorators: `kernel` for a function that Python calls, and `helper` and `inlined` for those that only
-kernels call. The last two stay plain functions when Python calls them, as the tests do.
+There are four decorators: `kernel` for a function that Python calls, and `helper`, `inlined` and `merged` for those
+that only kernels call. Those stay plain functions when Python calls them, as the tests do.
+
+A kernel is compiled for the types of its arguments. So a switch such as `Fleet.market` is None when it is off, and the
+code behind it is then left out. numba does not even read that code if it follows `if argument is None: return`.
 """
 
-import atexit
+import gc
 import hashlib
-import os
 import pickle
-import shutil
-import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any, Literal, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
+from ucray.kernels.cache import COMPILED, LEASES, cache_folder
 from ucray.lease import Lease
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Switch = Literal[True] | None
 OPTIONS = {
+    "nopython": True,
     "_nrt": False,  # no runtime
     "error_model": "numpy",  # a division by zero gives infinity or NaN, and needs no check
+    "no_cfunc_wrapper": True,
 }
 DAMAGE = (EOFError, pickle.UnpicklingError)  # numba does not sync its files, so a crash can cut one
 
-
-def sources_hash(package: Path) -> str:
-    """A hash of numba's version and of every file that can hold a kernel, at any depth."""
-    sources = sorted([*package.glob("kernels/**/*.py"), *package.glob("solvers/**/*.py")])
-    content = b"".join([numba.__version__.encode(), *map(Path.read_bytes, sources)])
-    return hashlib.sha256(content).hexdigest()[:16]
+_may_wait = ContextVar("may_wait", default=True)
 
 
-def _make_usable(folder: Path) -> None:
-    """Make the folder, and raise if files cannot be written in it."""
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
+class _Taken(BaseException):
+    """Another process is compiling a kernel, and this one was told not to wait for it."""
 
 
-@cache
-def cache_folder() -> Path:
-    """A folder named by all kernel sources, because numba does not notice a change to a callee in another file."""
-    package = Path(__file__).parents[1]
-    user_caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    root = Path(os.environ.get("UCRAY_CACHE") or user_caches / "ucray")
-    folder = root / sources_hash(package)
+def switch(is_on: object) -> Switch:
+    return True if is_on else None
+
+
+@contextmanager
+def _waiting(may_wait: bool) -> Iterator[None]:
+    token = _may_wait.set(may_wait)
     try:
-        _make_usable(folder)
-    except OSError:
-        # numba's cache holds pickles, so a folder with a guessable name in the shared temp folder will not do.
-        folder = Path(tempfile.mkdtemp(prefix="ucray-kernels-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+        yield
+    finally:
+        _may_wait.reset(token)
 
 
-def _compile_in_turn(dispatcher: Any, lease_name: str) -> None:
-    """Let one process compile while the others wait, and then let them all load its work at once."""
-    lease_folder = cache_folder() / "leases" / lease_name
-    load_unlocked = dispatcher._cache.load_overload
-    compile_unlocked = dispatcher.compile
-    held = ExitStack()
+@contextmanager
+def without_collecting_garbage() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them for cycles would take a fifth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
-    def load_or_take_turn(signature: Any, context: Any) -> Any:
-        """numba compiles and saves if this finds nothing, so then it returns with the lease held."""
-        while True:
-            lease = Lease(lease_folder)
-            lease.wait_until_free()
-            with suppress(*DAMAGE):
-                if (found := load_unlocked(signature, context)) is not None:
-                    return found
-            if lease.acquire():
-                break
-        held.callback(lease.release)
+
+@contextmanager
+def unless_taken() -> Iterator[None]:
+    """Leave the block as soon as it calls a kernel that another process is compiling."""
+    with suppress(_Taken), _waiting(False):
+        yield
+
+
+def _widened(kind: Any) -> Any:
+    """numba would compile a function again for each constant, and each width of integer, that is passed to it."""
+    kind = numba.types.unliteral(kind)
+    is_narrow = isinstance(kind, numba.types.Integer) and kind.bitwidth < numba.int64.bitwidth
+    return numba.int64 if is_narrow else kind
+
+
+class _Compiled(CPUDispatcher):
+    """One compilation serves every caller in a process."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(_widened, args)), kws)
+
+    def __reduce__(self) -> str:
+        return str(self.py_func.__qualname__)
+
+
+class _Helper(_Compiled):
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.py_func(*arguments, **keywords)
+
+
+class _Kernel(_Compiled):
+    """One process compiles it while the others wait, and then they all load its work at once."""
+
+    def compile(self, sig: Any) -> Any:
+        if sig in self.overloads:
+            return super().compile(sig)
+        signature = hashlib.sha256(str(sig).encode()).hexdigest()[:16]
+        name = f"{self.py_func.__module__}.{self.py_func.__name__}"
+        mark = cache_folder() / COMPILED / f"{name}.{signature}"
+        with global_compiler_lock:  # before the lease, which a caller in another thread takes while it holds this
+            while True:
+                if mark.exists():
+                    with suppress(*DAMAGE):
+                        return super().compile(sig)
+                lease = Lease(cache_folder() / LEASES / name)
+                if lease.acquire():
+                    break
+                if not _may_wait.get():
+                    raise _Taken
+                lease.wait_until_free()
+            try:
+                with without_collecting_garbage(), _waiting(True):  # for the kernels that this one calls
+                    entry_point = self._compile_past_damage(sig)
+                mark.parent.mkdir(exist_ok=True)
+                mark.touch()
+            finally:
+                lease.release()
+        return entry_point
+
+    def _compile_past_damage(self, sig: Any) -> Any:
         try:
-            return load_unlocked(signature, context)  # another process may have been done just before
+            return super().compile(sig)
         except DAMAGE:
-            dispatcher._cache.flush()
-            return None
-
-    def compile_and_release(signature: Any) -> Any:
-        with held:
-            return compile_unlocked(signature)
-
-    dispatcher._cache.load_overload = load_or_take_turn
-    dispatcher.compile = compile_and_release
+            self._cache.flush()
+            return super().compile(sig)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. One process per machine does the work, and the others load it."""
+    """Compile a function that Python calls, once for all processes that share the cache."""
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = _Kernel(function, targetoptions=OPTIONS | {"nogil": True})
     # numba reads this setting as it decorates. It is put back, so that the user's own functions are cached as usual.
     users_cache_dir = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder())
     try:
-        dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+        compiled.enable_caching()
     finally:
         numba.config.CACHE_DIR = users_cache_dir
-    if not numba.config.DISABLE_JIT:
-        _compile_in_turn(dispatcher, f"{function.__module__}.{function.__name__}")
-    return cast(Function, dispatcher)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
     """A function that kernels call."""
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
+    return cast(Function, _Helper(function, targetoptions=OPTIONS | {"no_cpython_wrapper": True}))
 
 
 def inlined(function: Function) -> Function:
     """A helper so small that passing its bundles of arrays would cost more than its work."""
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, forceinline=True, **OPTIONS)(function))
+    return cast(Function, _Helper(function, targetoptions=OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}))
+
+
+def merged(function: Function) -> Function:
+    """A large helper with one caller. It becomes a part of that caller's code, so that it is not compiled twice."""
+    return cast(Function, _Helper(function, targetoptions=OPTIONS | {"inline": "always"}))
 
 
 @inlined

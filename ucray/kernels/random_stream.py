@@ -20,15 +20,28 @@ def new_stream(rng: np.random.Generator) -> np.ndarray:
 
 
 @inlined
-def uniform(stream: np.ndarray) -> float:
-    """A random number in [0, 1). Advances the stream."""
-    stream[0] += INCREMENT
-    bits = stream[0]
+def skip(stream: np.ndarray, draws: int) -> np.uint64:
+    """Advance the stream by so many draws. Returns its counter before them, from which `draw_at` gives each."""
+    counter = stream[0]
+    stream[0] = counter + np.uint64(draws) * INCREMENT
+    return counter
+
+
+@inlined
+def draw_at(counter: np.uint64, index: int) -> float:
+    """A draw needs none of those before it, so a loop of these can be vectorised."""
+    bits = counter + np.uint64(index + 1) * INCREMENT
     bits = (bits ^ (bits >> np.uint64(30))) * FIRST_MULTIPLIER
     bits = (bits ^ (bits >> np.uint64(27))) * SECOND_MULTIPLIER
     bits = bits ^ (bits >> np.uint64(31))
     top_bits = np.int64(bits >> np.uint64(64 - FLOAT_BITS))  # a signed integer becomes a float faster
     return float(top_bits) * FLOAT_STEP
+
+
+@inlined
+def uniform(stream: np.ndarray) -> float:
+    """A random number in [0, 1). Advances the stream."""
+    return draw_at(skip(stream, 1), 0)
 
 
 @inlined

@@ -181,8 +181,9 @@ def miniature(like: Instance) -> Instance:
     if not like.hours_are_joined:
         return tiny
     first, *others = tiny.units
-    ramped = replace(first, ramp_down=0.9 * (first.p_max - first.p_min))
+    if "ramps" in like.features:
+        first = replace(first, ramp_down=0.9 * (first.p_max - first.p_min))
     has_more_than_ramps = any(
         not feature.keeps_hours_apart and feature.name != "ramps" for feature in features_of(like)
     )
-    return replace(tiny, units=(ramped, *others), shed_price=1.0 if has_more_than_ramps else None)
+    return replace(tiny, units=(first, *others), shed_price=1.0 if has_more_than_ramps else None)

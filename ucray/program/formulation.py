@@ -95,10 +95,10 @@ class Formulation:
 
     def _alike_units(self, merge: bool, left_out: Collection[int]) -> list[list[int]]:
         members = defaultdict(list)
-        for index, twin in enumerate(twins(self.instance)):
+        for index, twin in enumerate(twins(self.instance) if merge else range(len(self.instance.units))):
             if index in left_out:
                 continue
-            merges = merge and all(feature.may_merge(self.instance.units[index]) for feature in self.features)
+            merges = twin != index and all(feature.may_merge(self.instance.units[index]) for feature in self.features)
             members[twin if merges else index].append(index)
         return list(members.values())
 
@@ -257,12 +257,13 @@ class Formulation:
             self.line_limits.add_broken(values)
         return self.program.row_count > rows_before
 
-    def power(self, values: np.ndarray) -> np.ndarray:
-        """The MW by [unit, hour] in a solution whose commitment is whole. The units must not be merged."""
-        power = np.zeros((len(self.instance.units), self.instance.hours))
+    def power(self, values: np.ndarray, commitment: np.ndarray) -> np.ndarray:
+        """The MW by [unit, hour] in a solution with this commitment. A block's running units share alike."""
+        power = np.zeros(commitment.shape)
         for block in self.blocks:
-            is_on = np.round(values[block.on]) > 0
-            power[block.members] = np.where(is_on, block.minimum + block.outputs[0].above_minimum(values), 0.0)
+            is_on = commitment[block.members] > 0
+            each = block.outputs[0].above_minimum(values) / np.maximum(is_on.sum(axis=0), 1)
+            power[block.members] = np.where(is_on, block.minimum + each, 0.0)
         return power
 
     def series(self, values: np.ndarray) -> dict[str, Any]:

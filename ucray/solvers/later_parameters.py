@@ -12,11 +12,12 @@ LATER_PARAMETERS: dict[str, dict[str, Any]] = {
     "pso_lr": {"fitness": "dual"},
     "ipso": {"fitness": "penalty", "inner_iterations": 30},
 }
+LATER_IN_A_PROBLEM = {"exact_dispatch": False}  # of every solver that works through a Problem
 
 
 def as_stored(solver: str, params: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters without the later ones that are at their default."""
-    later = LATER_PARAMETERS.get(solver, {})
+    later = LATER_PARAMETERS.get(solver, {}) | LATER_IN_A_PROBLEM
     return {name: value for name, value in params.items() if name not in later or value != later[name]}
 
 

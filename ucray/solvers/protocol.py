@@ -1,7 +1,8 @@
 """The stepwise protocol. Limits, traces, checkpoints and islands all come from the runner that drives it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
@@ -93,10 +94,19 @@ class Solver:
     def support_for(cls, feature: str) -> Support | None:
         return cls.support.get(feature)
 
+    @property
+    def ends_with_a_dispatch(self) -> bool:
+        """Whether it relaxes some feature, so that its best must be repaired and dispatched over the whole horizon."""
+        return Support.RELAXED in map(self.support_for, self.instance.features)
+
+    @cached_property
+    def searches_on_estimates(self) -> bool:
+        """Whether the costs that it sees are not the true ones, as is usual for one that relaxes a feature."""
+        return self.ends_with_a_dispatch
+
     @classmethod
-    def estimates(cls, instance: Instance) -> bool:
-        """Whether the costs that it sees during its search are estimates, because it relaxes some feature."""
-        return any(cls.support_for(feature) is Support.RELAXED for feature in instance.features)
+    def handles(cls, instance: Instance) -> bool:
+        return all(map(cls.support_for, instance.features)) and bool(instance.market or cls.minimises_cost)
 
     @classmethod
     def check(cls, instance: Instance, parameters: Any) -> None:
@@ -127,6 +137,11 @@ class Solver:
         if cls.has_islands():
             solver.immigrate(state, [solver.emigrate(state, 1)], tally)
         warm_up_dispatch(instance)
+
+    @classmethod
+    def warm_up_parts(cls, like: Instance) -> list[Callable[[], object]]:
+        """Calls that each compile one of many kernels, the slowest first, so that processes can share the work."""
+        return []
 
     @classmethod
     def has_islands(cls) -> bool:

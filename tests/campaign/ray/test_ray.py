@@ -32,7 +32,7 @@ from support import (
 )
 
 import ucray
-from ucray.kernels.jit import cache_folder
+from ucray.kernels.cache import cache_folder
 from ucray.results.checkpoints import read_checkpoint
 
 needs_namespaces = pytest.mark.skipif(not isolation(), reason="network namespaces are not available")

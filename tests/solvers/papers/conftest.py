@@ -15,6 +15,9 @@ def draws(monkeypatch):
     """
     waiting = []
     for module in (random_stream, repair, swarm, genetic, hybrid_swarm, offers):
-        monkeypatch.setattr(module, "uniform", lambda stream: waiting.pop(0))
+        monkeypatch.setattr(module, "uniform", lambda stream: waiting.pop(0), raising=False)
+    for module in (swarm, hybrid_swarm):
+        monkeypatch.setattr(module, "skip", lambda stream, draws: [waiting.pop(0) for _ in range(draws)])
+        monkeypatch.setattr(module, "draw_at", lambda drawn, index: drawn[index])
     yield waiting
     assert not waiting, "some random numbers were never drawn"

@@ -9,7 +9,7 @@ from support import bits, interpreted, odd_instance, small_fleet, unit
 from ucray.kernels.fleet import new_fleet
 from ucray.kernels.pricing.dispatch import new_ledger, open_ledger
 from ucray.kernels.pricing.spells import row_cost
-from ucray.kernels.search.repair import hold_minimum_times, swap_by_merit
+from ucray.kernels.search.repair import hold_minimum_times, new_columns, swap_by_merit
 from ucray.solvers.papers.valenzuela.genetic import mutate, select_parents, window_crossover
 from ucray.solvers.papers.valenzuela.local_search import new_neighbours, one_opt, two_opt
 from ucray.solvers.papers.valenzuela.population import Penalties, fitness, is_feasible, new_population, reprice
@@ -82,7 +82,7 @@ def test_the_swap_gives_the_dearest_running_units_place_to_a_cheaper_one(draws):
     # Hour 1: the unit at 10 replaces that at 40, and the one at 20 loses its draw against 30.
     # Hour 2: the two cheapest run, so nothing is drawn. Hour 3: 10 loses its draw, and 20 replaces 30.
     draws += [0.1, 0.8, 0.7, 0.69]
-    swap_by_merit(fleet, commitment := bits("101 010 100 010"), None, 0.7)
+    swap_by_merit(fleet, commitment := bits("101 010 100 010"), None, 0.7, new_columns(fleet))
     assert commitment.tolist() == bits("100 110 000 011").tolist()
 
 

@@ -61,6 +61,7 @@ class ActiveRun:
         self.trace = Trace()
         self.row: Row | None = None
         self._jobs_out = 0
+        self._closing_seconds = 0.0
         self._round_seconds: dict[Hashable, float] = defaultdict(float)  # by worker
         self._stopped_by: str | None = None  # why a run of islands is being concluded
 
@@ -128,7 +129,7 @@ class ActiveRun:
             return "gap"
         if all(_has_finished(island) for island in islands):
             return self.islands[self._best_island()].stopped_by
-        if seconds_left < LAST_SHARE_OF_TIME * (self.cell.time_limit or 0):
+        if seconds_left - self._closing_seconds < LAST_SHARE_OF_TIME * (self.cell.time_limit or 0):
             return "clock"
         return None
 
@@ -152,6 +153,7 @@ class ActiveRun:
     def receive(self, job: Job, outcome: Outcome, worker: Hashable) -> bool:
         """Take in a job's outcome. Returns whether the round is over; if the run is too, `row` is set."""
         self._jobs_out -= 1
+        self._closing_seconds = max(self._closing_seconds, outcome.closing_seconds)
         self._round_seconds[worker] += outcome.seconds
         if self.cell.islands.count == 1:
             self.trace.extend(outcome.trace, began=self.seconds)
@@ -164,8 +166,8 @@ class ActiveRun:
         self.seconds += max(self._round_seconds.values())
         self._round_seconds.clear()
         if outcome.result is not None:
-            if outcome.estimated:
-                self.trace = Trace()
+            if outcome.true_costs is not None:
+                self.trace = self.trace.made_true(outcome.true_costs, outcome.result.get("objective", math.inf))
             self.row = self._final_row(outcome.result, outcome.node)
         elif self.cell.islands.count > 1:
             self.trace.add_if_news(self._totals())

@@ -1,6 +1,7 @@
 """What passes between the driver and a worker. State goes both ways, so any worker can take any job."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -18,6 +19,13 @@ class Point(NamedTuple):
     seconds: float
     best: float
     bound: float
+
+
+class TrueCost(NamedTuple):
+    """That of the commitment that a search on estimates held after so many evaluations."""
+
+    evaluations: int
+    cost: float
 
 
 @dataclass
@@ -49,6 +57,18 @@ class Trace:
         self.seconds += [began + seconds for seconds in later.seconds]
         self.best += later.best
         self.bound += later.bound
+
+    def made_true(self, costs: list[TrueCost], final_cost: float) -> "Trace":
+        """This trace's points at which the true cost is known. None is put below the run's result."""
+        true_trace = Trace()
+        points = self.points()
+        best = math.inf
+        for evaluations, cost in sorted(costs):
+            best = max(min(best, cost), final_cost)
+            index = bisect_left(self.evaluations, evaluations)
+            if best < math.inf and index < len(points):
+                true_trace.add_if_news(points[index]._replace(best=best))
+        return true_trace
 
     def points(self) -> list[Point]:
         return list(map(Point, self.iterations, self.evaluations, self.seconds, self.best, self.bound))
@@ -95,7 +115,8 @@ class Outcome:
     trace: Trace = field(default_factory=Trace)
     island: Island | None = None  # if the run goes on
     result: Row | None = None  # if it has ended
-    estimated: bool = False  # the trace holds costs that no schedule is known to have
+    true_costs: list[TrueCost] | None = None  # at the end of a run whose trace holds estimates
+    closing_seconds: float = 0.0  # of the time limit, what the run's end will need
 
 
 @dataclass

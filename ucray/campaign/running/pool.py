@@ -67,7 +67,7 @@ class InlinePool:
 
     def __init__(self) -> None:
         self.machines: dict[str, dict[str, Any]] = {}
-        self._worker = Worker(on_compiling=announce_compiling)
+        self._worker = Worker(on_compiling=announce_compiling, has_the_machine=True)
         self._id = WorkerId(self._worker.node, 0)
         self._events: list[Event] = []
 

@@ -7,6 +7,8 @@ import socket
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,16 @@ from numba.core import event
 
 from ucray.campaign.planning.cell import Cell
 from ucray.campaign.running.advance import OpenIsland, advance, open_island
+from ucray.campaign.running.closing import closing_seconds, true_costs
 from ucray.campaign.running.jobs import Island, Job, Outcome, Task, Trace
 from ucray.errors import InputError
+from ucray.kernels.jit import unless_taken, without_collecting_garbage
+from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.model.schedule import SERIES, Schedule
 from ucray.results.schema import Row
 from ucray.solvers.complete import dispatched, priced_exactly, verified_cost
+from ucray.solvers.preparation import WarmUp, assisted
 from ucray.solvers.protocol import Hang, Solver, State
 from ucray.solvers.registry import solver_class
 from ucray.verify.verifier import verify
@@ -77,7 +83,7 @@ def describe_error(error: BaseException) -> str:
 def _final_schedule(solver: Solver, cell: Cell, island: OpenIsland) -> Schedule:
     """The solver's best, dispatched. One that was chosen by an estimate can turn out worse than the warm start."""
     schedule = dispatched(solver.instance, solver.best(island.state))
-    if cell.warm_start and solver.estimates(solver.instance):
+    if cell.warm_start and solver.searches_on_estimates:
         start, start_cost = priced_exactly(solver.instance, cell.warm_start.commitment)
         if start_cost < verified_cost(solver.instance, schedule):
             return start
@@ -126,7 +132,13 @@ class _KernelListener(event.Listener):
 class Worker:
     """Does tasks. Between them it keeps instances and solvers that are set up, but nothing of any run."""
 
-    def __init__(self, node: str | None = None, on_compiling: Callable[[str, str], None] | None = None) -> None:
+    def __init__(
+        self,
+        node: str | None = None,
+        on_compiling: Callable[[str, str], None] | None = None,
+        has_the_machine: bool = False,
+    ) -> None:
+        self._has_the_machine = has_the_machine  # if so, it may compile on the other cores too
         self._on_compiling = on_compiling  # takes the names of the solver and the node
         self.compiling: str | None = None  # the solver, once its kernels have been compiling for a while
         self.node = node or socket.gethostname()
@@ -151,16 +163,33 @@ class Worker:
     def _warm_up(self, cell: Cell) -> None:
         """Load the cell's solver, compiling it if this machine has not done so before."""
         began = time.perf_counter()
+        like = self._instances[cell.instance_id]
+        assistants = ExitStack()
+        parts: list[Callable[[], object]] = []
+        may_get_assistants = self._has_the_machine
 
         def on_kernel() -> None:
+            nonlocal may_get_assistants
+            if may_get_assistants and parts:
+                may_get_assistants = False
+                assistants.enter_context(assisted([WarmUp(method, miniature(like))], most=len(parts) - 1))
             if self.compiling is None and time.perf_counter() - began > NOTICE_SECONDS:
                 self.compiling = cell.solver.name
                 if self._on_compiling:
                     self._on_compiling(cell.solver.name, self.node)
 
         try:
-            with event.install_listener("numba:compile", _KernelListener(on_kernel)):
-                solver_class(cell.solver).warm_up(self._instances[cell.instance_id])
+            with (
+                assistants,
+                without_collecting_garbage(),
+                event.install_listener("numba:compile", _KernelListener(on_kernel)),
+            ):
+                method = solver_class(cell.solver)
+                parts = method.warm_up_parts(like)
+                for part in parts:
+                    with unless_taken():
+                        part()
+                method.warm_up(like)
         except Exception:
             log.debug("warm-up failed; each run will report why", exc_info=True)
 
@@ -176,9 +205,17 @@ class Worker:
             return Outcome(job.number, time.perf_counter() - began, self.node, result=failure)
 
     def _do(self, job: Job) -> Outcome:
-        """A job's time covers the search and the last dispatch, but not setting the solver up or verifying."""
-        solver = self._solver(job.cell)
+        """A job's time covers the search and the last dispatch. Under a time limit it covers the set-up too."""
         began = time.perf_counter()
+        solver = self._solver(job.cell)
+        time_limit = job.cell.time_limit
+        if time_limit is None:
+            began = time.perf_counter()
+        deadline = began + job.seconds_left
+        held_back = 0.0
+        if time_limit and solver.ends_with_a_dispatch:
+            held_back = closing_seconds(solver.instance, time_limit)
+            job = replace(job, seconds_left=job.seconds_left - held_back / job.cell.islands.count)
         island = open_island(solver, job)
         if job.arrivals:
             solver.immigrate(island.state, job.arrivals, island.tally)
@@ -194,8 +231,10 @@ class Worker:
             schedule = _final_schedule(solver, job.cell, island)
         elif run_ends:
             schedule = _repaired_miss(solver, island)
-        estimated = solver.estimates(solver.instance)
-        outcome = Outcome(job.number, time.perf_counter() - began, self.node, trace, estimated=estimated)
+        outcome = Outcome(job.number, 0.0, self.node, trace, closing_seconds=held_back)
+        if run_ends and solver.searches_on_estimates:
+            outcome.true_costs = true_costs(solver.instance, island.state, deadline - time.perf_counter())
+        outcome.seconds = time.perf_counter() - began
         if run_ends:
             outcome.result = _result(solver.instance, schedule, island, reason)
             if island.tally["best"] == np.inf and outcome.result["status"] == "ok":

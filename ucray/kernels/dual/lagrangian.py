@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.dual.unit_dp import Paths, best_row, best_row_by_criterion, new_paths
-from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import copy_into, helper, inlined, kernel
+from ucray.kernels.fleet import Fleet, Record
+from ucray.kernels.jit import Switch, copy_into, helper, inlined, kernel, switch
 from ucray.kernels.pricing.dispatch import kind_at
 
 # The rows of multipliers and subgradients.
@@ -38,7 +38,7 @@ class Dual(NamedTuple):
     subgradient: np.ndarray
     copies: np.ndarray  # [unit]: how many identical units it stands for, or 0 if an earlier one stands for it
     paths: Paths
-    criterion: bool  # whether units are scheduled by the on/off criterion, in place of the DP
+    criterion: Switch  # whether units are scheduled by the on/off criterion, in place of the DP
 
 
 def new_dual(fleet: Fleet, criterion: bool = False) -> Dual:
@@ -54,7 +54,7 @@ def new_dual(fleet: Fleet, criterion: bool = False) -> Dual:
         subgradient=np.zeros((CONSTRAINTS, hours)),
         copies=np.bincount(fleet.units["twin"], minlength=units),
         paths=new_paths(hours),
-        criterion=criterion,
+        criterion=switch(criterion),
     )
 
 
@@ -88,8 +88,10 @@ def _best_output(fleet: Fleet, kind: int, price: float) -> tuple[float, float]:
 
 
 @helper
-def _value_in_market(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
+def _value_in_market(is_market: Switch, fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
     """`value_hours` for a profit instance, whose constraints are the most energy and reserve that can be sold."""
+    if is_market is None:
+        return
     called = fleet.called
     for hour in range(len(fleet.hours)):
         market = fleet.hours[hour]
@@ -120,7 +122,7 @@ def _value_in_market(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
 def value_hours(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
     """Overwrite `dual` with what an hour on is worth to each kind, and start its subgradient at the hours' needs."""
     if fleet.market:
-        _value_in_market(fleet, multipliers, dual)
+        _value_in_market(fleet.market, fleet, multipliers, dual)
         return
     for kind in range(len(fleet.kinds)):
         capacity = fleet.kinds[kind].capacity
@@ -130,6 +132,12 @@ def value_hours(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
             dual.value[kind, hour] = fuel - energy_price * output - multipliers[RESERVE, hour] * capacity
             dual.power[kind, hour] = output
             dual.reserve[kind, hour] = capacity
+    value_needs(fleet, multipliers, dual)
+
+
+@inlined
+def value_needs(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
+    """Overwrite the dual's constants with the worth of each hour's needs, and its subgradient with those needs."""
     for hour in range(len(fleet.hours)):
         need = fleet.hours[hour]
         # The capacity must cover load plus reserve, so a MW of load is charged both multipliers.
@@ -138,6 +146,14 @@ def value_hours(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
         dual.hour_constant[hour] = load_price * load + multipliers[RESERVE, hour] * need.reserve
         dual.subgradient[ENERGY, hour] = load
         dual.subgradient[RESERVE, hour] = load + need.reserve
+
+
+@inlined
+def _by_criterion(is_chosen: Switch, value: np.ndarray, limits: Record, row: np.ndarray) -> float:
+    """Only the cheapest start keeps this relaxation of the unit's rules a valid bound."""
+    if is_chosen is None:
+        return np.inf
+    return best_row_by_criterion(value, limits.cheapest_start, limits.was_on, row)
 
 
 @kernel
@@ -155,8 +171,7 @@ def dual_value(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> float:
             copy_into(row, dual.commitment[limits.twin])
             continue
         if dual.criterion:
-            # Only the cheapest start keeps this relaxation of the unit's rules a valid bound.
-            cost = best_row_by_criterion(dual.value[limits.kind], limits.cheapest_start, limits.was_on, row)
+            cost = _by_criterion(dual.criterion, dual.value[limits.kind], limits, row)
         else:
             cost = best_row(fleet, unit, dual.value[limits.kind :], dual.paths)
             copy_into(row, dual.paths.row)

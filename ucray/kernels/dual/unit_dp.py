@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import CAPPED_HOURS, Fleet
-from ucray.kernels.jit import helper, inlined
+from ucray.kernels.jit import Switch, helper, inlined
 from ucray.kernels.pricing.spells import switch_price
 
 # A spell's state, as a commitment holds it.
@@ -171,12 +171,14 @@ def _tail_cost(fleet: Fleet, unit: int, value: np.ndarray, end: int) -> float:
 
 
 @helper
-def _best_capped_row(fleet: Fleet, unit: int, value: np.ndarray, paths: Paths) -> float:
+def _best_capped_row(is_capped: Switch, fleet: Fleet, unit: int, value: np.ndarray, paths: Paths) -> float:
     """`best_row` for a unit whose output is capped in the head of a spell on, and in its tail.
 
     In a long spell the two are priced apart, the head as part of the entry cost. Spells so short that they overlap are
     tried one by one.
     """
+    if is_capped is None:
+        return np.inf
     limits = fleet.units[unit]
     hours = len(paths.row)
     capped_hours = limits.head + limits.tail
@@ -227,8 +229,8 @@ def best_row(fleet: Fleet, unit: int, value: np.ndarray, paths: Paths) -> float:
     running_value[0] = 0.0
     for hour in range(hours):
         running_value[hour + 1] = running_value[hour] + value[UNCAPPED, hour]
-    if limits.variants > 1:
-        return _best_capped_row(fleet, unit, value, paths)
+    if fleet.capped and limits.variants > 1:
+        return _best_capped_row(fleet.capped, fleet, unit, value, paths)
 
     first_stop = max(limits.since + limits.min_up, 0)  # of a unit that was on
     initial_entry = 0.0 if limits.was_on else np.inf

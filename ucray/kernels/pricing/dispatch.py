@@ -51,7 +51,7 @@ def kind_at(fleet: Fleet, unit: int, row: np.ndarray, hour: int) -> int:
     limits = fleet.units[unit]
     if not row[hour]:
         return OFF
-    if limits.variants == 1:
+    if not fleet.capped or limits.variants == 1:
         return limits.kind
     since_start = 0
     while since_start < CAPPED_HOURS and since_start < hour and row[hour - since_start - 1]:
@@ -80,7 +80,9 @@ def settle(fleet: Fleet, ledger: Ledger, dispatch_state: Record, hour: int) -> N
     need = fleet.hours[hour]
     short = max(dispatch_state.floor - need.ceiling, 0.0)
     if fleet.market:
-        fuel_less_revenue, _, _ = sell(fleet, ledger.kind_count, hour, dispatch_state.floor, ledger.pieces)
+        fuel_less_revenue, _, _ = sell(
+            fleet.market, fleet, ledger.kind_count, hour, dispatch_state.floor, ledger.pieces
+        )
         dispatch_state.fuel = dispatch_state.base_cost + fuel_less_revenue
     else:
         sweep(fleet, ledger.kind_count, dispatch_state, hour, need.load)
@@ -149,7 +151,7 @@ def count_kinds(fleet: Fleet, ledger: Ledger, commitment: np.ndarray) -> None:
     kind_count.fill(0)
     for unit in range(len(fleet.units)):
         row = commitment[unit]
-        if fleet.units[unit].variants == 1:
+        if not fleet.capped or fleet.units[unit].variants == 1:
             running = kind_count[fleet.units[unit].kind]
             for hour in range(hours):
                 running[hour] += row[hour]
@@ -223,6 +225,6 @@ def _dispatch(
         dispatch_state = ledger.dispatch_states[hour]
         load = fleet.hours[hour].load
         if fleet.market:
-            _, load, load_if_called = sell(fleet, kind_count, hour, dispatch_state.floor, ledger.pieces)
+            _, load, load_if_called = sell(fleet.market, fleet, kind_count, hour, dispatch_state.floor, ledger.pieces)
             share_load(fleet, kind_count, dispatch_state, commitment, hour, load_if_called, output_plus_reserve)
         share_load(fleet, kind_count, dispatch_state, commitment, hour, load, power)

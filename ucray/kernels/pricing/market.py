@@ -11,7 +11,7 @@ C is known through its derivative, the committed units' marginal cost curve, whi
 import numpy as np
 
 from ucray.kernels.fleet import Fleet, Record, record_type
-from ucray.kernels.jit import helper, inlined
+from ucray.kernels.jit import Switch, helper, inlined
 
 # start and end are total outputs. price is the marginal cost at the start, and rise its increase per MW.
 # cost is the fuel cost at the start, above that at minimum output.
@@ -126,12 +126,14 @@ def _best_output(
 
 @helper
 def sell(
-    fleet: Fleet, kind_count: np.ndarray, hour: int, floor: float, pieces: np.ndarray
+    is_market: Switch, fleet: Fleet, kind_count: np.ndarray, hour: int, floor: float, pieces: np.ndarray
 ) -> tuple[float, float, float]:
     """Return the fuel cost above minimum output less all revenue, then P and Q. Overwrites `pieces`.
 
     `floor` is the committed units' total minimum output.
     """
+    if is_market is None:
+        return 0.0, 0.0, 0.0
     market = fleet.hours[hour]
     called = fleet.called
     piece_count = _supply_curve(fleet, kind_count, hour, floor, pieces)

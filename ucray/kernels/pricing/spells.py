@@ -10,6 +10,7 @@ import numpy as np
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.jit import inlined, kernel
 from ucray.kernels.pricing.dispatch import Ledger, open_ledger
+from ucray.kernels.words import spell_end
 
 
 @inlined
@@ -49,14 +50,15 @@ def row_cost(fleet: Fleet, unit: int, row: np.ndarray) -> tuple[float, int]:
     since = limits.since
     cost = 0.0
     violations = 0
-    for hour in range(len(row)):
-        if row[hour] != on:
-            minimum_time = limits.min_up if on else limits.min_down
-            if hour - since < minimum_time:
-                violations += 1
-            cost += switch_price(fleet, unit, on, since, hour)
-            on = 1 - on
-            since = hour
+    hour = spell_end(row, 0, on)
+    while hour < len(row):
+        minimum_time = limits.min_up if on else limits.min_down
+        if hour - since < minimum_time:
+            violations += 1
+        cost += switch_price(fleet, unit, on, since, hour)
+        on = 1 - on
+        since = hour
+        hour = spell_end(row, hour + 1, on)
     for hour in range(limits.on_until):
         if row[hour] == 0:
             violations += 1

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import copy_into, helper, inlined, kernel
+from ucray.kernels.jit import copy_into, helper, inlined, kernel, merged
 from ucray.kernels.pricing.dispatch import Ledger, open_ledger, penalised, replace_row, settle, shift
 from ucray.kernels.pricing.spells import switch_cost, switch_price
 from ucray.kernels.search.labels import LABEL, NO_LABEL, Layer, admit, is_on, trim
@@ -79,7 +79,7 @@ def resolve_groups(
     return proven
 
 
-@helper
+@merged
 def _resolve_group(
     fleet: Fleet,
     ledger: Ledger,
@@ -256,7 +256,7 @@ def _bound_cost_to_go(fleet: Fleet, group: Group, members: np.ndarray, steps: in
                     bound[mask + bit] = min(if_off, if_on)
 
 
-@helper
+@merged
 def _open_window(
     fleet: Fleet, group: Group, commitment: np.ndarray, members: np.ndarray, first: int, end: int
 ) -> float:
@@ -285,7 +285,7 @@ def _open_window(
     return present_cost
 
 
-@helper
+@merged
 def _extend_labels(
     fleet: Fleet, group: Group, members: np.ndarray, step: int, hour: int, parents: int, cost_to_beat: float
 ) -> tuple[int, float]:

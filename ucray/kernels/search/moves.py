@@ -20,7 +20,7 @@ import numpy as np
 
 from ucray.kernels.dual.lagrangian import Dual
 from ucray.kernels.fleet import Fleet, record_type
-from ucray.kernels.jit import helper, inlined
+from ucray.kernels.jit import helper, inlined, merged
 from ucray.kernels.pricing.dispatch import OFF, kind_at
 from ucray.kernels.pricing.spells import switch_cost
 from ucray.kernels.random_stream import below, uniform
@@ -103,7 +103,7 @@ def toggle(row: np.ndarray, first: int, end: int) -> None:
         row[hour] ^= 1
 
 
-@inlined
+@merged
 def draw_move(
     fleet: Fleet,
     dual: Dual,
@@ -259,7 +259,7 @@ def _find_new_kinds(fleet: Fleet, dual: Dual, spells: Spells, move: Move, index:
     limits = fleet.units[unit]
     change = 0.0
 
-    if limits.variants == 1:
+    if not fleet.capped or limits.variants == 1:
         # Without ramp caps, the unit has one kind, and only the block itself changes.
         flip.changed_first = flip.first
         flip.changed_end = flip.end

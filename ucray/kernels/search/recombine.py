@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import copy_into, helper, inlined, kernel
+from ucray.kernels.jit import copy_into, inlined, kernel, merged
 from ucray.kernels.pricing.dispatch import Ledger, open_ledger, penalised, replace_row
 from ucray.kernels.pricing.spells import row_cost, total_cost
 
@@ -83,7 +83,7 @@ def _cut_into_stretches(target: np.ndarray, donor: np.ndarray, cuts: np.ndarray)
     return stretches
 
 
-@helper
+@merged
 def _take_hours(
     fleet: Fleet, work: Recombination, target: np.ndarray, donor: np.ndarray, first: int, end: int
 ) -> float:

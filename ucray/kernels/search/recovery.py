@@ -12,7 +12,7 @@ import numpy as np
 
 from ucray.kernels.dual.unit_dp import Paths, best_row, new_paths
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import helper, inlined, kernel
+from ucray.kernels.jit import inlined, kernel, merged
 from ucray.kernels.pricing.dispatch import (
     OFF,
     Ledger,
@@ -90,7 +90,7 @@ def recover(
     return total_cost(fleet, work.ledger, commitment), rows_priced
 
 
-@inlined
+@merged
 def _finish_by_rule(fleet: Fleet, work: Recovery, commitment: np.ndarray) -> float:
     """The cost of a recovery that is broken off. Reserve that it still lacks is added in merit order."""
     cost = total_cost(fleet, work.ledger, commitment)
@@ -122,7 +122,7 @@ def _raise_penalties(work: Recovery) -> bool:
     return short
 
 
-@helper
+@merged
 def _resolve_unit(fleet: Fleet, work: Recovery, commitment: np.ndarray, unit: int) -> bool:
     """Overwrite one unit's row with its best, given all other rows. Keep the ledger in step, and say if it changed."""
     row = commitment[unit]

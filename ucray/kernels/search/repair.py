@@ -11,6 +11,7 @@ from ucray.kernels.fleet import Fleet, Record
 from ucray.kernels.jit import helper, inlined
 from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.random_stream import uniform
+from ucray.kernels.words import ONE, WORD_BITS, highest_bit, lowest_bit, spell_end
 
 ROUNDING_MW = 1e-7  # a shortfall this small is no reason to commit a unit
 
@@ -28,14 +29,14 @@ def hold_row(fleet: Fleet, unit: int, row: np.ndarray) -> None:
         row[hour] = 1
     on = limits.was_on
     earliest_switch = limits.since + _minimum_time(limits, on)
-    for hour in range(len(row)):
-        if row[hour] == on:
-            continue
+    hour = spell_end(row, 0, on)
+    while hour < len(row):
         if hour < earliest_switch:
             row[hour] = on
         else:
             on = 1 - on
             earliest_switch = hour + _minimum_time(limits, on)
+        hour = spell_end(row, hour + 1, on)
 
 
 @helper
@@ -45,30 +46,55 @@ def hold_minimum_times(fleet: Fleet, commitment: np.ndarray) -> None:
         hold_row(fleet, unit, commitment[unit])
 
 
+def new_columns(fleet: Fleet) -> np.ndarray:
+    """Scratch space for `swap_by_merit`, by [word, hour]. Each bit is one unit, in merit order."""
+    return np.zeros((len(fleet.units) // WORD_BITS + 1, len(fleet.hours)), np.uint64)
+
+
+@inlined
+def _pack_columns(fleet: Fleet, commitment: np.ndarray, columns: np.ndarray) -> None:
+    columns.fill(0)
+    for rank in range(len(fleet.merit_order)):
+        row = commitment[fleet.merit_order[rank]]
+        words = columns[rank // WORD_BITS]
+        bit = np.uint64(rank % WORD_BITS)
+        for hour in range(len(row)):
+            words[hour] |= np.uint64(row[hour]) << bit
+
+
 @helper
-def swap_by_merit(fleet: Fleet, commitment: np.ndarray, stream: np.ndarray, chance: float) -> None:
+def swap_by_merit(fleet: Fleet, commitment: np.ndarray, stream: np.ndarray, chance: float, columns: np.ndarray) -> None:
     """In each hour, let each unit that is off replace the dearest one that is on, if that one ranks worse.
 
     Each such swap is made with the given chance. Minimum times are ignored.
     """
     order = fleet.merit_order
-    hours = commitment.shape[1]
-    # Flat and unsigned indices spare each step numba's test for a negative index, which is a third of the time.
-    on = commitment.flat
-    one = np.uint64(1)
-    for hour in range(hours):
+    _pack_columns(fleet, commitment, columns)
+    for hour in range(commitment.shape[1]):
         # Two ranks in the merit order move towards each other: up to a unit that is off, and down to one that is on.
-        cheap = np.uint64(0)
-        dear = np.uint64(len(order) - 1)
-        while cheap < dear:
-            while cheap < dear and on[order[cheap] * hours + hour]:
-                cheap += one
-            while cheap < dear and not on[order[dear] * hours + hour]:
-                dear -= one
-            if cheap < dear and uniform(stream) < chance:
-                on[order[cheap] * hours + hour] = 1
-                on[order[dear] * hours + hour] = 0
-            cheap += one
+        cheap_word = 0
+        dear_word = len(columns) - 1
+        off = ~columns[cheap_word, hour]
+        on = columns[dear_word, hour]
+        while True:
+            while not off:  # the last word always has a bit to spare
+                cheap_word += 1
+                off = ~columns[cheap_word, hour]
+            while not on and dear_word > 0:
+                dear_word -= 1
+                on = columns[dear_word, hour]
+            if not on:
+                break
+            cheap = cheap_word * WORD_BITS + lowest_bit(off)
+            dear = dear_word * WORD_BITS + highest_bit(on)
+            if cheap >= dear:
+                break
+            # Whether it swaps cannot be foreseen, so it is worked into the values, which is faster than a branch.
+            swaps = uniform(stream) < chance
+            commitment[order[cheap], hour] = swaps
+            commitment[order[dear], hour] = not swaps
+            on ^= np.uint64(swaps) << np.uint64(highest_bit(on))
+            off &= off - ONE
 
 
 @inlined

@@ -8,27 +8,51 @@ position is a commitment, and the velocity sets the chance that each of its bits
 import numpy as np
 
 from ucray.kernels.jit import helper, inlined
-from ucray.kernels.random_stream import uniform
+from ucray.kernels.random_stream import draw_at, skip, uniform
+
+PULLS = 2  # the draws of one new velocity
+HALVINGS = 8  # these two give `exponential` 13 digits for a velocity up to 10
+TERMS = 8
+SURE_VELOCITY = 40.0  # beyond this, the sigmoid is 0 or 1 to rounding
 
 
 @inlined
-def pull(stream: np.ndarray, weight: float, target: float, position: float) -> float:
-    """One attractor's term in the velocity update of Kennedy and Eberhart."""
-    return weight * uniform(stream) * (target - position)
+def pulled_velocity(
+    draws: tuple[float, float],
+    weights: tuple[float, float, float],
+    velocity: float,
+    position: float,
+    own: float,
+    leader: float,
+) -> float:
+    """The velocity after one step, in one dimension, by the update of Kennedy and Eberhart.
+
+    `weights` are the papers' w, c1 and c2. `own` and `leader` are the particle's best position and the swarm's.
+    """
+    inertia, own_weight, leader_weight = weights
+    own_draw, leader_draw = draws
+    towards_own = own_weight * own_draw * (own - position)
+    towards_leader = leader_weight * leader_draw * (leader - position)
+    return inertia * velocity + towards_own + towards_leader
 
 
 @inlined
 def new_velocity(
     stream: np.ndarray, weights: tuple[float, float, float], velocity: float, position: float, own: float, leader: float
 ) -> float:
-    """The velocity after one step, in one dimension.
+    return pulled_velocity((uniform(stream), uniform(stream)), weights, velocity, position, own, leader)
 
-    `weights` are the papers' w, c1 and c2. `own` and `leader` are the particle's best position and the swarm's.
-    """
-    inertia, own_weight, leader_weight = weights
-    towards_own = pull(stream, own_weight, own, position)
-    towards_leader = pull(stream, leader_weight, leader, position)
-    return inertia * velocity + towards_own + towards_leader
+
+@inlined
+def exponential(power: float) -> float:
+    """By Taylor's series and squaring, since a loop that calls the library's exp is not vectorised."""
+    small = power / 2**HALVINGS
+    result = 1.0
+    for term in range(TERMS, 0, -1):
+        result = 1 + result * small * (1 / term)
+    for _ in range(HALVINGS):
+        result *= result
+    return result
 
 
 @inlined
@@ -50,24 +74,23 @@ def move_bits(
     `particle` is its velocity and commitment, which are overwritten, then its own best and the swarm's best.
     """
     velocity, commitment, own, leader = particle
-    # Most velocities lie at a limit, and exp is slow.
-    odds_off_at_upper_limit = np.exp(-limit)
-    odds_off_at_lower_limit = np.exp(limit)
+    draws_per_bit = PULLS + 1
     for unit in range(commitment.shape[0]):
+        counter = skip(stream, draws_per_bit * commitment.shape[1])
+        own_divisor = divisor[unit]
         for hour in range(commitment.shape[1]):
+            first = draws_per_bit * hour
+            draws = (draw_at(counter, first), draw_at(counter, first + 1))
             bit = float(commitment[unit, hour])
             own_bit = float(own[unit, hour])
             leader_bit = float(leader[unit, hour])
-            speed = new_velocity(stream, weights, velocity[unit, hour], bit, own_bit, leader_bit)
+            speed = pulled_velocity(draws, weights, velocity[unit, hour], bit, own_bit, leader_bit)
             speed = clamp(speed, -limit, limit)
             velocity[unit, hour] = speed
 
-            if abs(speed) == limit:
-                odds_off = odds_off_at_upper_limit if speed > 0 else odds_off_at_lower_limit
-            else:
-                odds_off = np.exp(-speed)
+            odds_off = exponential(-clamp(speed, -SURE_VELOCITY, SURE_VELOCITY))
             # The sigmoid is 1 / (1 + odds_off). Multiplying the draw instead spares a division.
-            commitment[unit, hour] = uniform(stream) * divisor[unit] * (1 + odds_off) < 1
+            commitment[unit, hour] = draw_at(counter, first + PULLS) * own_divisor * (1 + odds_off) < 1
 
 
 @inlined

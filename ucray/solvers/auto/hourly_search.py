@@ -18,6 +18,7 @@ The constants were chosen on generated fleets. So that nothing depends on the cu
 fleet's typical price, and temperatures are multiples of the *hourly gap*: the champion's cost less the bound, per hour.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,9 @@ from ucray.kernels.dual.lagrangian import RESERVE, dual_value, merit_order_multi
 from ucray.kernels.dual.regret import find_regrets
 from ucray.kernels.dual.volume import LENGTH, VALUE, Ascent, ascend, new_ascent
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.pricing.dispatch import dispatch
+from ucray.kernels.pricing.spells import total_cost
+from ucray.kernels.random_stream import new_stream
 from ucray.kernels.search.annealing import Chain, CoolingSchedule, Guide, anneal, new_annealing
 from ucray.kernels.search.group_dp import new_group, resolve_groups
 from ucray.kernels.search.recombine import new_recombination, recombine
@@ -142,7 +146,6 @@ class HourlySearch:
         self.group_units = min(GROUP_UNITS, self.units)
         self.group_hours = min(GROUP_HOURS, self.hours)
         self.group = new_group(fleet, self.group_units, self.group_hours, GROUP_LABELS)
-        self.has_ramp_caps = bool((fleet.units["variants"] > 1).any())
 
     def start(self) -> State:
         ascent = new_ascent(self.fleet, merit_order_multipliers(self.fleet))
@@ -156,6 +159,26 @@ class HourlySearch:
             "gained_at": np.array(0),
         }
 
+    def kernel_calls(self) -> list[Callable[[], object]]:
+        """One short call of each kernel, the slowest to compile first."""
+        rng = np.random.default_rng(0)
+        state = self.start() | {"stream": new_stream(rng), "regret": np.zeros(self.shape)}
+        state["incumbent"][:] = self.fleet.units["was_on"][:, np.newaxis]  # which keeps the minimum times
+        self.begin_round(state, rng)
+        this_round = Round(*state["round"].tolist())
+        return [
+            lambda: self._polish_units(state, 1),
+            lambda: None if self.fleet.capped else self._polish_groups(state, this_round, rng, 1),
+            lambda: self._anneal(state, this_round, moves=1),
+            lambda: ascend(self.fleet, self.dual, bundle(Ascent, state), 1),
+            lambda: self.offer(state, state["candidate"]),
+            lambda: self._find_regrets(state),
+            lambda: dispatch(self.fleet, state["candidate"]),
+            # Those above have compiled these two, but after they were loaded from the cache, these are still to load.
+            lambda: dual_value(self.fleet, state["multipliers"], self.dual),
+            lambda: total_cost(self.fleet, self.recovery.ledger, state["candidate"]),
+        ]
+
     def step(self, state: State, rng: np.random.Generator, most_evaluations: int) -> int:
         """Do one slice of work, cut short at `most_evaluations`. Returns the evaluations that it spent."""
         state["age"] += 1
@@ -166,14 +189,14 @@ class HourlySearch:
         if this_round.slices_done < this_round.annealing_slices:
             priced = min(MOVES_PER_SLICE, most_evaluations)
             self._anneal(state, this_round, moves=priced)
-        elif self.has_ramp_caps:  # which the group DP does not model
+        elif self.fleet.capped:  # which the group DP does not model
             priced = self._polish_units(state, most_evaluations)
         else:
             priced = self._polish_groups(state, this_round, rng, min(GROUPS_PER_SLICE, most_evaluations))
 
         this_round = this_round._replace(slices_done=this_round.slices_done + 1)
         state["round"][:] = this_round
-        polishing_slices = 1 if self.has_ramp_caps else this_round.annealing_slices
+        polishing_slices = 1 if self.fleet.capped else this_round.annealing_slices
         if this_round.slices_done == this_round.annealing_slices + polishing_slices:
             self.offer(state, state["candidate"])
             if self._has_stalled(state) and priced < most_evaluations:
@@ -241,11 +264,14 @@ class HourlySearch:
         if finished:
             if "warm_start" in state:
                 self.offer(state, state.pop("warm_start"))
-            state["regret"] = np.zeros(self.shape)
-            scratch = np.zeros((4, self.hours))
-            find_regrets(self.fleet, state["multipliers"], self.dual, scratch, state["regret"])
+            self._find_regrets(state)
             self.begin_round(state, rng)
         return priced
+
+    def _find_regrets(self, state: State) -> None:
+        state["regret"] = np.zeros(self.shape)
+        scratch = np.zeros((4, self.hours))
+        find_regrets(self.fleet, state["multipliers"], self.dual, scratch, state["regret"])
 
     def _anneal(self, state: State, this_round: Round, moves: int) -> None:
         """Take the candidate through this slice's part of the round's geometric cooling."""

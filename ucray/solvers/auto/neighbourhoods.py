@@ -19,6 +19,7 @@ from ucray.kernels.tally import Tally
 from ucray.model.instance import Instance
 from ucray.program.commitment import commitment_of
 from ucray.program.formulation import Formulation
+from ucray.solvers.child import result_within
 from ucray.solvers.protocol import State
 
 FREE_DECISIONS = 450  # about so many are left to the integer program
@@ -107,10 +108,11 @@ class Neighbourhoods:
 
         `proposal` is the hourly search's best commitment. The last relaxation is kept in the state.
         """
-        deadline = time.perf_counter() + TIME_SHARE * tally["seconds_left"]
+        began = time.perf_counter()
+        deadline = began + TIME_SHARE * tally["seconds_left"]
         neighbourhood = self._choose(state, proposal, rng, tally, deadline)
         values = self._solve(neighbourhood, deadline, integer=True)
-        if time.perf_counter() >= deadline:
+        if time.perf_counter() - began >= TIME_SHARE * (deadline - began):
             tally["hurried"] = True
         if values is None:
             return None
@@ -159,8 +161,10 @@ class Neighbourhoods:
         self.highs.changeColsIntegrality(len(integer_columns), integer_columns, integrality)
         if neighbourhood.start is not None:
             self.highs.setSolution(len(on_columns), on_columns, neighbourhood.start.ravel().astype(float))
-        self.model.program.solve(deadline - time.perf_counter(), integer)
+        seconds = deadline - time.perf_counter()
 
-        if not self.model.program.has_solution:
-            return None
-        return self.model.program.values()
+        def solve() -> np.ndarray | None:
+            self.model.program.solve(TIME_SHARE * seconds, integer)
+            return self.model.program.values() if self.model.program.has_solution else None
+
+        return result_within(seconds, solve)

@@ -1,24 +1,29 @@
 """`auto`, ucray's own method: a Lagrangian bound, then annealing and dynamic programming that its prices guide.
 
-The search itself is in `hourly_search.py`. On an instance with ramp limits, `ramp_search.py` wraps it and checks what
-it proposes. One iteration is one slice of their work. An instance with a network, storage or the like is solved by
-`decomposition/` instead. A run ends early once its best is close enough to the bound.
+The search itself is in `hourly_search.py`, and `windows.py` helps it where units are identical. One iteration is one
+slice of its work. An instance with ramp limits, a network, storage or the like is solved by `decomposition/` instead.
+Ramp limits alone on a long horizon go to `ramp_search.py`, which wraps the hourly search and checks what it proposes.
+A run ends early once its best is close enough to the bound.
 """
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ucray.kernels.dual.volume import VALUE
+from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.tally import Tally, begin_iteration, end_within_gap, evaluations_left, running
-from ucray.library.generate import miniature, random_instance
+from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.solvers import parameters as common
-from ucray.solvers.auto.hourly_search import LONG_HORIZON, MOST_DUAL_SLICES, HourlySearch, has_champion
+from ucray.solvers.auto import windows
+from ucray.solvers.auto.hourly_search import LONG_HORIZON, HourlySearch, has_champion
 from ucray.solvers.auto.ramp_search import RampSearch
+from ucray.solvers.complete import warm_up_dispatch
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State
 from ucray.solvers.support import ONLY_IN_THE_MODEL, PRICED_BY_KERNELS, Support
@@ -26,8 +31,12 @@ from ucray.solvers.support import ONLY_IN_THE_MODEL, PRICED_BY_KERNELS, Support
 if TYPE_CHECKING:
     from ucray.solvers.auto.decomposition import search as decomposition
 
+LONGEST_DECOMPOSED = 192  # periods; where only ramp limits join more, the master LP is too slow
+
 
 def _is_decomposed(instance: Instance) -> bool:
+    if "ramps" in instance.features and instance.hours <= LONGEST_DECOMPOSED:
+        return True
     return any(feature in ONLY_IN_THE_MODEL for feature in instance.features)
 
 
@@ -39,8 +48,8 @@ class Auto(Solver):
 
     support = PRICED_BY_KERNELS | {"market": Support.EXACT, "ramps": Support.EXACT}
     support |= dict.fromkeys(ONLY_IN_THE_MODEL, Support.EXACT)
+    version = 2
     takes_warm_start = True
-    warm_up_iterations = MOST_DUAL_SLICES + 12  # enough to go on through a round, and so reach every kernel
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
@@ -52,17 +61,26 @@ class Auto(Solver):
             return
         self.ramp_search = RampSearch(instance) if "ramps" in instance.features else None
         self.search = self.ramp_search.search if self.ramp_search else HourlySearch(self.fleet)
+        self.has_windows = windows.suits(self.fleet)
 
     @classmethod
     def warm_up(cls, like: Instance) -> None:
         if not _is_decomposed(like):
-            super().warm_up(like)
+            for part in cls.warm_up_parts(like):
+                part()
+            warm_up_dispatch(miniature(like))
             return
         from ucray.solvers.auto.decomposition.search import BranchAndPrice  # loads HiGHS
 
         BranchAndPrice(miniature(like)).warm_up()
         if like.hours > LONG_HORIZON:  # its first schedule comes from the hourly search
-            super().warm_up(random_instance(0, units=3, hours=3))
+            for part in HourlySearch(shared_fleet(miniature(like))).kernel_calls():
+                part()
+            warm_up_dispatch(miniature(like))
+
+    @classmethod
+    def warm_up_parts(cls, like: Instance) -> list[Callable[[], object]]:
+        return [] if _is_decomposed(like) else HourlySearch(shared_fleet(miniature(like))).kernel_calls()
 
     def start(self, rng: np.random.Generator) -> State:
         if self.decomposition:
@@ -87,12 +105,16 @@ class Auto(Solver):
         if self.decomposition:
             self.decomposition.advance(state, rng, tally, self.parameters.gap)
             return
+        deadline = time.perf_counter() + tally["seconds_left"]
         while running(tally):
             begin_iteration(tally)
             if self.ramp_search:
                 self.ramp_search.step(state, rng, tally)
             else:
-                tally["evaluations"] += self.search.step(state, rng, int(evaluations_left(tally)))
+                if self.has_windows and windows.is_due(state):
+                    windows.search_window(self.instance, state, rng, tally, deadline - time.perf_counter())
+                else:
+                    tally["evaluations"] += self.search.step(state, rng, int(evaluations_left(tally)))
                 tally["best"] = state["champion_cost"]
             tally["bound"] = state["ascent"][VALUE]
             end_within_gap(tally, self.parameters.gap)

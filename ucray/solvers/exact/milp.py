@@ -7,12 +7,15 @@ cases.
 
 A network's limits are added in the same way: first those that the relaxation breaks, and then those that a solution
 does. HiGHS is stopped early once its own gap is smaller than the overflow that its best solution does not pay for.
+
+Under a time limit all of this runs in a process of its own, which is killed at the limit (see `child.py`).
 """
 
 import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -20,13 +23,14 @@ import numpy as np
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.pricing.dispatch import Ledger, new_ledger
 from ucray.kernels.pricing.spells import total_cost
-from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, SEARCHING, Tally, evaluations_left
+from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, SEARCHING, Tally, evaluations_left, new_tally
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.program.commitment import commitment_of
 from ucray.program.dispatch import horizon_dispatch
 from ucray.program.formulation import Formulation
-from ucray.solvers.complete import dispatched
+from ucray.solvers.child import last_report
+from ucray.solvers.complete import dispatched, verified_cost
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Milestone, Solver, State
 from ucray.solvers.support import Support
@@ -36,6 +40,8 @@ Status = highspy.HighsModelStatus
 PRICE_SPREADS = ((0.0, -0.025, 0.025, -0.06, 0.06), (0.0, -0.008, 0.008))
 HIGHS_SHARE_OF_GAP = 0.7  # with quadratic costs, the rest of the gap is left for the tangents
 SMALLEST_GAP = 1e-9  # a smaller one is rounding
+HIGHS_SHARE_OF_TIME = 0.97  # the rest is for the last dispatch
+REPORT_SECONDS = 0.5  # between two reports of the bound alone
 AT_A_LIMIT_MW = 1e-6  # an output this near to a unit's limit has its tangent already
 
 
@@ -54,38 +60,74 @@ class Milp(Solver):
         return Support.EXACT
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
-        search = MilpSearch(self.instance, self.parameters, state, tally)
-        search.highs.setOptionValue("random_seed", int(rng.integers(2**31 - 1)))
-        tally["ended"] = search.run()
+        options = {"random_seed": int(rng.integers(2**31 - 1))}
+        found = search_in_time(Task(self.instance, self.parameters, options), state["best"], tally)
+        for name in ("best", "bound", "evaluations", "ended"):
+            tally[name] = found.tally[name]
         tally["iterations"] = 1
-        state["milestones"] = np.array(search.milestones)
+        state["best"] = found.schedule.commitment
+        state["milestones"] = np.array(found.milestones)
+        self._schedule = found.schedule  # it works in one step, so no checkpoint comes before `best`
 
     def best(self, state: State) -> Schedule:
-        """Its commitment needs none of the repairs that a heuristic's may."""
-        found = horizon_dispatch(self.instance, state["best"]) if self.instance.hours_are_joined else None
+        """If the time ran out before the last dispatch, HiGHS's own outputs do, unless the verifier faults them."""
+        if self._schedule.power is None or verified_cost(self.instance, self._schedule) < np.inf:
+            return self._schedule
+        found = horizon_dispatch(self.instance, state["best"])
         return found.schedule(state["best"]) if found and found.feasible else super().best(state)
 
 
-class MilpSearch:
-    """It overwrites the tally and `state["best"]`, from which it starts if the tally has a best cost."""
+class Task(NamedTuple):
+    instance: Instance
+    parameters: Milp.Parameters
+    highs_options: Mapping[str, Any]
+    free_hours: np.ndarray | None = None  # by hour; in the others, the first commitment is held
 
-    def __init__(self, instance: Instance, parameters: Milp.Parameters, state: State, tally: Tally) -> None:
+
+class Progress(NamedTuple):
+    tally: Tally  # "ended" is OUT_OF_TIME until the search has another reason
+    schedule: Schedule  # the best, with its dispatch if the hours are joined
+    milestones: list[Milestone]
+
+
+def search_in_time(task: Task, commitment: np.ndarray, tally: Tally) -> Progress:
+    """Search within the tally's limits, from the commitment if the tally has a best cost. Neither is overwritten."""
+    own_tally = new_tally(tally.item())
+    own_tally["ended"] = OUT_OF_TIME
+    seconds = float(tally["seconds_left"])
+    own_tally["seconds_left"] = HIGHS_SHARE_OF_TIME * seconds
+    start = Progress(own_tally, Schedule(commitment=commitment), [])
+    return last_report(lambda report: MilpSearch(task, start, report).run(), seconds) or start
+
+
+class MilpSearch:
+    def __init__(self, task: Task, start: Progress, report: Callable[[Progress], None]) -> None:
         self.began = time.perf_counter()
-        self.state = state
-        self.tally = tally
-        self.gap = parameters.gap
-        self.instance = instance
-        self.model = Formulation(instance, merge=parameters.merge)
+        self.tally = start.tally
+        self.schedule = start.schedule
+        self._report = report
+        self.gap = task.parameters.gap
+        self.instance = task.instance
+        self.model = Formulation(task.instance, merge=task.parameters.merge)
         self.highs = self.model.program.highs
+        for name, value in task.highs_options.items():
+            self.highs.setOptionValue(name, value)
         self.has_squares = any(block.curve.quadratic for block in self.model.blocks)
         self.on = np.concatenate([block.on for block in self.model.blocks]).astype(np.int32)
         self.milestones: list[Milestone] = []
         self.incumbent: np.ndarray | None = None  # the values of `on` in the best solution
-        self.best_values: np.ndarray | None = None  # all of them, if that solution is one of HiGHS's
         self.unpaid_overflow = 0.0  # the cost of it, in the last solution that HiGHS found
-        if tally["best"] < np.inf:  # from a warm start
-            counts = [state["best"][block.members].sum(axis=0) for block in self.model.blocks]
+        self._reported_at = 0.0
+        if self.tally["best"] < np.inf:
+            counts = [self.schedule.commitment[block.members].sum(axis=0) for block in self.model.blocks]
             self.incumbent = np.concatenate(counts).astype(float)
+            if task.free_hours is not None:
+                held = np.tile(~task.free_hours, len(self.model.blocks))
+                self.model.program.set_bounds(self.on[held], self.incumbent[held], self.incumbent[held])
+
+    def report(self) -> None:
+        self._reported_at = self._seconds()
+        self._report(Progress(self.tally, self.schedule, self.milestones))
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -109,10 +151,18 @@ class MilpSearch:
         self.tally["evaluations"] += 1
         if cost < self.tally["best"]:
             self.tally["best"] = cost
-            self.state["best"] = commitment
+            self.schedule = self._schedule_of(commitment, values)
             self.incumbent = np.round(values[self.on])
-            self.best_values = values
             self.milestones.append(Milestone(self._seconds(), self.tally["evaluations"], cost, self.tally["bound"]))
+            self.report()
+
+    def _schedule_of(self, commitment: np.ndarray, values: np.ndarray) -> Schedule:
+        if not self.instance.hours_are_joined:
+            return Schedule(commitment=commitment)
+        return Schedule(commitment=commitment, power=self.model.power(values, commitment), **self.model.series(values))
+
+    def _raise_bound(self, objective: float) -> None:
+        self.tally["bound"] = min(max(self.tally["bound"], objective * self.model.scale), self.tally["best"])
 
     def _on_solution(self, event: Any) -> None:
         values = np.append(event.data_out.mip_solution, 0.0)
@@ -121,13 +171,17 @@ class MilpSearch:
             self.unpaid_overflow = self.model.line_limits.understatement(values)
 
     def _interrupt_if_pointless(self, event: Any) -> None:
+        if self._seconds() > self._reported_at + REPORT_SECONDS and self.tally["seconds_left"] < np.inf:
+            self._raise_bound(event.data_out.mip_dual_bound)
+            self.report()
         own_gap = (event.data_out.mip_primal_bound - event.data_out.mip_dual_bound) * self.model.scale
         if evaluations_left(self.tally) == 0 or 0 <= own_gap < self.unpaid_overflow:
             event.interrupt()
 
     def _add_limits_from_relaxation(self) -> None:
         while self._solve(integer=False) == Status.kOptimal:
-            self.tally["bound"] = self.highs.getInfo().objective_function_value * self.model.scale
+            self._raise_bound(self.highs.getInfo().objective_function_value)
+            self.report()
             assert self.model.line_limits is not None
             if not self.model.line_limits.add_broken(self.model.program.values()):
                 return
@@ -136,7 +190,8 @@ class MilpSearch:
         for spread in PRICE_SPREADS:
             if self._solve(integer=False) != Status.kOptimal:
                 return
-            self.tally["bound"] = self.highs.getInfo().objective_function_value * self.model.scale
+            self._raise_bound(self.highs.getInfo().objective_function_value)
+            self.report()
             prices = self.model.marginal_prices()
             for share in spread:
                 self.model.add_tangents_at_prices(prices * (1 + share))
@@ -164,7 +219,18 @@ class MilpSearch:
         best = self.tally["best"]
         return best < np.inf and best - self.tally["bound"] <= max(self.gap, SMALLEST_GAP) * abs(best)
 
-    def run(self) -> int:
+    def run(self) -> None:
+        ending = self._search()
+        self.report()
+        if self.instance.hours_are_joined and self.tally["best"] < np.inf:
+            # HiGHS's own outputs lie at the corners of tangents, and need not be the best for their commitment.
+            found = horizon_dispatch(self.instance, self.schedule.commitment)
+            if found and found.feasible:
+                self.schedule = found.schedule(self.schedule.commitment)
+        self.tally["ended"] = ending
+        self.report()
+
+    def _search(self) -> int:
         """Return why the search ended."""
         tally = self.tally
         if self.model.line_limits:
@@ -187,7 +253,7 @@ class MilpSearch:
             values = self.model.program.values()
             if self.model.program.has_solution:
                 self._note(values, info.objective_function_value)
-            tally["bound"] = min(max(tally["bound"], info.mip_dual_bound * self.model.scale), tally["best"])
+            self._raise_bound(info.mip_dual_bound)
             if self._gap_is_closed():
                 return PROVEN
             if status == Status.kTimeLimit:

@@ -23,9 +23,9 @@ from ucray.kernels.jit import copy_into, helper, inlined, kernel
 from ucray.kernels.pricing.dispatch import SLACK_MW, Ledger, new_ledger, open_ledger
 from ucray.kernels.pricing.fuel import fuel_cost
 from ucray.kernels.pricing.spells import row_cost
-from ucray.kernels.random_stream import uniform
+from ucray.kernels.random_stream import draw_at, skip
 from ucray.kernels.search.repair import commit_for_minimum_times, commit_for_reserve
-from ucray.kernels.search.swarm import clamp, lowest, move_bits, new_velocity, pull
+from ucray.kernels.search.swarm import PULLS, clamp, lowest, move_bits, pulled_velocity
 from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, keep_if_best, running
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
@@ -155,10 +155,9 @@ def move_commitment(settings: Settings, swarm: Swarm, particle: int, leader: int
 
 
 @inlined
-def third_attractor(stream: np.ndarray, own_best: float, leader_best: float, p_min: float, span: float) -> float:
+def third_attractor(draw: float, own_best: float, leader_best: float, p_min: float, span: float) -> float:
     """A power above the leader's, by up to the distance between the two bests. If they agree, any within the range."""
     distance = abs(own_best - leader_best)
-    draw = uniform(stream)
     if distance > 0:
         return leader_best + draw * distance
     return p_min + draw * span
@@ -170,30 +169,34 @@ def move_power(fleet: Fleet, settings: Settings, swarm: Swarm, particle: int, le
 
     Equations 9 and 10, or with the third attractor and the normalised step, 13, 14 and 17.
     """
-    stream = swarm.stream
     power = swarm.power[particle]
     velocity = swarm.velocity[particle]
     own_best = swarm.own_power[particle]
     leader_best = swarm.own_power[leader]
-    squared_norm = 0.0
+    draws_per_cell = 2 * PULLS if settings.modified else PULLS
     for unit in range(len(fleet.units)):
         p_min = fleet.units[unit].p_min
         span = fleet.units[unit].p_max - p_min
         limit = settings.velocity_limit * span
+        counter = skip(swarm.stream, draws_per_cell * power.shape[1])
         for hour in range(power.shape[1]):
             cell = (unit, hour)
-            speed = new_velocity(
-                stream, settings.weights, velocity[cell], power[cell], own_best[cell], leader_best[cell]
+            first = draws_per_cell * hour
+            draws = (draw_at(counter, first), draw_at(counter, first + 1))
+            speed = pulled_velocity(
+                draws, settings.weights, velocity[cell], power[cell], own_best[cell], leader_best[cell]
             )
             if settings.modified:
-                attractor = third_attractor(stream, own_best[cell], leader_best[cell], p_min, span)
-                speed += pull(stream, settings.c3, attractor, power[cell])
-            speed = clamp(speed, -limit, limit)
-            velocity[cell] = speed
-            squared_norm += speed * speed
+                attractor = third_attractor(draw_at(counter, first + 2), own_best[cell], leader_best[cell], p_min, span)
+                speed += settings.c3 * draw_at(counter, first + 3) * (attractor - power[cell])
+            velocity[cell] = clamp(speed, -limit, limit)
     step = 1.0
-    if settings.modified and squared_norm > 0:
-        step = 1 / np.sqrt(iteration * squared_norm)
+    if settings.modified:
+        squared_norm = 0.0
+        for speed in velocity.flat:
+            squared_norm += speed * speed
+        if squared_norm > 0:
+            step = 1 / np.sqrt(iteration * squared_norm)
     for unit in range(len(fleet.units)):
         for hour in range(power.shape[1]):
             power[unit, hour] += step * velocity[unit, hour]

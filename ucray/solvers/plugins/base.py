@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, UNLIMITED, Tally, evalua
 from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.solvers.complete import warm_up_dispatch
+from ucray.solvers.earlier import is_traced, remember
 from ucray.solvers.parameters import Parameter, describe
 from ucray.solvers.plugins import toolkit
 from ucray.solvers.plugins.meter import CLOCK, Reading, metering
@@ -83,6 +85,9 @@ class OwnLoop(Plugin):
         elif reading.best is not None:
             keep_if_best(tally, state["best"], reading.best, reading.cost)
         state["milestones"] = np.array(_milestones(reading, cost_before, float(tally["best"])))
+        if self.searches_on_estimates and is_traced(self.instance):
+            for earlier in reading.earlier:
+                remember(state, earlier)
 
 
 def _milestones(reading: Reading, cost_before: float, final_cost: float) -> list[Milestone]:
@@ -150,6 +155,10 @@ class ProblemSolver(OwnLoop):
         instance = miniature(like)
         Problem(instance, Decoding(), np.random.default_rng(0))
         warm_up_dispatch(instance)
+
+    @cached_property
+    def searches_on_estimates(self) -> bool:
+        return self.ends_with_a_dispatch and not self.parameters.decoding.exact_dispatch
 
     def begin(self, terms: Terms, rng: np.random.Generator, tally: Tally) -> State:
         self.terms = terms  # a plug-in is set up afresh for each run

@@ -20,7 +20,9 @@ import numpy as np
 from ucray.kernels.fleet import record_type
 from ucray.kernels.jit import copy_into, inlined
 from ucray.kernels.tally import UNLIMITED, improves
+from ucray.kernels.words import WORD_BITS, highest_bit
 from ucray.model.instance import MAX_UNIT_HOURS, Instance
+from ucray.solvers.earlier import Earlier
 from ucray.solvers.plugins.native import RunOver, now
 
 # `began` and `deadline` are times on the monotonic clock. `instance` is the key of the run's instance.
@@ -40,7 +42,9 @@ CLOCK = 2
 
 class Meter(NamedTuple):
     dial: np.ndarray  # one DIAL record
-    best: np.ndarray  # begins with the cells of the best commitment
+    # The cells of the best commitment. Those of the last gain in each doubling of the evaluations follow, if they fit.
+    best: np.ndarray
+    doublings: np.ndarray  # the evaluations at each of those gains, or 0
     trace: np.ndarray  # POINT records
     timespec: np.ndarray  # scratch space for the clock: seconds and nanoseconds
 
@@ -50,7 +54,13 @@ def _idle_meter() -> Meter:
     dial["limit"] = UNLIMITED
     dial["deadline"] = np.inf
     dial["instance"] = NO_INSTANCE
-    return Meter(dial, np.zeros(MAX_UNIT_HOURS, np.uint8), np.zeros(MOST_POINTS, POINT), np.zeros(2, np.int64))
+    return Meter(
+        dial=dial,
+        best=np.zeros(MAX_UNIT_HOURS, np.uint8),
+        doublings=np.zeros(WORD_BITS, np.int64),
+        trace=np.zeros(MOST_POINTS, POINT),
+        timespec=np.zeros(2, np.int64),
+    )
 
 
 _shared = _idle_meter()
@@ -102,6 +112,10 @@ def charge(meter: Meter, evaluations: int, instance: int, commitment: np.ndarray
         return
     dial["best"] = cost
     copy_into(meter.best, commitment)
+    doubling = highest_bit(np.uint64(dial["evaluations"]))
+    if (doubling + 2) * commitment.size <= len(meter.best):
+        copy_into(meter.best[(doubling + 1) * commitment.size :], commitment)
+        meter.doublings[doubling] = dial["evaluations"]
     if dial["evaluations"] > dial["next_mark"]:
         dial["points"] += 1
         dial["next_mark"] = MARK_SPACING * dial["evaluations"]
@@ -136,6 +150,7 @@ class Reading:
     cost: float = math.inf  # of the stretch's best commitment
     best: np.ndarray | None = None
     points: list[Any] = field(default_factory=list)  # POINT records, one for each gain
+    earlier: list[Earlier] = field(default_factory=list)
 
 
 def _read_into(reading: Reading, meter: Meter, instance: Instance) -> None:
@@ -147,6 +162,9 @@ def _read_into(reading: Reading, meter: Meter, instance: Instance) -> None:
     if reading.cost < math.inf:
         units = len(instance.units)
         reading.best = meter.best[: units * instance.hours].reshape(units, instance.hours).copy()
+        for doubling in np.flatnonzero(meter.doublings).tolist():
+            cells = meter.best[(doubling + 1) * reading.best.size :][: reading.best.size]
+            reading.earlier.append(Earlier(int(meter.doublings[doubling]), cells.reshape(reading.best.shape).copy()))
 
 
 @contextmanager
@@ -163,6 +181,7 @@ def metering(
         nested = meter.dial[0]["instance"] != NO_INSTANCE
         saved = [(array, array.copy()) for array in (meter if nested else [meter.dial])]
         meter.dial.fill(0)
+        meter.doublings.fill(0)
         dial = meter.dial[0]
         dial["evaluations"] = spent
         dial["limit"] = limit

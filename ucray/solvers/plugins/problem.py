@@ -40,6 +40,9 @@ class Decoding:
     transfer: Literal["threshold", "s_shaped", "v_shaped"] = parameter("threshold", "How a number becomes on or off.")
     repair: bool = parameter(True, "Whether reserve and minimum times are mended before a commitment is priced.")
     penalty: float = parameter(1.0, "The fine for a broken rule. At 1 it outweighs any saving.", low=1e-12, high=1e6)
+    exact_dispatch: bool = parameter(
+        False, "Whether each loss is true where the hours are joined, which is far slower."
+    )
 
 
 def _as_floats(values: Any) -> np.ndarray:
@@ -93,6 +96,10 @@ class Problem:
         self._lock = threading.Lock()  # an optimiser may call from several threads
         self._process = os.getpid()
         self._kernel = self._compiled_kernel()
+        if decoding.exact_dispatch and instance.hours_are_joined:
+            from ucray.solvers.plugins.exact_objective import with_exact_dispatch  # loads HiGHS
+
+            self._kernel = with_exact_dispatch(self._kernel, instance)
 
     def _compiled_kernel(self) -> Callable[..., int]:
         """The kernel without numba's look at its arguments' types, which takes longer than pricing a small fleet."""

@@ -10,6 +10,7 @@ is several times sparser.
 Costs and prices are divided by the fleet's typical price.
 """
 
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -24,10 +25,11 @@ from ucray.program.formulation import Formulation
 from ucray.solvers.auto.decomposition.columns import Columns
 from ucray.solvers.auto.decomposition.problem import Decomposition, UnitPrices
 
-HIGHS_OPTIONS: dict[str, Any] = {
-    "presolve": "off",  # every solve but the first starts from the last basis
-    "simplex_strategy": 4,  # primal, since new columns and new costs leave that basis feasible
-}
+DUAL_SIMPLEX = 1
+PRIMAL_SIMPLEX = 4  # the usual choice, since new columns and new costs leave the last basis feasible
+PRIMAL_PIVOTS_PER_ROW = 3  # it can stall, and after so many the dual simplex takes over
+LEAST_PRIMAL_PIVOTS = 500
+ENDS = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
 NEGLIGIBLE = 1e-9  # a smaller coefficient, weight or gain is none
 NEW_SHEDDING_PER_PERIOD = 10  # buses at a time
 IDLE_SOLVES = 6  # a column that has been unused for longer may be dropped
@@ -63,8 +65,7 @@ class Master:
         self.model = _WithoutUnits(problem.instance, merge=False, elastic=True, left_out=range(len(reference.unit)))
         self.program = self.model.program
         self.highs = self.program.highs
-        for name, value in HIGHS_OPTIONS.items():
-            self.highs.setOptionValue(name, value)
+        self.highs.setOptionValue("presolve", "off")  # every solve but the first starts from the last basis
         self.program.set_bounds(np.r_[self.model.unserved, self.model.surplus, self.model.unheld], 0, 0)
         self.states = problem.units.states
         self._reserves = len(problem.eligible)
@@ -253,14 +254,22 @@ class Master:
 
     # Solving
 
+    def _run(self, simplex: int, pivots: int, deadline: float) -> Any:
+        self.highs.setOptionValue("simplex_strategy", simplex)
+        self.highs.setOptionValue("simplex_iteration_limit", pivots)
+        return self.program.solve(deadline - time.perf_counter())
+
     def solve(self, lowest: np.ndarray, highest: np.ndarray, seconds: float) -> bool:
         """With the coupling rows' prices held between these. Says whether it found the optimum."""
         slacks = self._slacks.ravel().astype(np.int32)
         self.highs.changeColsCost(len(slacks), slacks, np.concatenate([highest, -lowest]))
-        status = self.program.solve(seconds)
-        if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
-            self.highs.clearSolver()  # the old basis can be the trouble
-            status = self.program.solve(seconds)
+        deadline = time.perf_counter() + seconds
+        status = self._run(
+            PRIMAL_SIMPLEX, LEAST_PRIMAL_PIVOTS + PRIMAL_PIVOTS_PER_ROW * self.highs.getNumRow(), deadline
+        )
+        if status not in ENDS:
+            self.highs.passModel(self.highs.getLp())  # drops the old basis and scaling, which can be the trouble
+            status = self._run(DUAL_SIMPLEX, highspy.kHighsIInf, deadline)
         if status != highspy.HighsModelStatus.kOptimal:
             return False
         found = self.highs.getSolution()

@@ -9,14 +9,14 @@
 import numpy as np
 
 from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, new_tally
-from ucray.model.schedule import Schedule
 from ucray.program.dispatch import horizon_dispatch
 from ucray.solvers.auto.decomposition.attempt import FINE, TOLERANCE, Attempt
 from ucray.solvers.auto.decomposition.generation import Generator
 from ucray.solvers.auto.decomposition.neighbourhoods import KINDS, Evidence, drawn_units
 from ucray.solvers.auto.decomposition.polish import Polish
 from ucray.solvers.auto.decomposition.tree import Effort, Tree
-from ucray.solvers.exact.milp import Milp, MilpSearch
+from ucray.solvers.child import result_within
+from ucray.solvers.exact.milp import Milp, Task, search_in_time
 
 SMALL = 300  # unit-hours
 HIGHS_NODES = 100  # a limit on work and not on time, so that the seed fixes the result
@@ -66,9 +66,9 @@ def _dispatch_exactly(attempt: Attempt) -> None:
     """Where the master understates costs, its dispatch is not the best: with tangents, by about a part in 100,000."""
     commitment = attempt.state["best"].copy()
     if attempt.problem.understates_costs and commitment.size <= LARGEST_FOR_EXACT_DISPATCH:
-        attempt.budget.seconds_left()
+        seconds = attempt.budget.seconds_left()
         attempt.budget.spend()
-        found = horizon_dispatch(attempt.instance, commitment)
+        found = result_within(seconds, lambda: horizon_dispatch(attempt.instance, commitment))
         if found is not None:
             attempt.keep_if_verified(found.schedule(commitment))
 
@@ -81,23 +81,15 @@ def _ask_highs(attempt: Attempt, rng: np.random.Generator) -> None:
     own_tally = new_tally()
     own_tally["best"] = tally["best"]
     own_tally["seconds_left"] = attempt.budget.seconds_left()
-    own_state = {"best": attempt.state["best"].copy()}
-    search = MilpSearch(attempt.instance, Milp.Parameters(gap=FINE, merge=False), own_state, own_tally)
-    search.highs.setOptionValue("mip_max_nodes", HIGHS_NODES)
-    search.highs.setOptionValue("random_seed", int(rng.integers(2**31 - 1)))
-    ending = search.run()
-    tally["hurried"] |= ending == OUT_OF_TIME
-    values = search.best_values
-    if values is not None:
-        model = search.model
-        attempt.keep_if_verified(
-            Schedule(commitment=own_state["best"], power=model.power(values), **model.series(values))
-        )
-    tally["bound"] = max(tally["bound"], min(own_tally["bound"], tally["best"]))
-    if ending == PROVEN and tally["best"] <= own_tally["best"] + FINE * abs(tally["best"]):
+    options = {"mip_max_nodes": HIGHS_NODES, "random_seed": int(rng.integers(2**31 - 1))}
+    task = Task(attempt.instance, Milp.Parameters(gap=FINE, merge=False), options)
+    found = search_in_time(task, attempt.state["best"].copy(), own_tally)
+    tally["hurried"] |= found.tally["ended"] == OUT_OF_TIME
+    if found.schedule.power is not None:
+        attempt.keep_if_verified(found.schedule)
+    tally["bound"] = max(tally["bound"], min(found.tally["bound"], tally["best"]))
+    if found.tally["ended"] == PROVEN and tally["best"] <= found.tally["best"] + FINE * abs(tally["best"]):
         tally["ended"] = EXHAUSTED
-    if values is not None:
-        _dispatch_exactly(attempt)
 
 
 def _kicked(generator: Generator, rng: np.random.Generator) -> np.ndarray | None:

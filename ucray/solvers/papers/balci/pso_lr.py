@@ -53,12 +53,13 @@ class SwarmRelaxation(Solver):
         fitness: Literal["dual", "cost"] = parameter("dual", "The dual value, or the cost of the recovered schedule.")
 
     support = HOURLY_SEARCH
+    version = 2
     takes_warm_start = True  # as its best so far, since a particle holds prices and no schedule
     individuals = ("multipliers", "velocity", "own_best", "score")
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
-        self.relaxation = new_relaxation(self.fleet, parameters)
+        self.relaxation = new_relaxation(instance, self.fleet, parameters)
         self.settings = Settings(parameters.weights, parameters.reserve_step, parameters.fitness == "cost")
 
     def start(self, rng: np.random.Generator) -> State:

@@ -15,6 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ucray.kernels.dual.lagrangian import RESERVE, Dual, dual_value, new_dual
+from ucray.kernels.dual.ramped_lagrangian import RampedDual, new_ramped_dual, ramped_dual_value
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.jit import copy_into, helper
 from ucray.kernels.pricing.dispatch import SLACK_MW
@@ -27,6 +28,7 @@ from ucray.kernels.search.repair import (
     hold_minimum_times,
 )
 from ucray.kernels.tally import Tally, end_within_gap, evaluations_left, keep_if_best
+from ucray.model.instance import Instance
 from ucray.solvers.parameters import parameter
 
 RecoveryChoice = Literal[True, False, "merit_order", "single_hours"]
@@ -50,18 +52,19 @@ class Relaxation(NamedTuple):
     """The last dual solution, scratch space, and the choices that `evaluate` follows."""
 
     dual: Dual
+    ramped: RampedDual | None  # under ramp limits, unless units are scheduled by the criterion
     work: Recovery
     candidate: np.ndarray  # the commitment that is made from the dual solution
     recovery: int  # one of RECOVERY_CODES
     gap: float  # the run ends this close to its bound
 
 
-def new_relaxation(fleet: Fleet, parameters: RelaxationParameters) -> Relaxation:
+def new_relaxation(instance: Instance, fleet: Fleet, parameters: RelaxationParameters) -> Relaxation:
     dual = new_dual(fleet, parameters.subproblem == "criterion")
-    capped = (fleet.units["variants"] > 1).any()
-    gap = -np.inf if capped else parameters.gap  # under ramp limits a cost is only an estimate, and closes no gap
+    gap = -np.inf if fleet.capped else parameters.gap  # under ramp limits a cost is an estimate, and closes no gap
     recovery = RECOVERY_CODES[parameters.recovery]
-    return Relaxation(dual, new_recovery(fleet), np.zeros_like(dual.commitment), recovery, gap)
+    ramped = new_ramped_dual(instance) if fleet.capped and not dual.criterion else None
+    return Relaxation(dual, ramped, new_recovery(fleet), np.zeros_like(dual.commitment), recovery, gap)
 
 
 @helper
@@ -73,7 +76,9 @@ def evaluate(
     Overwrites `best` if that schedule is better. Re-solving the units is slow, so it is spent only on solutions whose
     dual value is above `value_to_beat`.
     """
-    value = dual_value(fleet, multipliers, relaxation.dual)
+    value = ramped_dual_value(relaxation.ramped, fleet, multipliers, relaxation.dual)
+    if np.isnan(value):
+        value = dual_value(fleet, multipliers, relaxation.dual)
     tally["evaluations"] += 1
     if value > tally["bound"]:
         tally["bound"] = value

@@ -11,18 +11,20 @@ The memetic algorithm, `ma`, also improves the fittest member by local search wh
 `seeded_ma` also puts the result of a short Lagrangian relaxation into the first population.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import copy_into, helper, inlined, kernel
+from ucray.kernels.jit import Switch, copy_into, helper, inlined, kernel, merged, switch
 from ucray.kernels.pricing.dispatch import Ledger, new_ledger, open_ledger
 from ucray.kernels.random_stream import below, shuffle_range, uniform
-from ucray.kernels.search.repair import hold_minimum_times, swap_by_merit
+from ucray.kernels.search.repair import hold_row, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import lowest
 from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, improves, keep_if_best, new_tally, running
+from ucray.kernels.words import rows_differ
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.solvers import parameters as common
@@ -31,6 +33,7 @@ from ucray.solvers.papers.balci.relaxation import RecoveryChoice
 from ucray.solvers.papers.valenzuela.local_search import Neighbours, new_neighbours, one_opt, two_opt
 from ucray.solvers.papers.valenzuela.population import (
     COST,
+    UNIT_VIOLATIONS,
     Penalties,
     Population,
     copy_member,
@@ -44,6 +47,8 @@ from ucray.solvers.protocol import Solver, State, bundle
 from ucray.solvers.support import HOURLY_SEARCH
 
 NOT_A_BIT = 2  # a commitment full of this differs from any other in every cell
+STALLED_TO_ADMIT = 40  # an island takes arrivals only after so many generations without a record
+STALLED_TO_RESTART = 200  # and after so many, it begins again from random members
 
 
 class Settings(NamedTuple):
@@ -54,7 +59,7 @@ class Settings(NamedTuple):
     load_penalty: float
     excess_penalty: float
     time_penalty: float  # in money, per broken minimum time in the first generation
-    memetic: bool
+    memetic: Switch
 
 
 class Run(NamedTuple):
@@ -72,6 +77,7 @@ class Work(NamedTuple):
     neighbours: Neighbours
     before: np.ndarray  # a member's commitment when it was last priced
     touched: np.ndarray  # [hour]: whether it must be priced again
+    columns: np.ndarray
     order: np.ndarray  # [member]: the child that it meets
 
 
@@ -92,7 +98,7 @@ class Genetic(Solver):
         )
 
     support = HOURLY_SEARCH
-    version = 2
+    version = 3
     takes_warm_start = True
     individuals = (*Population._fields, "score")
     memetic: ClassVar[bool] = False
@@ -100,7 +106,7 @@ class Genetic(Solver):
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
         unit_hour_cost = self.fleet.price_scale * float(self.fleet.units["p_max"].mean())
-        scaled = {"time_penalty": parameters.time_penalty * unit_hour_cost, "memetic": self.memetic}
+        scaled = {"time_penalty": parameters.time_penalty * unit_hour_cost, "memetic": switch(self.memetic)}
         self.settings = bundle(Settings, vars(parameters) | scaled)
         self.work = Work(
             offspring=new_population(np.zeros((parameters.population, *self.shape), np.uint8)),
@@ -108,6 +114,7 @@ class Genetic(Solver):
             neighbours=new_neighbours(self.fleet),
             before=np.zeros(self.shape, np.uint8),
             touched=np.zeros(instance.hours, np.uint8),
+            columns=new_columns(self.fleet),
             order=np.zeros(parameters.population, np.int64),
         )
 
@@ -123,6 +130,15 @@ class Genetic(Solver):
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         _evolve(self.fleet, self.settings, bundle(Population, state), bundle(Run, state), self.work, tally)
+
+    def immigrate(self, state: State, arrivals: Sequence[State], tally: Tally) -> None:
+        """A fitter arrival soon takes over a population, after which all islands would search the same place."""
+        if tally["stalled"] >= STALLED_TO_RESTART:
+            rng = np.random.default_rng(int(state["stream"][0]))
+            state |= self.start(rng) | {"best": state["best"]}
+            tally["stalled"] = 0
+        elif tally["stalled"] >= STALLED_TO_ADMIT:
+            super().immigrate(state, arrivals, tally)
 
     def nearest_miss(self, state: State) -> np.ndarray:
         return np.array(state["commitment"][state["score"].argmin()])
@@ -195,7 +211,8 @@ def window_crossover(stream: np.ndarray, child: np.ndarray, better: np.ndarray, 
         copy_into(child, worse)
         donor = better
     for unit in range(top, top + height):
-        copy_into(child[unit, left : left + width], donor[unit, left : left + width])
+        if rows_differ(child[unit], donor[unit]):
+            copy_into(child[unit, left : left + width], donor[unit, left : left + width])
 
 
 @helper
@@ -205,13 +222,22 @@ def mutate(stream: np.ndarray, child: np.ndarray, chance: float) -> None:
     position = -1.0  # a float, because a small chance can skip more bits than an integer holds
     if chance <= 0:
         return
+    log_of_no_flip = np.log1p(-chance)
     while True:
-        skipped = np.floor(np.log1p(-uniform(stream)) / np.log1p(-chance))
+        skipped = np.floor(np.log1p(-uniform(stream)) / log_of_no_flip)
         position += 1 + skipped
         if not position < child.size:
             return
         unit, hour = divmod(int(position), hours)
         child[unit, hour] ^= 1
+
+
+@inlined
+def repair_child(fleet: Fleet, child: np.ndarray, parents: Population, parent: int) -> None:
+    """Hold its minimum times (section 3.7). A row that kept them in the parent, and has not changed, needs nothing."""
+    for unit in range(len(child)):
+        if parents.by_unit[parent, UNIT_VIOLATIONS, unit] or rows_differ(child[unit], parents.commitment[parent, unit]):
+            hold_row(fleet, unit, child[unit])
 
 
 @inlined
@@ -221,7 +247,7 @@ def _keep_if_feasible_and_best(population: Population, member: int, run: Run, ta
         keep_if_best(tally, run.best, population.commitment[member], totals[COST])
 
 
-@inlined
+@merged
 def price_first_generation(fleet: Fleet, population: Population, run: Run, work: Work, tally: Tally) -> None:
     """Overwrite every member's accounts."""
     work.before.fill(NOT_A_BIT)
@@ -239,7 +265,7 @@ def penalties_in(settings: Settings, generation: int) -> Penalties:
     return Penalties(settings.load_penalty, settings.excess_penalty, settings.time_penalty * np.sqrt(generation))
 
 
-@helper
+@merged
 def breed(fleet: Fleet, settings: Settings, parents: Population, run: Run, work: Work, tally: Tally) -> None:
     """Overwrite `work.offspring` with one priced child for each member."""
     for index in range(len(run.score)):
@@ -251,15 +277,15 @@ def breed(fleet: Fleet, settings: Settings, parents: Population, run: Run, work:
         window_crossover(run.stream, child, parents.commitment[better], parents.commitment[worse])
         mutate(run.stream, child, settings.p_mutation)
         if uniform(run.stream) < settings.p_swap:
-            swap_by_merit(fleet, child, run.stream, settings.p_exchange)
+            swap_by_merit(fleet, child, run.stream, settings.p_exchange, work.columns)
         if uniform(run.stream) < settings.p_repair:
-            hold_minimum_times(fleet, child)
+            repair_child(fleet, child, parents, better)
         reprice(fleet, work.ledger, work.offspring, index, parents.commitment[better], work.touched)
         tally["evaluations"] += 1
         _keep_if_feasible_and_best(work.offspring, index, run, tally)
 
 
-@helper
+@merged
 def survive(population: Population, run: Run, work: Work, penalties: Penalties) -> None:
     """Each member meets one child, and the fitter stays (section 3.6, whose step 2.2 is printed inverted)."""
     shuffle_range(run.stream, work.order)
@@ -273,9 +299,11 @@ def survive(population: Population, run: Run, work: Work, penalties: Penalties) 
 
 @helper
 def search_locally(
-    fleet: Fleet, penalties: Penalties, population: Population, member: int, work: Work, tally: Tally
+    memetic: Switch, fleet: Fleet, penalties: Penalties, population: Population, member: int, work: Work, tally: Tally
 ) -> None:
     """Overwrite a member by one step of 1-opt and one of 2-opt (section 4)."""
+    if memetic is None:
+        return
     commitment = population.commitment[member]
     copy_into(work.before, commitment)
     open_ledger(fleet, work.ledger, commitment)
@@ -290,7 +318,7 @@ def _evolve(fleet: Fleet, settings: Settings, population: Population, run: Run, 
     """Go through generations until the tally says to pause. Overwrites the population, `run` and `work`."""
     while running(tally):
         begin_iteration(tally)
-        if tally["iterations"] == 1:
+        if run.record[COST] == np.inf:  # the population is new
             price_first_generation(fleet, population, run, work, tally)
         penalties = penalties_in(settings, tally["iterations"])
         for member in range(len(run.score)):  # the penalty has grown since they were last scored
@@ -302,7 +330,7 @@ def _evolve(fleet: Fleet, settings: Settings, population: Population, run: Run, 
         leader = lowest(run.score)
         if improves(run.score[leader], fitness(run.record, penalties)):
             if settings.memetic:
-                search_locally(fleet, penalties, population, leader, work, tally)
+                search_locally(settings.memetic, fleet, penalties, population, leader, work, tally)
                 run.score[leader] = fitness(population.totals[leader], penalties)
                 _keep_if_feasible_and_best(population, leader, run, tally)
             copy_into(run.record, population.totals[leader])

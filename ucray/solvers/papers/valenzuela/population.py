@@ -12,6 +12,7 @@ from ucray.kernels.fleet import Fleet, Record
 from ucray.kernels.jit import copy_into, helper, inlined
 from ucray.kernels.pricing.dispatch import Ledger, count_kinds, open_hour
 from ucray.kernels.pricing.spells import row_cost
+from ucray.kernels.words import rows_differ
 
 # The entries of a member's totals. Its account by hour has the first three.
 COST = 0
@@ -101,13 +102,10 @@ def reprice(
     for unit in range(len(commitment)):
         row = commitment[unit]
         old_row = before[unit]
-        differs = np.uint8(0)
-        for hour in range(len(row)):
-            flipped = np.uint8(row[hour] ^ old_row[hour])
-            touched[hour] |= flipped
-            differs = np.uint8(differs | flipped)
-        if differs:
-            if fleet.units[unit].variants > 1:  # a switch also moves the ramp caps of the hours around it
+        if rows_differ(row, old_row):
+            for hour in range(len(row)):
+                touched[hour] |= row[hour] ^ old_row[hour]
+            if fleet.capped and fleet.units[unit].variants > 1:  # a switch also moves the caps around it
                 touched.fill(1)
             by_unit[SWITCHING_COST, unit], by_unit[UNIT_VIOLATIONS, unit] = row_cost(fleet, unit, row)
         cost += by_unit[SWITCHING_COST, unit]

@@ -22,7 +22,7 @@ from ucray.kernels.jit import copy_into, helper, inlined, kernel
 from ucray.kernels.pricing.dispatch import Ledger, new_ledger, open_ledger
 from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.random_stream import uniform
-from ucray.kernels.search.repair import hold_minimum_times, swap_by_merit
+from ucray.kernels.search.repair import hold_minimum_times, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import lowest, move_bits
 from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, keep_if_best, running
 from ucray.model.instance import Instance
@@ -90,6 +90,7 @@ class Work(NamedTuple):
     ledger: Ledger
     trimmed: np.ndarray  # an offer
     inner: InnerSwarm
+    columns: np.ndarray
 
 
 class ProfitSwarm(Solver):
@@ -129,7 +130,12 @@ class ProfitSwarm(Solver):
             "divisors": np.ones(len(instance.units)),
         }
         self.settings = bundle(Settings, vars(parameters) | derived)
-        self.work = Work(new_ledger(self.fleet), np.zeros((PRODUCTS, *self.shape)), new_inner_swarm(self.fleet))
+        self.work = Work(
+            ledger=new_ledger(self.fleet),
+            trimmed=np.zeros((PRODUCTS, *self.shape)),
+            inner=new_inner_swarm(self.fleet),
+            columns=new_columns(self.fleet),
+        )
 
     def start(self, rng: np.random.Generator) -> State:
         particles = self.parameters.population
@@ -281,7 +287,7 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, work: Work, tally: Tall
             if tally["iterations"] > 1:  # the first iteration begins from the random start
                 move_particle(fleet, settings, swarm, particle, leader)
             if uniform(swarm.stream) < settings.p_swap:
-                swap_by_merit(fleet, commitment, swarm.stream, settings.p_exchange)
+                swap_by_merit(fleet, commitment, swarm.stream, settings.p_exchange, work.columns)
             hold_minimum_times(fleet, commitment)
             loss, squared_excess = appraise_particle(fleet, settings, swarm, work, particle, leader, sigma)
             tally["evaluations"] += 1

@@ -1,0 +1,96 @@
+"""Work that must stop on time, although it calls HiGHS, which in some phases looks at no clock for minutes.
+
+The work runs in a forked process, and reports as it goes. At the deadline that process is killed, and its last report
+stands. Where forking is not safe, the work runs in this process and has only its own time limit.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from typing import Any, NamedTuple, NoReturn, TypeVar
+
+LONGEST_SECONDS = 1e6  # a longer limit is as good as none
+Report = TypeVar("Report")
+Work = Callable[[Callable[[Report], None]], None]  # it is given the function that reports
+
+
+class _End(NamedTuple):
+    error: Exception | None
+
+
+def _exit_with_parent(parent: Connection) -> None:
+    with suppress(EOFError, OSError):
+        parent.recv()  # which never sends
+    os._exit(1)
+
+
+def _be_child(work: Work[Any], parent: Connection) -> NoReturn:
+    try:
+        threading.Thread(target=_exit_with_parent, args=[parent], daemon=True).start()
+        try:
+            work(parent.send)
+            parent.send(_End(None))
+        except Exception as error:
+            parent.send(_End(error))
+    finally:
+        os._exit(0)
+
+
+def _leave_highs_one_thread() -> None:
+    """The user's own models may have left it a pool of threads, for which a forked process would wait in vain."""
+    from ucray.program.linear_program import Program  # loads HiGHS
+
+    program = Program()
+    program.variables([True])
+    program.solve()
+
+
+def result_within(seconds: float, function: Callable[[], Report]) -> Report | None:
+    """What the function returns, or None if it takes longer."""
+
+    def work(report: Callable[[Report], None]) -> None:
+        report(function())
+
+    return last_report(work, seconds)
+
+
+def last_report(work: Work[Report], seconds: float) -> Report | None:
+    """The last that the work makes within so many seconds, if it makes any."""
+    deadline = time.perf_counter() + seconds
+    reports: list[Report] = []
+
+    def keep(report: Report) -> None:
+        reports[:] = [report]
+
+    if seconds > LONGEST_SECONDS or sys.platform != "linux":
+        work(keep)
+        return reports[0] if reports else None
+    _leave_highs_one_thread()
+    child, parent = Pipe()
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # it takes no other thread's lock
+        process = os.fork()
+    if process == 0:
+        child.close()
+        _be_child(work, parent)
+    parent.close()
+    try:
+        while child.poll(max(deadline - time.perf_counter(), 0)):
+            message = child.recv()
+            if isinstance(message, _End):
+                if message.error:
+                    raise message.error
+                break
+            keep(message)
+    except EOFError:
+        raise RuntimeError("the process that ran HiGHS has died; it may have run out of memory") from None
+    finally:
+        os.kill(process, signal.SIGKILL)
+        child.close()
+        threading.Thread(target=os.waitpid, args=[process, 0], daemon=True).start()  # freeing gigabytes takes a while
+    return reports[0] if reports else None

@@ -1,0 +1,122 @@
+"""Compiling the solvers' kernels on several cores.
+
+A solver's warm-up is cut into *parts*, each of which needs few kernels. Every process goes through the same parts, and
+passes over one whose kernel another process is compiling. The processes share nothing but the cache, so they can be
+the workers of a campaign, or *assistants* that are started just for this, with this module as their program.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from ucray.kernels.cache import cache_folder
+from ucray.kernels.jit import unless_taken, without_collecting_garbage
+from ucray.library.generate import random_instance
+from ucray.model.instance import Instance
+from ucray.solvers import BUILT_IN
+from ucray.solvers.plugins.base import Plugin, ProblemSolver
+from ucray.solvers.protocol import Solver
+from ucray.solvers.registry import find_solver, solver_class
+
+MOST_ASSISTANTS = 7  # each takes about 400 MB
+LONG_HOURS = 336  # `auto` treats such a horizon in another way
+
+
+class WarmUp(NamedTuple):
+    method: type[Solver]
+    like: Instance  # the kernels are those that such an instance needs
+
+
+def every_kind_of_instance() -> list[Instance]:
+    """Tiny instances that between them need every kernel."""
+    kinds = [random_instance(0, units=3, hours=3, profit=True)]
+    for hours in (3, LONG_HOURS):
+        plain = random_instance(0, units=3, hours=hours)
+        first, *others = plain.units
+        ramped = replace(first, ramp_down=(first.p_max - first.p_min) / 2)
+        kinds += [plain, replace(plain, units=(ramped, *others)), replace(plain, shed_price=1.0)]
+    return kinds
+
+
+def do_free_parts(warm_ups: Sequence[WarmUp]) -> None:
+    """Compile what no other process is compiling."""
+    for method, like in warm_ups:
+        parts = method.warm_up_parts(like)
+        parts.append(partial(method.warm_up, like))
+        with without_collecting_garbage():
+            for part in parts:
+                with unless_taken():
+                    part()
+
+
+def _idle_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (cores or 1) - 1
+
+
+def _start_assistant(warm_ups: Sequence[WarmUp]) -> subprocess.Popen[bytes]:
+    """Its faults go unseen, since whatever it leaves undone is done again by the process that started it."""
+    search_path = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+    environment = os.environ | {"UCRAY_CACHE": str(cache_folder().parent), "PYTHONPATH": search_path}
+    silent = subprocess.DEVNULL
+    assistant = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__], stdin=subprocess.PIPE, stdout=silent, stderr=silent, env=environment
+    )
+    assert assistant.stdin is not None
+    with suppress(OSError):
+        pickle.dump([tuple(warm_up) for warm_up in warm_ups], assistant.stdin)
+        assistant.stdin.flush()
+    return assistant
+
+
+@contextmanager
+def assisted(warm_ups: Sequence[WarmUp], most: int = MOST_ASSISTANTS) -> Iterator[None]:
+    """Let the idle cores work on these warm-ups for as long as the block lasts."""
+    assistants = []
+    try:
+        with suppress(OSError):
+            for _ in range(min(_idle_cores(), most, MOST_ASSISTANTS)):
+                assistants.append(_start_assistant(warm_ups))
+        yield
+    finally:
+        for assistant in assistants:
+            assistant.kill()
+            assistant.communicate()
+
+
+def prepare_solvers(names: Sequence[str]) -> Iterator[str]:
+    """Compile these solvers, or else all, for every kind of instance. Yields the name of each once it is ready."""
+    methods = {name: solver_class(find_solver(name)) for name in names or BUILT_IN}
+    if not names:
+        methods |= {"plug-ins of an instance": Plugin, "plug-ins of a Problem, libraries and programs": ProblemSolver}
+    kinds = every_kind_of_instance()
+    warm_ups = {name: [WarmUp(own, like) for like in kinds if own.handles(like)] for name, own in methods.items()}
+    # The class of a user's solver is made as it is loaded, and cannot be sent to another process.
+    shared = [warm_up for name in methods if name in BUILT_IN or not names for warm_up in warm_ups[name]]
+    with assisted(shared):
+        for name in methods:
+            do_free_parts(warm_ups[name])
+        for name in methods:
+            for method, like in warm_ups[name]:
+                method.warm_up(like)
+            yield name
+
+
+def _assist() -> None:
+    """The input stays open while the starting process lives, so the assistant does not outlast it."""
+    warm_ups = [WarmUp(*pair) for pair in pickle.load(sys.stdin.buffer)]
+    threading.Thread(target=do_free_parts, args=[warm_ups], daemon=True).start()
+    sys.stdin.buffer.read()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _assist()
