@@ -135,6 +135,21 @@ def odd_instance(seed, units=3, hours=4, profit=False, ramps=False):
     return ucray.Instance(name=f"odd{seed}", demand=demand, reserve=rng.uniform(0, 0.15) * demand, units=fleet, **extra)
 
 
+def with_ramps(instance):
+    """Each unit moves by at most 45% of its capacity in an hour, and starts and stops at 60%."""
+    units = []
+    for unit in instance.units:
+        hourly = 0.45 * unit.p_max
+        switching = 0.6 * unit.p_max
+        ramps = {"ramp_up": hourly, "ramp_down": hourly, "ramp_startup": switching, "ramp_shutdown": switching}
+        units.append(replace(unit, **ramps, initial_power=switching if unit.initial_hours > 0 else None))
+    return replace(instance, units=units, demand=instance.demand[:9], reserve=instance.reserve[:9])
+
+
+def by_ucjl_rules(instance):
+    return replace(instance, units=[replace(each, ramp_rules="ucjl") for each in instance.units])
+
+
 def plain_cost(instance, commitment):
     """By NumPy bisection and the verifier. Profit counts as negative cost, and a fault as infinite."""
     verdict = verify(instance, plain_dispatch(instance, commitment).schedule(commitment))

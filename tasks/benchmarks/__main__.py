@@ -9,9 +9,11 @@ from benchmarks import (
     kernels,
     peers,
     quality,
+    ramps,
     reports,
     reproduction,
     simulation,
+    time_limits,
     tuning,
 )
 from ucray.campaign.running.provenance import machine
@@ -20,9 +22,10 @@ from ucray.campaign.running.provenance import machine
 USUAL = [quality.large, peers.peers, kernels.pricing, kernels.criterion, quality.solvers, quality.race]
 USUAL += [campaigns.startup, campaigns.workers, campaigns.islands, campaigns.overhead, campaigns.scale]
 USUAL += [feeding.feeding, contest.objective, reports.reports, imports.imports]
-LONG = [quality.optima, quality.proofs, quality.unseen, quality.pglib, quality.pglib_race, tuning.tuner]
+LONG = [quality.optima, quality.proofs, quality.unseen, tuning.tuner]
 LONG += [simulation.simulation, reproduction.papers, contest.libraries, contest.league]
 LONG += [grids.small_grids, grids.large_grids]
+LONG += [ramps.tight_ramps, ramps.pglib, ramps.pglib_race, ramps.dispatches, time_limits.time_limits]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *LONG)}
 
 names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]

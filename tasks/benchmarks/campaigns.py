@@ -117,10 +117,9 @@ def startup() -> Iterator[str]:
         yield f"{ray:.1f} s with Ray, {inline:.1f} s inline"
         for solver in ("ga", "auto"):
             with environment({"UCRAY_CACHE": f"{out}/{solver}"}):
-                cold, warm = (
-                    command("solve", "instance=wood4", f"solver={solver}", "solver.iterations=50")[0] for _ in "12"
-                )
-            yield f"{solver}: {cold:.0f} s the first time, then {warm:.1f} s"
+                words = ("solve", "instance=kazarlis100", f"solver={solver}", "time_limit=2")
+                cold, warm = (command(*words)[0] for _ in range(2))
+            yield f"{solver} for 2 s: {cold:.1f} s the first time and then {warm:.1f} s, a ratio of {cold / warm:.1f}"
 
 
 def scale() -> Iterator[str]:

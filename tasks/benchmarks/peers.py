@@ -16,11 +16,9 @@ import numpy as np
 import ucray
 from benchmarks.plain_numpy import PlainFitness
 from ucray.analysis.table import fixed
-from ucray.campaign.planning.cell import Islands
 
 SECONDS = {"kazarlis10": 2, "kazarlis100": 5}
 SEEDS, POPULATION, EPOCH, HALVINGS = 3, 50, 20, 16
-LONG_EPOCH = 500  # a run's `seconds` leaves out the pauses between epochs, so for equal time these are kept few
 
 
 class Outcome(NamedTuple):
@@ -118,10 +116,9 @@ def by_pygmo(name: str, with_ucray: bool, seed: int) -> Outcome:
     return Outcome(evaluations / seconds, _gap(name, with_ucray, best[np.newaxis]))
 
 
-def by_ucray(name: str, solver: str, islands: int, interval: int = LONG_EPOCH) -> list[Outcome]:
+def by_ucray(name: str, solver: str, islands: int) -> list[Outcome]:
     """One run at a time, so that two islands have both cores."""
     keys = {"instance": name, "solver": solver, "islands.count": islands, "time_limit": SECONDS[name]}
-    keys["islands.interval"] = interval
     with tempfile.TemporaryDirectory() as out:
         for seeds in range(1, SEEDS + 1):
             results = ucray.run(keys, seeds=seeds, executor="ray" if islands > 1 else "inline", out=out)
@@ -147,5 +144,4 @@ def peers() -> Iterator[str]:
             yield _line("ga" + ", two islands" * (islands > 1), ours)
             for fitness, with_ucray in (("NumPy", False), ("ucray's repair", True)):
                 yield _line(f"{library} with {fitness}", [peer(name, with_ucray, seed) for seed in range(SEEDS)], ours)
-        yield _line("ga, two islands at the default interval", by_ucray(name, "ga", 2, Islands.interval))
         yield _line("auto", by_ucray(name, "auto", 1))

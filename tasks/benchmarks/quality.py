@@ -1,11 +1,9 @@
 """How close `auto` comes, and how soon. Each run has one core to itself."""
 
-import os
 import resource
 import statistics
 import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import ucray
@@ -19,13 +17,6 @@ from ucray.solvers.registry import find_solver
 UNSEEN = (
     "9001-8x168 9002-12x24 9003-20x96 9004-30x48 9005-40x48 9006-55x72 9007-75x24 9008-100x168 9009-125x48 9010-150x24"
 )
-PGLIB_SECONDS = {"ca": 20, "ferc": 60, "rts_gmlc": 30}
-# Lower bounds from HiGHS and CBC runs, published in github.com/oQaris/uc.
-PGLIB_BOUNDS = {
-    "ca": {"2014-09-01_reserves_3": 48401.50, "2015-03-01_reserves_1": 31804.93, "Scenario400_reserves_5": 33871.40},
-    "ferc": {"2015-01-01_lw": 84785289.27, "2015-04-01_hw": 20953660.87, "2015-07-01_hw": 55084415.75},
-    "rts_gmlc": {"2020-01-27": 1226549.14, "2020-07-06": 3722378.32, "2020-10-27": 1783950.08},
-}
 
 
 def once(source: Any, solver: str, seconds: float | None, seed: int = 0, **params: Any) -> dict[str, Any]:
@@ -44,7 +35,7 @@ def reached(row: dict[str, Any], target: float) -> float:
     return next((seconds for seconds, cost in points if cost is not None and cost <= target), float("inf"))
 
 
-def _against(ours: float, theirs: float, limit: float) -> str:
+def against(ours: float, theirs: float, limit: float) -> str:
     if theirs > limit:
         return f"not within {limit} s, over {limit / ours:.0f} times as long"
     return f"{theirs:.1f} s, {theirs / ours:.0f} times as long"
@@ -68,7 +59,7 @@ def race() -> Iterator[str]:
         for merge in merges:
             yield (
                 f"  milp, merge={merge}: "
-                f"{_against(ours, reached(once(name, 'milp', 30, merge=merge, gap=1e-4), target), 30)}"
+                f"{against(ours, reached(once(name, 'milp', 30, merge=merge, gap=1e-4), target), 30)}"
             )
 
 
@@ -111,27 +102,3 @@ def unseen() -> Iterator[str]:
     )
     for ours, theirs in zip(auto, milp, strict=True):
         yield f"{ours['instance']}: median {100 * (ours['median'] / theirs['best'] - 1):+.4f}% against milp"
-
-
-def _library(family: str) -> list[Path]:
-    return [Path(os.environ.get("PGLIB_UC", "pglib-uc"), family, f"{name}.json") for name in PGLIB_BOUNDS[family]]
-
-
-def pglib() -> Iterator[str]:
-    """auto on nine files of pglib-uc, in the folder that PGLIB_UC names, against their published bounds."""
-    for family, seconds in PGLIB_SECONDS.items():
-        for row in summary({"instance": _library(family)}, "solver=auto", f"time_limit={seconds}", "seeds=1"):
-            cost, bound = (100 * (row[key] / PGLIB_BOUNDS[family][row["instance"]] - 1) for key in ("best", "bound"))
-            yield f"{family}/{row['instance']}: {cost:+.3f}% in {row['seconds']:.1f} s; its own bound {bound:+.2f}%"
-
-
-def pglib_race() -> Iterator[str]:
-    """Time until auto and milp are within 0.5% of the published bound, on each family's first file."""
-    for family, seconds in PGLIB_SECONDS.items():
-        path = _library(family)[0]
-        target = 1.005 * PGLIB_BOUNDS[family][path.stem]
-        ours, theirs = (
-            reached(once(path, "auto", seconds), target),
-            reached(once(path, "milp", seconds, gap=1e-3), target),
-        )
-        yield f"{family}/{path.stem}: auto {ours:.1f} s; milp {_against(ours, theirs, seconds)}"

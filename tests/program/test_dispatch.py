@@ -1,11 +1,13 @@
 """The model with its commitment fixed, against the two dispatches that are written by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from support import odd_instance, with_stops_and_emissions
+from support import by_ucjl_rules, odd_instance, with_stops_and_emissions
 
 import ucray
-from ucray.program.dispatch import model_dispatch
+from ucray.program.dispatch import WarmDispatch, horizon_dispatch, model_dispatch
 from ucray.verify.plain_dispatch import plain_dispatch
 from ucray.verify.verifier import verify
 
@@ -27,3 +29,32 @@ def test_the_model_dispatches_as_bisection_and_the_presolved_ramps_do(kind):
             assert not verdict.faults and verdict.objective == pytest.approx(expected.objective, rel=1e-7, abs=1e-3)
             feasible += 1
     assert feasible > 20
+
+
+def cost_of(instance, commitment, found):
+    return verify(instance, found.schedule(commitment)).objective if found and found.feasible else None
+
+
+@pytest.mark.parametrize("kind", ["ramps", "ucjl", "shedding", "battery"])
+def test_the_presolved_and_the_warm_dispatch_cost_what_the_model_does(kind):
+    feasible = 0
+    for seed in range(14):
+        instance = odd_instance(seed, 4, 5, ramps=True)
+        instance = instance if kind == "ramps" else by_ucjl_rules(instance)
+        if kind == "shedding":
+            instance = replace(instance, shed_price=[14, 300][seed % 2])
+        if kind == "battery":
+            battery = ucray.Storage(name="B", level_max=40, charge_max=20, discharge_max=20, charge_efficiency=0.9)
+            instance = replace(instance, storage=[battery])
+        warm = WarmDispatch(instance)
+        for number, chances in enumerate(np.random.default_rng(seed).random((3, 4, 5))):
+            commitment = (chances < 0.6).astype(np.uint8)
+            if number or kind == "ramps":  # the first may break a minimum time
+                ucray.repair(ucray.pricer(instance), commitment)
+            expected = cost_of(instance, commitment, model_dispatch(instance, commitment))
+            price = warm.price(commitment)
+            by_warm = price.cost if price and price.missed.max() < 1e-6 else None
+            by_presolved = cost_of(instance, commitment, horizon_dispatch(instance, commitment))
+            assert [by_warm, by_presolved] == [expected and pytest.approx(expected, rel=1e-6)] * 2, seed
+            feasible += expected is not None
+    assert feasible > 5

@@ -10,6 +10,7 @@ from support import stored
 import ucray
 from ucray.results.checkpoints import read_checkpoint
 from ucray.results.folder import Folder
+from ucray.solvers.papers.balci.lr import Subgradient
 
 V1 = Path(__file__).with_name("v1")
 
@@ -85,7 +86,20 @@ def test_only_a_corrected_solvers_runs_are_done_again(cli):
     assert {cell["solver"]: cell["left"] for cell in cells} == {"priority_list": 0, "ga": 1}
     cli("run", "instance=wood4", "solver=ga", "seeds=1", "executor=inline", "out=campaign")
     report = cli("report", "campaign", "instance=wood4")[0]
-    assert "ga@1" in report and "ga@2" in report
+    assert "ga@1" in report and "ga@3" in report
+
+
+def test_a_revised_method_runs_again_only_where_it_was_revised(cli, monkeypatch):
+    keys = ("instance=wood4,ramped.json", "solver=lr", "solver.iterations=5", "seeds=1", "executor=inline", "out=lr")
+    with monkeypatch.context() as before:
+        before.setattr(Subgradient, "is_revised_for", lambda instance: False)
+        cli("run", *keys)
+    assert "lr@" not in cli("report", "lr")[0]
+    cli("run", *keys)
+    assert sorted(row["solver_version"] for row in stored("lr")) == ["1", "1", "1+r"]
+    report = cli("report", "lr")[0]
+    assert report.count("lr@1+r (newest) ") >= 2 and "lr@1 " in report
+    assert len(ucray.open_results("lr", newest=True)) == 2
 
 
 def test_a_tuning_can_be_extended_and_its_winner_run(cli):

@@ -7,12 +7,11 @@ version, or adding a case, write the file again:
 """
 
 import json
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import pytest
-from support import one_run
+from support import one_run, with_ramps
 
 import ucray
 from ucray.model.instance import digest
@@ -39,17 +38,6 @@ READINGS = [
     ("ipso", {"fitness": "dispatch"}),
     ("ipso", {"fitness": "nested", "finish": "trim", "iterations": 20}),
 ]
-
-
-def with_ramps(instance):
-    """Each unit moves by at most 45% of its capacity in an hour, and starts and stops at 60%."""
-    units = []
-    for unit in instance.units:
-        hourly = 0.45 * unit.p_max
-        switching = 0.6 * unit.p_max
-        ramps = {"ramp_up": hourly, "ramp_down": hourly, "ramp_startup": switching, "ramp_shutdown": switching}
-        units.append(replace(unit, **ramps, initial_power=switching if unit.initial_hours > 0 else None))
-    return replace(instance, units=units, demand=instance.demand[:9], reserve=instance.reserve[:9])
 
 
 @cache

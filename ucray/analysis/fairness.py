@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ucray.solvers import BUILT_IN
-from ucray.solvers.budget_mark import went_uncounted
+from ucray.solvers.version_marks import went_uncounted
 
 # A run ends with the step in which its time runs out, so it may be late by this share of the limit plus these seconds.
 LATE_SHARE = 0.1

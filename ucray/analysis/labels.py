@@ -7,7 +7,7 @@ from typing import Any
 from ucray.analysis.groups import Group, by_method, by_subject, setting_text
 from ucray.analysis.versions import NEWEST, Ages, versioned_name
 from ucray.errors import InputError, brief, label, unknown
-from ucray.solvers.budget_mark import MARK, predates_mark
+from ucray.solvers.version_marks import BUDGET_MARK, REVISION_MARK, predates_mark, unmarked
 
 # These keys say what a run had to work with, and may differ from one instance to the next within one method.
 TERMS = ("time_limit", "max_evaluations", "warm_start")
@@ -23,11 +23,19 @@ def name_versions(groups: Sequence[Group], ages: Ages) -> None:
     for group in groups:
         by_solver[group.solver].append(group)
     for solver, rows in by_solver.items():
-        # The mark alone makes no other version, unless there are also runs with a budget from before it.
-        marks_differ = any(group.version.endswith(MARK) for group in rows) and any(map(_predates_mark, rows))
-        for group in rows:
-            group.age = (ages[solver, group.version.removesuffix(MARK)], not (marks_differ and _predates_mark(group)))
-            group.versioned_name = versioned_name(solver, group.version, with_mark=marks_differ)
+        # A mark alone makes no other version, unless there are also runs of its kind from before it.
+        has_budget_mark = any(group.version.endswith(BUDGET_MARK) for group in rows)
+        budgets_differ = has_budget_mark and any(map(_predates_mark, rows))
+        revised = {group.subject.id for group in rows if REVISION_MARK in group.version}
+        outdated = [group.subject.id in revised and REVISION_MARK not in group.version for group in rows]
+        for group, is_outdated in zip(rows, outdated, strict=True):
+            keeps_budget = not (budgets_differ and _predates_mark(group))
+            group.age = (ages[solver, unmarked(group.version)], not is_outdated, keeps_budget)
+            group.versioned_name = versioned_name(solver, group.version)
+            if any(outdated) and not is_outdated:
+                group.versioned_name += REVISION_MARK
+            if budgets_differ and group.version.endswith(BUDGET_MARK):
+                group.versioned_name += BUDGET_MARK
         newest = max(group.age for group in rows)
         several = len({group.versioned_name for group in rows}) > 1
         for group in rows:

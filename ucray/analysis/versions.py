@@ -10,7 +10,7 @@ import pyarrow as pa
 from ucray.analysis.subjects import ID_CHARACTERS_SHOWN
 from ucray.results.folder import Folder
 from ucray.solvers import BUILT_IN, LIBRARIES
-from ucray.solvers.budget_mark import MARK
+from ucray.solvers.version_marks import unmarked
 
 NEWEST = " (newest)"  # follows the name of a solver's newest version, if a report has several
 
@@ -31,7 +31,7 @@ def ages_of(runs_by_folder: Sequence[tuple[Folder, pa.Table]]) -> Ages:
             zip(runs["solver"].to_pylist(), runs["solver_version"].to_pylist(), strict=True)
         )
         for place, (solver, stored_version) in enumerate(in_stored_order):
-            version = stored_version.removesuffix(MARK)
+            version = unmarked(stored_version)
             if _is_numbered(solver):
                 age: Any = [int(number) for number in re.findall(r"\d+", version)]
             else:  # the first release noted no time, but stored its runs in order
@@ -40,8 +40,7 @@ def ages_of(runs_by_folder: Sequence[tuple[Folder, pa.Table]]) -> Ages:
     return {key: min(own_ages) for key, own_ages in ages.items()}
 
 
-def versioned_name(solver: str, version: str, with_mark: bool = False) -> str:
-    """Such as `mine:search@1d179d`."""
-    plain = version.removesuffix(MARK)
-    short = plain if _is_numbered(solver) else plain[:ID_CHARACTERS_SHOWN]
-    return f"{solver}@{short}{MARK if with_mark and plain != version else ''}"
+def versioned_name(solver: str, version: str) -> str:
+    """Such as `mine:search@1d179d`, without any mark."""
+    plain = unmarked(version)
+    return f"{solver}@{plain if _is_numbered(solver) else plain[:ID_CHARACTERS_SHOWN]}"

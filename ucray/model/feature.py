@@ -107,8 +107,8 @@ class Feature:
         """What it adds to a schedule, by the schedule's field, from a solution of the model."""
         return {}
 
-    def presolved_dispatch(self, instance: Instance, commitment: np.ndarray) -> Dispatch | None:
-        """A quicker way to the model's dispatch, for an instance where no other feature joins the hours."""
+    def presolved_dispatch(self, instance: Instance, commitment: np.ndarray, others: set[str]) -> Dispatch | None:
+        """A quicker way to the model's dispatch, if it knows these other features that join the hours."""
         return None
 
     # The verifier. These use nothing from the two groups above but the instance's needs

@@ -131,10 +131,11 @@ def model_dispatch(instance: Instance, commitment: np.ndarray) -> Dispatch | Non
 
 
 def horizon_dispatch(instance: Instance, commitment: np.ndarray) -> Dispatch | None:
-    """As `model_dispatch`, by a feature's own quicker way if it alone joins the hours."""
+    """As `model_dispatch`, by a feature's own quicker way if there is one."""
     joining = [feature for feature in features_of(instance) if not feature.keeps_hours_apart]
-    if len(joining) == 1:
-        found = joining[0].presolved_dispatch(instance.per_period, commitment)
+    for feature in joining:
+        others = {other.name for other in joining if other is not feature}
+        found = feature.presolved_dispatch(instance.per_period, commitment, others)
         if found is not None:
             return found
     return model_dispatch(instance, commitment)

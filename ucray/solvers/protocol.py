@@ -105,6 +105,11 @@ class Solver:
         return self.ends_with_a_dispatch
 
     @classmethod
+    def is_revised_for(cls, instance: Instance) -> bool:
+        """Whether its results on such an instance have changed, although its version has not."""
+        return False
+
+    @classmethod
     def handles(cls, instance: Instance) -> bool:
         return all(map(cls.support_for, instance.features)) and bool(instance.market or cls.minimises_cost)
 

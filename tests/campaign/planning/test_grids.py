@@ -111,15 +111,24 @@ def test_migrants_arrive_and_checkpoints_change_nothing(solver, tmp_path):
     )
 
 
-def test_a_migrant_replaces_the_worst_member():
+def test_a_ga_island_takes_a_migrant_once_it_stalls_and_later_begins_again():
     solver, rng = Genetic(ucray.load_instance("kazarlis10"), Genetic.Parameters()), np.random.default_rng(0)
-    (ahead, behind), tally = (solver.start(rng), solver.start(rng)), new_tally()
+    ahead, behind = solver.start(rng), solver.start(rng)
     for state, generations in ((ahead, 50), (behind, 1)):
         (tally := new_tally())["iteration_limit"] = generations
         solver.advance(state, rng, tally)
     worst = behind["score"].argmax()
-    solver.immigrate(behind, [solver.emigrate(ahead, 1)], tally)
-    assert np.array_equal(behind["commitment"][worst], ahead["commitment"][ahead["score"].argmin()])
+    for stalled, arrives in ((39, False), (40, True)):
+        tally["stalled"] = stalled
+        solver.immigrate(behind, [solver.emigrate(ahead, 1)], tally)
+        assert np.array_equal(behind["commitment"][worst], ahead["commitment"][ahead["score"].argmin()]) == arrives
+
+    best, fittest = ahead["best"].copy(), ahead["score"].min()
+    tally["stalled"], tally["iteration_limit"], tally["best"] = 200, 2, fittest
+    solver.immigrate(ahead, [solver.emigrate(behind, 1)], tally)
+    solver.advance(ahead, rng, tally)
+    assert ahead["score"].min() > 1.1 * fittest and np.array_equal(ahead["best"], best)
+    assert tally["evaluations"] == 4 * 50  # the new members were priced
 
 
 def test_limits_and_what_stopped_a_run():
@@ -134,6 +143,7 @@ def test_limits_and_what_stopped_a_run():
 def test_a_run_that_the_clock_hurried_says_so(islands, monkeypatch):
     instance = next(each for seed in range(20) if (each := odd_instance(seed, 5, 12, ramps=True)).hours_are_joined)
     settings = {"time_limit": 600, "islands.count": islands}
+    monkeypatch.setattr("ucray.solvers.auto.solver.LONGEST_DECOMPOSED", 0)
     calm = one_run("auto", instance, settings=settings, iterations=150, gap=0)
     monkeypatch.setattr(RampSearch, "dispatch_seconds", property(lambda _: 1e6, lambda *_: None), raising=False)
     hurried = one_run("auto", instance, settings=settings, iterations=150, gap=0)

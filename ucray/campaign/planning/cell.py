@@ -9,9 +9,9 @@ from ucray.campaign.planning.warm_start import WarmStart
 from ucray.errors import unknown, whole
 from ucray.model.instance import digest
 from ucray.results.schema import Row
-from ucray.solvers.budget_mark import run_version
 from ucray.solvers.later_parameters import as_stored
 from ucray.solvers.registry import SolverSpec
+from ucray.solvers.version_marks import run_version
 
 TOPOLOGIES = ("ring", "full", "none")  # an island hears from the one before it, from all others, or from none
 MAX_ISLANDS = 1024  # the most that one run may have
@@ -54,6 +54,7 @@ class Cell:
     time_limit: float | None
     max_evaluations: int | None
     warm_start: WarmStart | None = None
+    is_revised: bool = False  # whether the solver was revised for such an instance
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -72,7 +73,7 @@ class Cell:
 
     @property
     def solver_version(self) -> str:
-        return run_version(self.solver.name, self.solver.version, self.max_evaluations)
+        return run_version(self.solver.name, self.solver.version, self.is_revised, self.max_evaluations)
 
     @cached_property
     def id(self) -> str:

@@ -121,6 +121,7 @@ def make_cell(instance: Instance, spec: SolverSpec, params: Mapping[str, Any], s
         time_limit=time_limit,
         max_evaluations=max_evaluations,
         warm_start=warm_start,
+        is_revised=solver.is_revised_for(instance),
     )
 
 

@@ -110,9 +110,17 @@ class RampLimits(Feature):
         elif ramps_of(block.unit).bind:
             add_ramp_rows(model, block)
 
-    def presolved_dispatch(self, instance: Instance, commitment: np.ndarray) -> Dispatch:
-        from ucray.features.ramps.dispatch import ramp_dispatch  # loads HiGHS
+    def presolved_dispatch(self, instance: Instance, commitment: np.ndarray, others: set[str]) -> Dispatch | None:
+        from ucray.features.ramps.dispatch import keeps_switching_rules, ramp_dispatch  # loads HiGHS
 
+        if others:
+            is_known = others <= {UcjlRampRules.name, "shedding"} and len(instance.load_buses) == 1
+            if (
+                not is_known
+                or any(map(is_irregular, instance.units))
+                or not keeps_switching_rules(instance, commitment)
+            ):
+                return None
         return ramp_dispatch(instance, commitment)
 
     def prepare_audit(self, audit: Audit) -> None:

@@ -2,7 +2,7 @@
 
 The searches dispatch many commitments, and most of the full model is idle once the commitment is fixed. Here the
 limits are first carried along each spell, which gives every output its own range. Rows are then written only for the
-hours where a limit can still bind. A test holds the result to that of the full model.
+hours where a limit can still bind. A test holds the result to that of the full model. It can also shed load.
 
 Arrays are [hour, unit], in MW above each unit's minimum.
 """
@@ -16,6 +16,7 @@ import numpy as np
 from ucray.features.ramps.limits import ROUNDING_MW, Ramps, ramps_of
 from ucray.model.cost_curve import CostCurve, cost_curves
 from ucray.model.instance import Instance
+from ucray.model.switching import switching
 from ucray.program.dispatch import Dispatch
 from ucray.program.formulation import SHORTAGE_PRICE, UNHELD_RESERVE_SHARE
 from ucray.program.linear_program import Program
@@ -51,7 +52,8 @@ def _reach(instance: Instance, ramps: Ramps, on: np.ndarray) -> Reach:
     low = high = ramps.initial
     for hour in range(len(on)):
         low = on[hour] * np.maximum(low - ramps.down, 0)
-        high = on[hour] * np.where(was_on, np.minimum(high + ramps.up, ramps.span), ramps.first)
+        after_start = ramps.first if hour else ramps.opening
+        high = on[hour] * np.where(was_on, np.minimum(high + ramps.up, ramps.span), after_start)
         least[hour] = low
         with_reserve[hour] = high
         was_on = on[hour]
@@ -60,7 +62,8 @@ def _reach(instance: Instance, ramps: Ramps, on: np.ndarray) -> Reach:
     most = np.zeros(on.shape)
     most[-1] = np.minimum(with_reserve[-1], ramps.span)
     for hour in reversed(range(len(on) - 1)):
-        most[hour] = np.minimum(with_reserve[hour], most[hour + 1] + ramps.down)
+        before_next = np.where(stops_next[hour], ramps.last_output, most[hour + 1] + ramps.down)
+        most[hour] = np.minimum(with_reserve[hour], before_next)
     return Reach(np.minimum(least, most), most, with_reserve)
 
 
@@ -124,14 +127,19 @@ def _solve(instance: Instance, ramps: Ramps, on: np.ndarray, reach: Reach, piece
     _limit_falls(program, ramps, reach, running, output)
 
     every_hour = np.ones(instance.hours, bool)
-    shortage_price = SHORTAGE_PRICE * max(np.abs(pieces.prices).max(initial=0) / scale, 1)
+    dearest = max(np.abs(pieces.prices).max(initial=0), *(instance.shed_price or ()), scale)
+    shortage_price = SHORTAGE_PRICE * dearest / scale
     unserved = program.variables(every_hour, cost=shortage_price)
     surplus = program.variables(every_hour, cost=shortage_price)
     unheld = program.variables(every_hour, cost=shortage_price * UNHELD_RESERVE_SHARE)
     minimum = on * np.array([unit.p_min for unit in instance.units])
     floor = (minimum + reach.least).sum(axis=1)
     needs = instance.needs
-    balance = program.constrain([(output, 1), (unserved, 1), (surplus, -1)], needs.least - floor, needs.most - floor)
+    shed_price = np.array(instance.shed_price or np.inf)
+    sheddable = np.maximum(instance.demand, 0) * (instance.shed_price is not None)
+    shed = program.variables(sheddable > 0, 0, sheddable, shed_price / scale)
+    supply = [(output, 1), (shed, 1), (unserved, 1), (surplus, -1)]
+    balance = program.constrain(supply, needs.least - floor, needs.most - floor)
     # A unit without a reserve variable holds all that its output leaves of its range.
     free_range = ((reach.most_with_reserve - reach.least) * ~limited).sum(axis=1)
     held = [(output, -1.0 * ~limited[..., np.newaxis]), (reserve, 1), (unheld, 1)]
@@ -142,13 +150,29 @@ def _solve(instance: Instance, ramps: Ramps, on: np.ndarray, reach: Reach, piece
         raise RuntimeError(f"HiGHS could not dispatch the commitment: {program.highs.modelStatusToString(status)}")
     values = program.values()
     power = minimum + np.clip(reach.least + values[output].sum(axis=2), reach.least, reach.most)
+    series = {}
+    if instance.shed_price is not None:
+        (bus,) = instance.load_buses
+        series["shed"] = {bus.name: values[shed]} if values[shed].max() > ROUNDING_MW else {}
     return Dispatch(
         power=power.T.copy(),
-        series={},
+        series=series,
         short=values[unserved] + values[unheld],
         surplus=values[surplus],
-        price=scale * program.duals()[balance],
+        price=np.minimum(scale * program.duals()[balance], shed_price),
+        paid_short=values[shed],
     )
+
+
+def keeps_switching_rules(instance: Instance, commitment: np.ndarray) -> bool:
+    """The full model checks these, and `ramp_dispatch` takes them for granted."""
+    for unit, row in zip(instance.units, commitment, strict=True):
+        rules = switching(instance, unit)
+        switches = np.flatnonzero(np.diff(row.astype(int), prepend=int(rules.was_on)))
+        minimum_times = np.where(row[switches], rules.min_down, rules.min_up)
+        if np.any(np.diff(switches, prepend=rules.since) < minimum_times) or not row[: rules.on_until].all():
+            return False
+    return True
 
 
 def ramp_dispatch(instance: Instance, commitment: np.ndarray) -> Dispatch:

@@ -25,7 +25,6 @@ from ucray.kernels.dual.lagrangian import RESERVE, Dual, value_hours
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.jit import inlined, kernel, merged
 from ucray.kernels.pricing.dispatch import Ledger, exchange, open_ledger, penalised, settle, take_back
-from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.random_stream import below, uniform
 from ucray.kernels.search.moves import (
     Move,
@@ -39,7 +38,6 @@ from ucray.kernels.search.moves import (
 )
 
 STAGE_MOVES_PER_HOUR = 16  # the temperature and the penalties change after so many moves per hour of the window
-TAIL_TRIES_PER_HOUR = 4  # after each stage
 SURCHARGE_GROWTH = 1.1  # the factor on an hour's surcharge after a stage that leaves the hour short
 SURCHARGE_DECAY = 0.97  # the factor after any other stage
 MOST_SURCHARGE = 1e4  # in multiples of the fleet's typical price; keeps an hour that is always short from overflowing
@@ -122,10 +120,6 @@ def anneal(fleet: Fleet, work: Annealing, dual: Dual, cooling: CoolingSchedule, 
             if _dispatch_within(fleet, work, dual, flip_count, allowed_rise - units_change):
                 _make_move(fleet, work, commitment, flip_count)
         moves_done += stage_moves
-        if not fleet.capped:
-            for _ in range(TAIL_TRIES_PER_HOUR * window_hours):
-                hour = cooling.first + below(stream, window_hours)
-                _exchange_tails(fleet, work.spells, guide.picks[hour], chain, hour, temperature)
         _adapt_penalties(fleet, work, chain.surcharge, cooling.least_surcharge)
 
 
@@ -216,40 +210,6 @@ def _make_move(fleet: Fleet, work: Annealing, commitment: np.ndarray, flip_count
         row = commitment[flip.unit]
         toggle(row, flip.first, flip.end)
         index_spells(fleet, work.spells, flip.unit, row)
-
-
-@inlined
-def _swap_from(row: np.ndarray, other_row: np.ndarray, first: int) -> None:
-    for hour in range(first, len(row)):
-        row[hour], other_row[hour] = other_row[hour], row[hour]
-
-
-@merged
-def _exchange_tails(
-    fleet: Fleet, spells: Spells, picks: np.ndarray, chain: Chain, hour: int, temperature: float
-) -> None:
-    """Draw two units. If they are identical, let them swap their rows from this hour on, by the Metropolis rule.
-
-    No hour's dispatch changes. But the spells are joined in another way, which opens moves that minimum times forbade.
-    """
-    unit = picks[below(chain.stream, len(picks))]
-    other = picks[below(chain.stream, len(picks))]
-    if unit == other or fleet.units[unit].twin != fleet.units[other].twin:
-        return
-    rise = 0.0
-    violations = 0
-    for sign in (-1, 1):  # before the swap, and after it
-        if sign > 0:
-            _swap_from(chain.commitment[unit], chain.commitment[other], hour)
-        for member in (unit, other):
-            cost, broken = row_cost(fleet, member, chain.commitment[member])
-            rise += sign * cost
-            violations += broken
-    if violations or rise > -temperature * np.log1p(-uniform(chain.stream)):
-        _swap_from(chain.commitment[unit], chain.commitment[other], hour)
-        return
-    for member in (unit, other):
-        index_spells(fleet, spells, member, chain.commitment[member])
 
 
 @inlined

@@ -48,7 +48,6 @@ class Auto(Solver):
 
     support = PRICED_BY_KERNELS | {"market": Support.EXACT, "ramps": Support.EXACT}
     support |= dict.fromkeys(ONLY_IN_THE_MODEL, Support.EXACT)
-    version = 2
     takes_warm_start = True
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
@@ -61,7 +60,11 @@ class Auto(Solver):
             return
         self.ramp_search = RampSearch(instance) if "ramps" in instance.features else None
         self.search = self.ramp_search.search if self.ramp_search else HourlySearch(self.fleet)
-        self.has_windows = windows.suits(self.fleet)
+        self.has_windows = windows.suits(instance)
+
+    @classmethod
+    def is_revised_for(cls, instance: Instance) -> bool:
+        return _is_decomposed(instance) or windows.suits(instance)
 
     @classmethod
     def warm_up(cls, like: Instance) -> None:

@@ -4,11 +4,13 @@ Which units cover the reserve is a knapsack problem, and its best answer can dif
 once. No small move leads there. But with identical units merged, the integer program of half a day is small.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from ucray.kernels.fleet import Fleet
 from ucray.kernels.tally import OUT_OF_TIME, Tally, improves, new_tally
 from ucray.model.instance import Instance
+from ucray.model.merit_order import twins
 from ucray.solvers.auto.hourly_search import has_champion, rounds_have_begun
 from ucray.solvers.protocol import State
 
@@ -25,9 +27,12 @@ HIGHS_OPTIONS = {
 }
 
 
-def suits(fleet: Fleet) -> bool:
-    blocks = len(np.unique(fleet.units["twin"]))
-    return LEAST_COPIES * blocks <= len(fleet.units) and blocks * len(fleet.hours) <= MOST_BLOCK_HOURS
+@lru_cache(maxsize=64)  # a grid asks once for each of its cells
+def suits(instance: Instance) -> bool:
+    if instance.hours_are_joined:
+        return False
+    blocks = len(set(twins(instance)))
+    return LEAST_COPIES * blocks <= len(instance.units) and blocks * instance.hours <= MOST_BLOCK_HOURS
 
 
 def is_due(state: State) -> bool:

@@ -33,6 +33,7 @@ from ucray.solvers.child import last_report
 from ucray.solvers.complete import dispatched, verified_cost
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Milestone, Solver, State
+from ucray.solvers.stored_dispatch import store_dispatch, stored_schedule
 from ucray.solvers.support import Support
 
 Status = highspy.HighsModelStatus
@@ -67,13 +68,14 @@ class Milp(Solver):
         tally["iterations"] = 1
         state["best"] = found.schedule.commitment
         state["milestones"] = np.array(found.milestones)
-        self._schedule = found.schedule  # it works in one step, so no checkpoint comes before `best`
+        if found.schedule.power is not None:
+            store_dispatch(state, found.schedule)
 
     def best(self, state: State) -> Schedule:
         """If the time ran out before the last dispatch, HiGHS's own outputs do, unless the verifier faults them."""
-        if self._schedule.power is None or verified_cost(self.instance, self._schedule) < np.inf:
-            return self._schedule
-        found = horizon_dispatch(self.instance, state["best"])
+        if "best_power" in state and verified_cost(self.instance, stored_schedule(state)) < np.inf:
+            return stored_schedule(state)
+        found = horizon_dispatch(self.instance, state["best"]) if self.instance.hours_are_joined else None
         return found.schedule(state["best"]) if found and found.feasible else super().best(state)
 
 

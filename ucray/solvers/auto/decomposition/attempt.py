@@ -1,6 +1,5 @@
 """One stage or one round of the search: how it gets a master from the run's state, and how it records what it finds."""
 
-import json
 import time
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from ucray.features.network.grid import Limit
 from ucray.kernels.tally import EXHAUSTED, keep_if_best
 from ucray.model.instance import Instance
-from ucray.model.schedule import SERIES, Schedule, as_arrays, as_lists
+from ucray.model.schedule import Schedule
 from ucray.solvers.auto.decomposition.columns import Columns
 from ucray.solvers.auto.decomposition.generation import Budget, Generator
 from ucray.solvers.auto.decomposition.master import Master
@@ -18,6 +17,7 @@ from ucray.solvers.auto.decomposition.solution import schedule_of
 from ucray.solvers.auto.decomposition.tree import Effort, Tree
 from ucray.solvers.complete import verified_cost
 from ucray.solvers.protocol import State
+from ucray.solvers.stored_dispatch import store_dispatch
 
 TOLERANCE = 2e-5  # as a share of the cost, for comparing two commitments
 FINE = 1e-6  # and for the dispatch of one that is kept
@@ -30,18 +30,6 @@ class Found(NamedTuple):
     cost: float  # the master's
     columns: Columns
     centre: np.ndarray
-
-
-def store_dispatch(state: State, schedule: Schedule) -> None:
-    """Put the dispatch of the commitment in `state["best"]` beside it. A state holds only arrays, hence the JSON."""
-    series = {name: getattr(schedule, name) for name in SERIES if getattr(schedule, name) is not None}
-    state["best_power"] = np.array(schedule.power)
-    state["best_series"] = np.frombuffer(json.dumps(as_lists(series)).encode(), np.uint8)
-
-
-def stored_schedule(state: State) -> Schedule:
-    series = as_arrays(json.loads(state["best_series"].tobytes()))
-    return Schedule(commitment=state["best"], power=state["best_power"], **series)
 
 
 def used_columns(master: Master) -> Columns:

@@ -28,7 +28,7 @@ from ucray.features.network.grid import Limit
 from ucray.kernels.tally import OUT_OF_TIME, Tally, begin_iteration, end_within_gap, new_tally, running
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
-from ucray.solvers.auto.decomposition.attempt import Attempt, Found, store_dispatch, stored_schedule
+from ucray.solvers.auto.decomposition.attempt import Attempt, Found
 from ucray.solvers.auto.decomposition.columns import Columns
 from ucray.solvers.auto.decomposition.generation import Budget, OutOfBudget
 from ucray.solvers.auto.decomposition.neighbourhoods import KINDS
@@ -37,6 +37,7 @@ from ucray.solvers.auto.decomposition.rounds import run_round
 from ucray.solvers.auto.decomposition.stages import ROUGH, STAGES, last_resort, run_stage
 from ucray.solvers.auto.hourly_search import LONG_HORIZON
 from ucray.solvers.protocol import State
+from ucray.solvers.stored_dispatch import store_dispatch, stored_schedule
 
 # A round cannot be paused, so it is done in one iteration, and idle ones follow until they match its length.
 SOLVES_PER_ITERATION = 5

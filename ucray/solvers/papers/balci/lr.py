@@ -37,13 +37,16 @@ class Subgradient(Solver):
         start: Literal["random", "fixed"] = parameter("random", "Random marginal costs, or a priority list's prices.")
 
     support = HOURLY_SEARCH
-    version = 2
     takes_warm_start = True  # as its best so far
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
         self.relaxation = new_relaxation(instance, self.fleet, parameters)
         self.step_rule = StepRule(parameters.step * self.fleet.price_scale, parameters.decay)
+
+    @classmethod
+    def is_revised_for(cls, instance: Instance) -> bool:
+        return "ramps" in instance.features
 
     def start(self, rng: np.random.Generator) -> State:
         multipliers = merit_order_multipliers(self.fleet)

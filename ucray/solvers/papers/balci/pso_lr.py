@@ -53,7 +53,6 @@ class SwarmRelaxation(Solver):
         fitness: Literal["dual", "cost"] = parameter("dual", "The dual value, or the cost of the recovered schedule.")
 
     support = HOURLY_SEARCH
-    version = 2
     takes_warm_start = True  # as its best so far, since a particle holds prices and no schedule
     individuals = ("multipliers", "velocity", "own_best", "score")
 
@@ -61,6 +60,10 @@ class SwarmRelaxation(Solver):
         super().__init__(instance, parameters)
         self.relaxation = new_relaxation(instance, self.fleet, parameters)
         self.settings = Settings(parameters.weights, parameters.reserve_step, parameters.fitness == "cost")
+
+    @classmethod
+    def is_revised_for(cls, instance: Instance) -> bool:
+        return "ramps" in instance.features
 
     def start(self, rng: np.random.Generator) -> State:
         particles = self.parameters.population

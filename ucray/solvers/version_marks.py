@@ -1,13 +1,14 @@
-"""The mark on a solver's version that says that its run was held to `max_evaluations` exactly.
+"""Marks on a solver's version, for changes that touched only some of its runs. Every other stored run is kept.
 
-The first release let a solver finish the iteration in which it passed the budget, and did not count a plug-in's work.
-Mending that changed results, but only those of runs with a budget. So only these have a new version, and every other
-stored run is kept. Reports read this module too, so it imports no solver.
+One says that a run was held to `max_evaluations` exactly. The first release let a solver finish the iteration in which
+it passed the budget, and did not count a plug-in's work. The other says that the method was revised for the run's kind
+of instance. Reports read this module too, so it imports no solver.
 """
 
 from ucray.solvers import BUILT_IN, LIBRARIES, PROGRAM
 
-MARK = "+b"
+BUDGET_MARK = "+b"
+REVISION_MARK = "+r"  # comes before the other
 
 
 def needs_mark(solver: str) -> bool:
@@ -17,16 +18,22 @@ def needs_mark(solver: str) -> bool:
     return not came_later and solver != "priority_list"
 
 
-def run_version(solver: str, version: str, max_evaluations: int | None) -> str:
+def run_version(solver: str, version: str, is_revised: bool, max_evaluations: int | None) -> str:
     """The version under which a run is stored."""
+    if is_revised:
+        version += REVISION_MARK
     if max_evaluations is not None and needs_mark(solver):
-        return version + MARK
+        version += BUDGET_MARK
     return version
+
+
+def unmarked(version: str) -> str:
+    return version.removesuffix(BUDGET_MARK).removesuffix(REVISION_MARK)
 
 
 def predates_mark(solver: str, version: str, max_evaluations: int | None) -> bool:
     """Whether a stored run with a budget was done before budgets were kept."""
-    return max_evaluations is not None and needs_mark(solver) and not version.endswith(MARK)
+    return max_evaluations is not None and needs_mark(solver) and not version.endswith(BUDGET_MARK)
 
 
 def went_uncounted(solver: str, version: str, max_evaluations: int | None) -> bool:

@@ -1,0 +1,92 @@
+"""Where ramp limits join the hours: true traces, true losses, the routes of `auto`, and work that must stop on time."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+from support import DATA, enumerated_optimum, is_alive, odd_instance, one_run, plain_cost, wait_until, with_ramps
+
+import ucray
+from ucray.campaign.running import worker
+from ucray.solvers.child import last_report, result_within
+from ucray.solvers.exact.milp import MilpSearch
+from ucray.solvers.plugins.problem import Decoding, Problem
+
+IN_BATCHES = f"{DATA}/methods.py:in_batches"
+RAMPED = with_ramps(ucray.load_instance("kazarlis10"))
+
+
+@pytest.mark.parametrize("solver", ["ga", "mhpso", IN_BATCHES])
+def test_a_trace_holds_what_a_shorter_run_returns(solver):
+    row = one_run(solver, RAMPED, settings={"max_evaluations": 3_000})
+    trace = row["trace"]
+    assert len(trace["objective"]) > 2 and trace["objective"] == sorted(trace["objective"], reverse=True)
+    shorter = one_run(solver, RAMPED, settings={"max_evaluations": trace["evaluations"][0] + 1})
+    assert trace["objective"][0] == pytest.approx(shorter["objective"]) and trace["objective"][-1] == row["objective"]
+
+
+def test_with_exact_dispatch_a_loss_is_the_true_cost():
+    exact = Problem(RAMPED, Decoding(exact_dispatch=True), np.random.default_rng(0))
+    hourly = Problem(RAMPED, Decoding(), np.random.default_rng(0))
+    vectors = np.random.default_rng(0).random((12, exact.dimension)) * np.linspace(1, 0.6, 12)[:, np.newaxis]
+    losses = exact(vectors)
+    costs = np.array([plain_cost(RAMPED, commitment) for commitment in exact.commitment])
+    feasible = costs < np.inf
+    assert feasible.any() and losses[feasible] == pytest.approx(costs[feasible])
+    assert (exact.violations["hours"] > 0).tolist() == (~feasible).tolist() and np.all(losses[~feasible] > 1e6)
+    assert np.any(hourly(vectors)[feasible] < losses[feasible] - 1)
+
+    row = one_run(IN_BATCHES, RAMPED, settings={"max_evaluations": 200}, exact_dispatch=True)
+    assert row["evaluations"] == 200 and row["trace"]["objective"][-2] == pytest.approx(row["objective"])
+
+
+def test_the_route_for_long_horizons_finds_small_optima(monkeypatch):
+    monkeypatch.setattr("ucray.solvers.auto.solver.LONGEST_DECOMPOSED", 0)
+    for seed in range(10):
+        instance = odd_instance(seed, 3, 3, ramps=True)
+        row = one_run("auto", instance, iterations=150)
+        assert row.get("objective", np.inf) == pytest.approx(enumerated_optimum(instance), rel=1e-6), seed
+
+
+def test_a_window_of_highs_takes_the_last_dollars():
+    alone = one_run("auto", "kazarlis60", iterations=999)
+    helped = one_run("auto", "kazarlis60", iterations=2_500)
+    assert helped["objective"] == pytest.approx(3_368_949.86, abs=0.01) and alone["objective"] > helped["objective"] + 1
+
+
+@pytest.mark.parametrize("islands", [1, 2])
+def test_a_search_leaves_the_time_that_its_closing_needs(islands, monkeypatch):
+    monkeypatch.setattr(worker, "closing_seconds", lambda instance, time_limit: time_limit)
+    row = one_run("lr" if islands == 1 else "pso_lr", RAMPED, settings={"time_limit": 600, "islands.count": islands})
+    assert (row["status"], row["stopped_by"], row["iterations"]) == ("ok", "clock", 1)
+
+
+def test_milp_keeps_highs_own_outputs_if_the_limit_comes_before_its_last_dispatch(monkeypatch):
+    optimum = one_run("milp", RAMPED)["objective"]
+    this_process = os.getpid()
+
+    def hang_in_the_child(search):
+        return os.getpid() == this_process or time.sleep(60)
+
+    monkeypatch.setattr(MilpSearch, "_gap_is_closed", hang_in_the_child)
+    row = one_run("milp", RAMPED, settings={"time_limit": 5})
+    assert (row["status"], row["stopped_by"]) == ("ok", "clock") and row["objective"] == pytest.approx(optimum, 1e-3)
+
+
+def test_work_that_hangs_is_killed_and_its_last_report_stands():
+    def hang(report):
+        report("first")
+        report(os.getpid())
+        time.sleep(60)
+
+    process = last_report(hang, 2)
+    assert process != os.getpid()
+    wait_until(lambda: not is_alive(process))
+
+
+def test_the_faults_of_such_work_reach_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        result_within(600, lambda: 1 / 0)
+    with pytest.raises(RuntimeError, match="has died"):
+        result_within(600, lambda: os._exit(1))
