@@ -7,7 +7,7 @@ from benchmarks.grids import library_file
 from benchmarks.quality import once
 from benchmarks.ramps import pglib_file
 
-SOLVERS = ("auto", "milp", "ga", "pso_lr", "hpso", "scipy:differential_evolution")
+SOLVERS = ("auto", "milp", "ga", "pso_lr", "hpso", "pymoo:DE")
 ALLOWED_SHARE = 0.05
 ALLOWED_SECONDS = 0.2
 

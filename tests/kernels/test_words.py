@@ -48,8 +48,8 @@ def swapped_plainly(order, commitment, stream):
 
 @pytest.mark.parametrize("units", [1, 2, 63, 64, 65, 128, 150])
 def test_the_swap_across_the_ends_of_words(units):
-    fleet = new_fleet(ucray.random_instance(0, units=units, hours=6))
-    commitment = (np.random.default_rng(units).random((units, 6)) < [0, 0.03, 0.5, 0.5, 0.97, 1]).astype(np.uint8)
+    fleet = new_fleet(ucray.random_instance(0, units=units, hours=18))
+    commitment = (np.random.default_rng(units).random((units, 18)) < [0, 0.03, 0.5, 0.5, 0.97, 1] * 3).astype(np.uint8)
     expected = commitment.copy()
     swapped(fleet, commitment, np.ones(1, np.uint64), new_columns(fleet))
     swapped_plainly(fleet.merit_order, expected, np.ones(1, np.uint64))

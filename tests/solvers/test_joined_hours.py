@@ -22,7 +22,7 @@ def test_a_trace_holds_what_a_shorter_run_returns(solver):
     row = one_run(solver, RAMPED, settings={"max_evaluations": 3_000})
     trace = row["trace"]
     assert len(trace["objective"]) > 2 and trace["objective"] == sorted(trace["objective"], reverse=True)
-    shorter = one_run(solver, RAMPED, settings={"max_evaluations": trace["evaluations"][0] + 1})
+    shorter = one_run(solver, RAMPED, settings={"max_evaluations": trace["evaluations"][0]})
     assert trace["objective"][0] == pytest.approx(shorter["objective"]) and trace["objective"][-1] == row["objective"]
 
 
@@ -34,7 +34,9 @@ def test_with_exact_dispatch_a_loss_is_the_true_cost():
     costs = np.array([plain_cost(RAMPED, commitment) for commitment in exact.commitment])
     feasible = costs < np.inf
     assert feasible.any() and losses[feasible] == pytest.approx(costs[feasible])
-    assert (exact.violations["hours"] > 0).tolist() == (~feasible).tolist() and np.all(losses[~feasible] > 1e6)
+    assert (exact.violations["hours"] > 0).tolist() == (~feasible).tolist() and losses[~feasible].min() > costs[
+        feasible
+    ].max()
     assert np.any(hourly(vectors)[feasible] < losses[feasible] - 1)
 
     row = one_run(IN_BATCHES, RAMPED, settings={"max_evaluations": 200}, exact_dispatch=True)

@@ -16,6 +16,7 @@ from ucray.kernels.jit import OPTIONS, inlined
 WORD_BYTES = 8
 BYTE_BITS = 8
 WORD_BITS = 64
+LARGEST_BYTE = 255
 ONE = np.uint64(1)
 ALL_ON = np.uint64(0x0101010101010101)
 
@@ -23,6 +24,10 @@ ALL_ON = np.uint64(0x0101010101010101)
 def word_at(row: np.ndarray, hour: int) -> np.uint64:
     """The eight hours from this one on, which must all lie in the row."""
     return np.uint64(int.from_bytes(bytes(row[hour : hour + WORD_BYTES].tolist()), "little"))
+
+
+def set_word(row: np.ndarray, hour: int, word: np.uint64) -> None:
+    row[hour : hour + WORD_BYTES] = list(int(word).to_bytes(WORD_BYTES, "little"))
 
 
 def lowest_bit(word: np.uint64) -> int:
@@ -34,17 +39,34 @@ def highest_bit(word: np.uint64) -> int:
     return int(word).bit_length() - 1
 
 
-# Kernels do each of these three by one instruction.
+# Kernels do each of these four by one instruction.
+
+
+def _is_row(kind: Any) -> bool:
+    return bool(kind.layout == "C" and kind.dtype == types.uint8)
+
+
+def _address(context: Any, builder: Any, row: Any, arguments: Any) -> Any:
+    array, hour, *_ = arguments
+    place = builder.gep(context.make_array(row)(context, builder, array).data, [hour])
+    return builder.bitcast(place, context.get_value_type(types.uint64).as_pointer())
 
 
 @intrinsic
 def _load(typing_context: Any, row: Any, hour: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, index = arguments
-        place = builder.gep(context.make_array(row)(context, builder, array).data, [index])
-        return builder.load(builder.bitcast(place, context.get_value_type(types.uint64).as_pointer()), align=1)
+        return builder.load(_address(context, builder, row, arguments), align=1)
 
-    return (types.uint64(row, types.intp), generate) if row.layout == "C" and row.dtype == types.uint8 else None
+    return (types.uint64(row, types.intp), generate) if _is_row(row) else None
+
+
+@intrinsic
+def _store(typing_context: Any, row: Any, hour: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[-1], _address(context, builder, row, arguments), align=1)
+        return context.get_dummy_value()
+
+    return (types.none(row, types.intp, types.uint64), generate) if _is_row(row) else None
 
 
 @intrinsic
@@ -65,6 +87,7 @@ def _zeros_above(typing_context: Any, word: Any) -> Any:
 
 _in_kernels = {"jit_options": OPTIONS | {"forceinline": True}, "strict": False}
 overload(word_at, **_in_kernels)(lambda row, hour: lambda row, hour: _load(row, hour))
+overload(set_word, **_in_kernels)(lambda row, hour, word: lambda row, hour, word: _store(row, hour, word))
 overload(lowest_bit, **_in_kernels)(lambda word: lambda word: _zeros_below(word))
 overload(highest_bit, **_in_kernels)(lambda word: lambda word: WORD_BITS - 1 - _zeros_above(word))
 
@@ -97,8 +120,28 @@ def rows_differ(row: np.ndarray, other: np.ndarray) -> bool:
         return bool(flipped)
     last = hours - WORD_BYTES
     flipped = word_at(row, last) ^ word_at(other, last)
-    hour = 0
+    flipped |= word_at(row, 0) ^ word_at(other, 0)
+    middle = min(WORD_BYTES, last)
+    flipped |= word_at(row, middle) ^ word_at(other, middle)  # these three cover a day without a loop
+    hour = middle + WORD_BYTES
     while hour < last and not flipped:
         flipped = word_at(row, hour) ^ word_at(other, hour)
         hour += WORD_BYTES
     return bool(flipped)
+
+
+@inlined
+def byte_of(word: np.uint64, index: int) -> np.uint64:
+    return (word >> np.uint64(BYTE_BITS * index)) & np.uint64(LARGEST_BYTE)
+
+
+@inlined
+def mark_differences(row: np.ndarray, other: np.ndarray, marks: np.ndarray) -> None:
+    """Set `marks` to 1 in the hours in which two rows differ."""
+    hour = 0
+    while hour + WORD_BYTES <= len(row):
+        set_word(marks, hour, word_at(marks, hour) | (word_at(row, hour) ^ word_at(other, hour)))
+        hour += WORD_BYTES
+    while hour < len(row):
+        marks[hour] |= row[hour] ^ other[hour]
+        hour += 1

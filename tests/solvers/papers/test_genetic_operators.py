@@ -12,7 +12,7 @@ from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.search.repair import hold_minimum_times, new_columns, swap_by_merit
 from ucray.solvers.papers.valenzuela.genetic import mutate, select_parents, window_crossover
 from ucray.solvers.papers.valenzuela.local_search import new_neighbours, one_opt, two_opt
-from ucray.solvers.papers.valenzuela.population import Penalties, fitness, is_feasible, new_population, reprice
+from ucray.solvers.papers.valenzuela.population import Change, Penalties, fitness, is_feasible, new_population, reprice
 
 PENALTIES = Penalties(unmet=200.0, excess=0.0, violation=1000.0)
 BASE = unit("base", 0, 100, price=10)
@@ -26,7 +26,9 @@ def peaker(**fields):
 def totals_of(fleet, commitment):
     population = new_population(commitment[np.newaxis])
     touched = np.zeros(commitment.shape[1], np.uint8)
-    reprice(fleet, interpreted(new_ledger(fleet)), population, 0, 1 - commitment, touched)
+    reprice(
+        fleet, interpreted(new_ledger(fleet)), population, 0, Change(1 - commitment, range(len(commitment))), touched
+    )
     return population.totals[0]
 
 

@@ -11,7 +11,17 @@ from ucray.kernels.fleet import Fleet, Record
 from ucray.kernels.jit import helper, inlined
 from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.random_stream import uniform
-from ucray.kernels.words import ONE, WORD_BITS, highest_bit, lowest_bit, spell_end
+from ucray.kernels.words import (
+    BYTE_BITS,
+    ONE,
+    WORD_BITS,
+    WORD_BYTES,
+    byte_of,
+    highest_bit,
+    lowest_bit,
+    spell_end,
+    word_at,
+)
 
 ROUNDING_MW = 1e-7  # a shortfall this small is no reason to commit a unit
 
@@ -53,13 +63,24 @@ def new_columns(fleet: Fleet) -> np.ndarray:
 
 @inlined
 def _pack_columns(fleet: Fleet, commitment: np.ndarray, columns: np.ndarray) -> None:
+    """It takes eight units in eight hours at once: shifted by its place, each unit fills one bit of every byte."""
+    order = fleet.merit_order
+    hours = commitment.shape[1]
+    hours_by_words = hours - hours % WORD_BYTES
     columns.fill(0)
-    for rank in range(len(fleet.merit_order)):
-        row = commitment[fleet.merit_order[rank]]
-        words = columns[rank // WORD_BITS]
-        bit = np.uint64(rank % WORD_BITS)
-        for hour in range(len(row)):
-            words[hour] |= np.uint64(row[hour]) << bit
+    for first_rank in range(0, len(order), BYTE_BITS):
+        count = min(BYTE_BITS, len(order) - first_rank)
+        words = columns[first_rank // WORD_BITS]
+        shift = np.uint64(first_rank % WORD_BITS)
+        for first in range(0, hours_by_words, WORD_BYTES):
+            block = np.uint64(0)
+            for place in range(count):
+                block |= word_at(commitment[order[first_rank + place]], first) << np.uint64(place)
+            for index in range(WORD_BYTES):
+                words[first + index] |= byte_of(block, index) << shift
+        for hour in range(hours_by_words, hours):
+            for place in range(count):
+                words[hour] |= np.uint64(commitment[order[first_rank + place], hour]) << (shift + np.uint64(place))
 
 
 @helper

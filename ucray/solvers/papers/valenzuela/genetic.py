@@ -21,7 +21,7 @@ from ucray.kernels.fleet import Fleet
 from ucray.kernels.jit import Switch, copy_into, helper, inlined, kernel, merged, switch
 from ucray.kernels.pricing.dispatch import Ledger, new_ledger, open_ledger
 from ucray.kernels.random_stream import below, shuffle_range, uniform
-from ucray.kernels.search.repair import hold_row, new_columns, swap_by_merit
+from ucray.kernels.search.repair import hold_minimum_times, hold_row, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import lowest
 from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, improves, keep_if_best, new_tally, running
 from ucray.kernels.words import rows_differ
@@ -33,9 +33,10 @@ from ucray.solvers.papers.balci.relaxation import RecoveryChoice
 from ucray.solvers.papers.valenzuela.local_search import Neighbours, new_neighbours, one_opt, two_opt
 from ucray.solvers.papers.valenzuela.population import (
     COST,
-    UNIT_VIOLATIONS,
+    VIOLATIONS,
     Penalties,
     Population,
+    change_of,
     copy_member,
     fitness,
     is_feasible,
@@ -77,6 +78,7 @@ class Work(NamedTuple):
     neighbours: Neighbours
     before: np.ndarray  # a member's commitment when it was last priced
     touched: np.ndarray  # [hour]: whether it must be priced again
+    changed: np.ndarray  # a list of units
     columns: np.ndarray
     order: np.ndarray  # [member]: the child that it meets
 
@@ -114,6 +116,7 @@ class Genetic(Solver):
             neighbours=new_neighbours(self.fleet),
             before=np.zeros(self.shape, np.uint8),
             touched=np.zeros(instance.hours, np.uint8),
+            changed=np.zeros(len(instance.units), np.int64),
             columns=new_columns(self.fleet),
             order=np.zeros(parameters.population, np.int64),
         )
@@ -212,7 +215,8 @@ def window_crossover(stream: np.ndarray, child: np.ndarray, better: np.ndarray, 
         donor = better
     for unit in range(top, top + height):
         if rows_differ(child[unit], donor[unit]):
-            copy_into(child[unit, left : left + width], donor[unit, left : left + width])
+            for hour in range(left, left + width):
+                child[unit, hour] = donor[unit, hour]
 
 
 @helper
@@ -233,14 +237,6 @@ def mutate(stream: np.ndarray, child: np.ndarray, chance: float) -> None:
 
 
 @inlined
-def repair_child(fleet: Fleet, child: np.ndarray, parents: Population, parent: int) -> None:
-    """Hold its minimum times (section 3.7). A row that kept them in the parent, and has not changed, needs nothing."""
-    for unit in range(len(child)):
-        if parents.by_unit[parent, UNIT_VIOLATIONS, unit] or rows_differ(child[unit], parents.commitment[parent, unit]):
-            hold_row(fleet, unit, child[unit])
-
-
-@inlined
 def _keep_if_feasible_and_best(population: Population, member: int, run: Run, tally: Tally) -> None:
     totals = population.totals[member]
     if is_feasible(totals):
@@ -254,7 +250,8 @@ def price_first_generation(fleet: Fleet, population: Population, run: Run, work:
     for member in range(len(run.score)):
         if evaluations_left(tally) == 0:
             return
-        reprice(fleet, work.ledger, population, member, work.before, work.touched)
+        change = change_of(population.commitment[member], work.before, work.changed)
+        reprice(fleet, work.ledger, population, member, change, work.touched)
         tally["evaluations"] += 1
         _keep_if_feasible_and_best(population, member, run, tally)
 
@@ -278,9 +275,14 @@ def breed(fleet: Fleet, settings: Settings, parents: Population, run: Run, work:
         mutate(run.stream, child, settings.p_mutation)
         if uniform(run.stream) < settings.p_swap:
             swap_by_merit(fleet, child, run.stream, settings.p_exchange, work.columns)
-        if uniform(run.stream) < settings.p_repair:
-            repair_child(fleet, child, parents, better)
-        reprice(fleet, work.ledger, work.offspring, index, parents.commitment[better], work.touched)
+        is_repaired = uniform(run.stream) < settings.p_repair
+        if is_repaired and parents.totals[better, VIOLATIONS]:
+            hold_minimum_times(fleet, child)
+        change = change_of(child, parents.commitment[better], work.changed)
+        if is_repaired:  # a row that kept its minimum times in the parent, and has not changed, needs nothing
+            for unit in change.units:
+                hold_row(fleet, unit, child[unit])
+        reprice(fleet, work.ledger, work.offspring, index, change, work.touched)
         tally["evaluations"] += 1
         _keep_if_feasible_and_best(work.offspring, index, run, tally)
 
@@ -310,7 +312,7 @@ def search_locally(
     tally["evaluations"] += one_opt(fleet, work.ledger, commitment, penalties, evaluations_left(tally))
     open_ledger(fleet, work.ledger, commitment)
     tally["evaluations"] += two_opt(fleet, work.ledger, work.neighbours, commitment, penalties, evaluations_left(tally))
-    reprice(fleet, work.ledger, population, member, work.before, work.touched)
+    reprice(fleet, work.ledger, population, member, change_of(commitment, work.before, work.changed), work.touched)
 
 
 @kernel

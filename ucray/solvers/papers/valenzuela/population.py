@@ -10,9 +10,9 @@ import numpy as np
 
 from ucray.kernels.fleet import Fleet, Record
 from ucray.kernels.jit import copy_into, helper, inlined
-from ucray.kernels.pricing.dispatch import Ledger, count_kinds, open_hour
+from ucray.kernels.pricing.dispatch import BASE_COST, CAPACITY, FLOOR, Ledger, count_kinds, open_hour
 from ucray.kernels.pricing.spells import row_cost
-from ucray.kernels.words import rows_differ
+from ucray.kernels.words import LARGEST_BYTE, WORD_BYTES, byte_of, mark_differences, rows_differ, spell_end, word_at
 
 # The entries of a member's totals. Its account by hour has the first three.
 COST = 0
@@ -23,6 +23,8 @@ VIOLATIONS = 3  # broken minimum times
 # The entries of its account by unit.
 SWITCHING_COST = 0
 UNIT_VIOLATIONS = 1
+
+MANY_COPIES = 4  # units for each kind
 
 
 class Population(NamedTuple):
@@ -38,6 +40,13 @@ class Penalties(NamedTuple):
     unmet: float  # per MW of load or reserve
     excess: float  # per MW of minimum output above the load
     violation: float  # per broken minimum time
+
+
+class Change(NamedTuple):
+    """How a member differs from the commitment that its account is of."""
+
+    before: np.ndarray
+    units: np.ndarray  # every unit whose row may differ
 
 
 def new_population(commitment: np.ndarray) -> Population:
@@ -85,49 +94,96 @@ def copy_member(target: Population, place: int, source: Population, member: int)
     copy_into(target.totals[place], source.totals[member])
 
 
+@inlined
+def change_of(commitment: np.ndarray, before: np.ndarray, scratch: np.ndarray) -> Change:
+    """Its list of units lies in `scratch`."""
+    count = 0
+    for unit in range(len(commitment)):
+        scratch[count] = unit
+        count += rows_differ(commitment[unit], before[unit])
+    return Change(before, scratch[:count])
+
+
+@inlined
+def _count_copies(fleet: Fleet, kind_count: np.ndarray, commitment: np.ndarray, first: int) -> None:
+    """Overwrite the counts of eight hours. The rows of neighbours of one kind are added as words, a byte to an hour."""
+    for kind in range(len(kind_count)):
+        for index in range(WORD_BYTES):
+            kind_count[kind, first + index] = 0
+    unit = 0
+    while unit < len(commitment):
+        kind = fleet.units[unit].kind
+        end = min(unit + LARGEST_BYTE, len(commitment))
+        running = np.uint64(0)
+        while unit < end and fleet.units[unit].kind == kind:
+            running += word_at(commitment[unit], first)
+            unit += 1
+        for index in range(WORD_BYTES):
+            kind_count[kind, first + index] += np.int32(byte_of(running, index))
+
+
+@inlined
+def _count_where_touched(fleet: Fleet, ledger: Ledger, commitment: np.ndarray, touched: np.ndarray) -> None:
+    """As `count_kinds`, but on a fleet with many copies it does only the hours that are needed."""
+    hours = len(touched)
+    if fleet.capped or hours < WORD_BYTES or MANY_COPIES * len(fleet.kinds) > len(commitment):
+        count_kinds(fleet, ledger, commitment)
+        return
+    counted_until = 0
+    hour = spell_end(touched, 0, 0)
+    while hour < hours:
+        if hour >= counted_until:
+            first = min(hour, hours - WORD_BYTES)
+            _count_copies(fleet, ledger.kind_count, commitment, first)
+            counted_until = first + WORD_BYTES
+        floor = capacity = base_cost = 0.0
+        for kind in range(len(fleet.kinds)):
+            running = ledger.kind_count[kind, hour]
+            floor += running * fleet.kinds[kind].p_min
+            capacity += running * fleet.kinds[kind].capacity
+            base_cost += running * fleet.kinds[kind].base_cost
+        ledger.totals[FLOOR, hour] = floor
+        ledger.totals[CAPACITY, hour] = capacity
+        ledger.totals[BASE_COST, hour] = base_cost
+        hour = spell_end(touched, hour + 1, 0)
+
+
 @helper
 def reprice(
-    fleet: Fleet, ledger: Ledger, population: Population, member: int, before: np.ndarray, touched: np.ndarray
+    fleet: Fleet, ledger: Ledger, population: Population, member: int, change: Change, touched: np.ndarray
 ) -> None:
-    """Update a member whose account is that of the commitment `before`. Overwrites the ledger and `touched`.
+    """Update a member's account. Overwrites the ledger and `touched`.
 
-    Only the rows that differ from `before` are priced again, and then only the hours in which they differ.
+    Only the rows that have changed are priced again, and then only the hours in which they differ.
     """
+    if len(change.units) == 0:
+        return
     commitment = population.commitment[member]
     by_hour = population.by_hour[member]
     by_unit = population.by_unit[member]
     touched.fill(0)
-    cost = 0.0
-    violations = 0.0
-    for unit in range(len(commitment)):
+    for unit in change.units:
         row = commitment[unit]
-        old_row = before[unit]
-        if rows_differ(row, old_row):
-            for hour in range(len(row)):
-                touched[hour] |= row[hour] ^ old_row[hour]
-            if fleet.capped and fleet.units[unit].variants > 1:  # a switch also moves the caps around it
-                touched.fill(1)
-            by_unit[SWITCHING_COST, unit], by_unit[UNIT_VIOLATIONS, unit] = row_cost(fleet, unit, row)
+        mark_differences(row, change.before[unit], touched)
+        if fleet.capped and fleet.units[unit].variants > 1:  # a switch also moves the caps around it
+            touched.fill(1)
+        by_unit[SWITCHING_COST, unit], by_unit[UNIT_VIOLATIONS, unit] = row_cost(fleet, unit, row)
+
+    _count_where_touched(fleet, ledger, commitment, touched)
+    hour = spell_end(touched, 0, 0)
+    while hour < len(touched):
+        dispatch_state = open_hour(fleet, ledger, hour)
+        by_hour[COST, hour], by_hour[UNMET, hour], by_hour[EXCESS, hour] = hour_account(fleet, dispatch_state, hour)
+        hour = spell_end(touched, hour + 1, 0)
+
+    cost = violations = unmet = excess = 0.0
+    for unit in range(len(commitment)):
         cost += by_unit[SWITCHING_COST, unit]
         violations += by_unit[UNIT_VIOLATIONS, unit]
-
-    unmet = 0.0
-    excess = 0.0
-    counted = False
     for hour in range(len(touched)):
-        if touched[hour]:
-            if not counted:
-                count_kinds(fleet, ledger, commitment)
-                counted = True
-            dispatch_state = open_hour(fleet, ledger, hour)
-            hour_fuel, hour_unmet, hour_excess = hour_account(fleet, dispatch_state, hour)
-            by_hour[COST, hour] = hour_fuel
-            by_hour[UNMET, hour] = hour_unmet
-            by_hour[EXCESS, hour] = hour_excess
         cost += by_hour[COST, hour]
         unmet += by_hour[UNMET, hour]
         excess += by_hour[EXCESS, hour]
-
     totals = population.totals[member]
     totals[COST] = cost
     totals[UNMET] = unmet
