@@ -2,6 +2,7 @@
 
 import os
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -41,6 +42,19 @@ def test_with_exact_dispatch_a_loss_is_the_true_cost():
 
     row = one_run(IN_BATCHES, RAMPED, settings={"max_evaluations": 200}, exact_dispatch=True)
     assert row["evaluations"] == 200 and row["trace"]["objective"][-2] == pytest.approx(row["objective"])
+
+
+def test_a_sweep_of_exact_dispatch_names_its_rows(tmp_path):
+    keys = {"solver.exact_dispatch": [False, True], "max_evaluations": 20, "executor": "inline"}
+    report = ucray.run(keys, instance=RAMPED, solver=IN_BATCHES, seeds=1, out=tmp_path).report()
+    assert "exact_dispatch=false" in report and "exact_dispatch=true" in report
+
+
+@pytest.mark.parametrize("solver", ["lr", "pso_lr", "seeded_ma"])
+def test_no_bound_is_claimed_from_an_estimate(solver):
+    """Shedding makes this cheaper than the dual's value, which takes the load for granted."""
+    row = one_run(solver, replace(ucray.load_instance("wood4"), shed_price=5), iterations=20)
+    assert row["status"] == "ok" and row["bound"] is None and set(row["trace"]["bound"]) == {None}
 
 
 def test_the_route_for_long_horizons_finds_small_optima(monkeypatch):

@@ -283,10 +283,10 @@ def list_(arguments: Namespace) -> int:
 
 
 def prepare(arguments: Namespace) -> int:
-    from ucray.kernels.cache import cache_folder, is_temporary
+    from ucray.kernels.cache import cache_folder, wanted_folder
     from ucray.solvers.preparation import prepare_solvers
 
-    if is_temporary(cache_folder()):
+    if cache_folder() != wanted_folder():
         raise InputError("the kernel cache cannot be written; set UCRAY_CACHE to a folder that can")
     for name in prepare_solvers(arguments.solvers):
         log.info(printable(f"Ready: {name}"))

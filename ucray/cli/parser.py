@@ -300,7 +300,7 @@ def _list_parser() -> Parser:
 def _prepare_parser() -> Parser:
     parser = _command(
         "prepare",
-        summary="Compile the solvers now, on all cores, so that no run has to wait for it.",
+        summary="Compile the solvers now, so that no run has to wait for it.",
         example="ucray prepare auto ga",
     )
     parser.add_argument("solvers", metavar="SOLVER", nargs="*", help="default: all, and what plug-ins need")

@@ -16,7 +16,6 @@ import numba
 LAST_USED = "last-used"  # a file that every process touches
 LEASES = "leases"
 COMPILED = "compiled"  # holds an empty file for each kernel and signature that is in the cache
-TEMPORARY_PREFIX = "ucray-kernels-"
 UNUSED_SECONDS = 30 * 24 * 3600  # another version's folder is removed after so long
 FOLDER_NAME = re.compile(r"[0-9a-f]{16}")
 NUMBAS_FILE = re.compile(r".*\.nb[ic](\.tmp\.\w+)?")
@@ -46,7 +45,7 @@ def _is_abandoned(folder: Path) -> bool:
         status = path.stat()
         if not (is_own or is_numbas) or max(status.st_mtime, status.st_atime) > long_ago:
             return False
-    return True
+    return any(folder.glob("*/*.nbi")) or (folder / LAST_USED).exists()
 
 
 def prune(root: Path) -> None:
@@ -69,22 +68,30 @@ def _make_usable(folder: Path) -> None:
 
 
 @cache
-def cache_folder() -> Path:
+def wanted_folder() -> Path:
     """A folder named by all kernel sources, because numba does not notice a change to a callee in another file."""
-    name = sources_hash(Path(__file__).parents[1])
     user_caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    folder = Path(os.environ.get("UCRAY_CACHE") or user_caches / "ucray", name)
+    return Path(os.environ.get("UCRAY_CACHE") or user_caches / "ucray", sources_hash(Path(__file__).parents[1]))
+
+
+def _temporary_copy(folder: Path) -> Path:
+    """numba reads a cache only where it can also write, which a prepared image may not allow."""
+    # numba's cache holds pickles, so a folder with a guessable name in the shared temp folder will not do.
+    root = tempfile.mkdtemp(prefix="ucray-kernels-")
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    copy = Path(root, folder.name)
+    copy.mkdir()
+    with suppress(OSError):
+        for file in folder.glob("*/*.nb[ic]"):
+            (copy / file.parent.name).mkdir(exist_ok=True)
+            shutil.copyfile(file, copy / file.parent.name / file.name)
+    return copy
+
+
+@cache
+def cache_folder() -> Path:
     try:
-        _make_usable(folder)
+        _make_usable(wanted_folder())
     except OSError:
-        # numba's cache holds pickles, so a folder with a guessable name in the shared temp folder will not do.
-        root = tempfile.mkdtemp(prefix=TEMPORARY_PREFIX)
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
-        folder = Path(root, name)
-        folder.mkdir()
-    return folder
-
-
-def is_temporary(folder: Path) -> bool:
-    """Whether it stands in for a cache that could not be written, and goes when this process ends."""
-    return folder.parent.name.startswith(TEMPORARY_PREFIX)
+        return _temporary_copy(wanted_folder())
+    return wanted_folder()

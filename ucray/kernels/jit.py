@@ -12,7 +12,9 @@ code behind it is then left out. numba does not even read that code if it follow
 
 import gc
 import hashlib
+import os
 import pickle
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -102,9 +104,8 @@ class _Kernel(_Compiled):
     def compile(self, sig: Any) -> Any:
         if sig in self.overloads:
             return super().compile(sig)
-        signature = hashlib.sha256(str(sig).encode()).hexdigest()[:16]
         name = f"{self.py_func.__module__}.{self.py_func.__name__}"
-        mark = cache_folder() / COMPILED / f"{name}.{signature}"
+        mark = cache_folder() / COMPILED / f"{name}.{self._cache_key(sig)}"
         with global_compiler_lock:  # before the lease, which a caller in another thread takes while it holds this
             while True:
                 if mark.exists():
@@ -124,6 +125,13 @@ class _Kernel(_Compiled):
             finally:
                 lease.release()
         return entry_point
+
+    def _cache_key(self, sig: Any) -> str:
+        """A hash of what numba's cache depends on, besides what names the folder."""
+        source = self.py_func.__code__.co_filename
+        processor = self.targetctx.codegen().magic_tuple()
+        key = (sig, source, os.stat(source).st_mtime, processor, sys.version_info[:2])
+        return hashlib.sha256(str(key).encode()).hexdigest()[:16]
 
     def _compile_past_damage(self, sig: Any) -> Any:
         try:

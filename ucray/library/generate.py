@@ -175,9 +175,9 @@ def random_instance(seed: int, *, units: int | None = None, hours: int | None = 
     return Instance(name=name, market=market, demand=tuple(demand), reserve=tuple(reserve), units=fleet)
 
 
-def miniature(like: Instance) -> Instance:
+def miniature(like: Instance, hours: int = 3) -> Instance:
     """A tiny instance that needs the same kernels, on which they can be compiled."""
-    tiny = random_instance(0, units=3, hours=3, profit=like.market is not None)
+    tiny = random_instance(0, units=3, hours=hours, profit=like.market is not None)
     if not like.hours_are_joined:
         return tiny
     first, *others = tiny.units

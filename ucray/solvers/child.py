@@ -42,6 +42,11 @@ def _be_child(work: Work[Any], parent: Connection) -> NoReturn:
         os._exit(0)
 
 
+def _reap(process: int) -> None:
+    with suppress(ChildProcessError):
+        os.waitpid(process, 0)
+
+
 def _leave_highs_one_thread() -> None:
     """The user's own models may have left it a pool of threads, for which a forked process would wait in vain."""
     from ucray.program.linear_program import Program  # loads HiGHS
@@ -90,7 +95,8 @@ def last_report(work: Work[Report], seconds: float) -> Report | None:
     except EOFError:
         raise RuntimeError("the process that ran HiGHS has died; it may have run out of memory") from None
     finally:
-        os.kill(process, signal.SIGKILL)
         child.close()
-        threading.Thread(target=os.waitpid, args=[process, 0], daemon=True).start()  # freeing gigabytes takes a while
+        with suppress(ProcessLookupError):  # where SIGCHLD is ignored, it can be gone already
+            os.kill(process, signal.SIGKILL)
+        threading.Thread(target=_reap, args=[process], daemon=True).start()  # freeing gigabytes takes a while
     return reports[0] if reports else None

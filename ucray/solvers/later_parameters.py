@@ -12,16 +12,21 @@ LATER_PARAMETERS: dict[str, dict[str, Any]] = {
     "pso_lr": {"fitness": "dual"},
     "ipso": {"fitness": "penalty", "inner_iterations": 30},
 }
-LATER_IN_A_PROBLEM = {"exact_dispatch": False}  # of every solver that works through a Problem
+LATER_IN_A_PROBLEM = {"exact_dispatch": False}
+IN_EVERY_PROBLEM = {"transfer", "repair", "penalty"}  # by these, a solver is known to work through a Problem
+
+
+def _later(solver: str, params: Mapping[str, Any]) -> dict[str, Any]:
+    return LATER_IN_A_PROBLEM if params.keys() >= IN_EVERY_PROBLEM else LATER_PARAMETERS.get(solver, {})
 
 
 def as_stored(solver: str, params: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters without the later ones that are at their default."""
-    later = LATER_PARAMETERS.get(solver, {}) | LATER_IN_A_PROBLEM
+    later = _later(solver, params)
     return {name: value for name, value in params.items() if name not in later or value != later[name]}
 
 
 def as_run(solver: str, stored: Mapping[str, Any]) -> dict[str, Any]:
     """Stored parameters, with those that `as_stored` leaves out."""
-    params = LATER_PARAMETERS.get(solver, {}) | dict(stored)
+    params = _later(solver, stored) | dict(stored)
     return dict(sorted(params.items()))

@@ -10,10 +10,9 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,15 +45,28 @@ def every_kind_of_instance() -> list[Instance]:
     return kinds
 
 
-def do_free_parts(warm_ups: Sequence[WarmUp]) -> None:
-    """Compile what no other process is compiling."""
-    for method, like in warm_ups:
-        parts = method.warm_up_parts(like)
-        parts.append(partial(method.warm_up, like))
-        with without_collecting_garbage():
-            for part in parts:
-                with unless_taken():
-                    part()
+Part = Callable[[], object]
+
+
+def _parts_of(warm_ups: Sequence[WarmUp]) -> list[Part]:
+    return [part for method, like in warm_ups for part in method.warm_up_parts(like)]
+
+
+def _do_free(parts: Sequence[Part]) -> list[Part]:
+    """Returns those that were passed over."""
+    left = list(parts)
+    with without_collecting_garbage():
+        for part in parts:
+            with unless_taken():
+                part()
+                left.remove(part)
+    return left
+
+
+def do_parts(parts: Sequence[Part]) -> None:
+    """First those that are free, and then the others, which mostly means waiting for them."""
+    for part in _do_free(parts):
+        part()
 
 
 def _idle_cores() -> int:
@@ -102,18 +114,16 @@ def prepare_solvers(names: Sequence[str]) -> Iterator[str]:
     # The class of a user's solver is made as it is loaded, and cannot be sent to another process.
     shared = [warm_up for name in methods if name in BUILT_IN or not names for warm_up in warm_ups[name]]
     with assisted(shared):
-        for name in methods:
-            do_free_parts(warm_ups[name])
-        for name in methods:
-            for method, like in warm_ups[name]:
-                method.warm_up(like)
+        left = {name: _do_free(_parts_of(own)) for name, own in warm_ups.items()}
+        for name, parts in left.items():
+            do_parts(parts)
             yield name
 
 
 def _assist() -> None:
     """The input stays open while the starting process lives, so the assistant does not outlast it."""
     warm_ups = [WarmUp(*pair) for pair in pickle.load(sys.stdin.buffer)]
-    threading.Thread(target=do_free_parts, args=[warm_ups], daemon=True).start()
+    threading.Thread(target=_do_free, args=[_parts_of(warm_ups)], daemon=True).start()
     sys.stdin.buffer.read()
     os._exit(0)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
@@ -95,14 +95,19 @@ class Solver:
         return cls.support.get(feature)
 
     @property
-    def ends_with_a_dispatch(self) -> bool:
-        """Whether it relaxes some feature, so that its best must be repaired and dispatched over the whole horizon."""
+    def relaxes_a_feature(self) -> bool:
+        """If so, its best must be repaired and dispatched over the whole horizon."""
         return Support.RELAXED in map(self.support_for, self.instance.features)
+
+    @cached_property
+    def has_true_bound(self) -> bool:
+        """To relax ramp limits only widens a problem. An estimate of storage or the like can narrow it."""
+        return all(name == "ramps" or self.support_for(name) is Support.EXACT for name in self.instance.features)
 
     @cached_property
     def searches_on_estimates(self) -> bool:
         """Whether the costs that it sees are not the true ones, as is usual for one that relaxes a feature."""
-        return self.ends_with_a_dispatch
+        return self.relaxes_a_feature
 
     @classmethod
     def is_revised_for(cls, instance: Instance) -> bool:
@@ -145,8 +150,8 @@ class Solver:
 
     @classmethod
     def warm_up_parts(cls, like: Instance) -> list[Callable[[], object]]:
-        """Calls that each compile one of many kernels, the slowest first, so that processes can share the work."""
-        return []
+        """Calls that together are the warm-up, the slowest first, so that processes can share the work."""
+        return [partial(cls.warm_up, like)]
 
     @classmethod
     def has_islands(cls) -> bool:

@@ -131,6 +131,12 @@ def test_a_ga_island_takes_a_migrant_once_it_stalls_and_later_begins_again():
     assert tally["evaluations"] == 4 * 50  # the new members were priced
 
 
+def test_a_restart_neither_defeats_the_limit_on_stalling_nor_sends_unpriced_members():
+    assert one_run("ga", "wood4", settings={"islands.count": 2}, stall=300, iterations=5_000)["stopped_by"] == "stall"
+    settings = {"islands.count": 4, "islands.interval": 10, "max_evaluations": 60_000}
+    assert one_run("ma", "kazarlis10", 6, settings, population=10)["status"] == "ok"
+
+
 def test_limits_and_what_stopped_a_run():
     assert one_run("ga", "wood4")["stopped_by"] == "stall"
     assert one_run("ga", "wood4", settings={"time_limit": 0.05})["stopped_by"] == "clock"

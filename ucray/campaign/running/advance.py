@@ -13,7 +13,7 @@ import numpy as np
 
 from ucray.campaign.running.jobs import Job, Point, Trace
 from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, TALLY, UNLIMITED, Tally, new_tally
-from ucray.solvers.earlier import Earlier, is_traced, remember
+from ucray.solvers.earlier import Earlier, is_traced, remember, remembered
 from ucray.solvers.protocol import Milestone, Solver, State, Terms
 
 CALL_SECONDS = 0.05  # kernel calls are kept this short, so that a clock or a Ctrl-C is noticed
@@ -133,14 +133,18 @@ def advance(solver: Solver, job: Job, island: OpenIsland, began: float) -> tuple
         tally["seconds_left"] = job.seconds_left - call_began
         solver.advance(state, rng, tally)
         point = _point(tally, time.perf_counter() - began)
+        if not solver.has_true_bound:
+            point = point._replace(bound=-np.inf)
 
         for milestone in _take_milestones(state, point, call_began):
             trace.add(milestone)
         # Without a time limit, only marks are traced, so that the seed fixes the trace's points too.
         if point.iterations == mark or job.cell.time_limit:
             trace.add_if_news(point)
-        if keeps_earlier and point.iterations.bit_count() == 1 and point.best < np.inf:
-            remember(state, Earlier(trace.evaluations[-1], solver.best(state).commitment))
+        is_feasible_at_a_mark = point.best < np.inf and point.iterations == mark
+        if keeps_earlier and is_feasible_at_a_mark and (mark.bit_count() == 1 or not any(remembered(state))):
+            remember(state, Earlier(point.evaluations, solver.best(state).commitment))
+            trace.add(point)
 
         if point.seconds >= job.seconds_left:
             return stop_reason(tally, iteration_limit) or "clock", trace

@@ -28,7 +28,7 @@ TRIALS_FOR_TRACE = 10
 
 @lru_cache(maxsize=16)
 def closing_seconds(instance: Instance, time_limit: float) -> float:
-    """The time to hold back. The first run of a worker pays for the trial."""
+    """The time to hold back."""
     fleet = shared_fleet(instance)
     commitment = np.zeros((len(instance.units), instance.hours), np.uint8)
     recover(fleet, new_recovery(fleet), commitment, np.zeros(instance.hours), 0)

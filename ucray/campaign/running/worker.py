@@ -20,13 +20,13 @@ from ucray.campaign.running.advance import OpenIsland, advance, open_island
 from ucray.campaign.running.closing import closing_seconds, true_costs
 from ucray.campaign.running.jobs import Island, Job, Outcome, Task, Trace
 from ucray.errors import InputError
-from ucray.kernels.jit import unless_taken, without_collecting_garbage
+from ucray.kernels.jit import without_collecting_garbage
 from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.model.schedule import SERIES, Schedule
 from ucray.results.schema import Row
 from ucray.solvers.complete import dispatched, priced_exactly, verified_cost
-from ucray.solvers.preparation import WarmUp, assisted
+from ucray.solvers.preparation import LONG_HOURS, Part, WarmUp, assisted, do_parts
 from ucray.solvers.protocol import Hang, Solver, State
 from ucray.solvers.registry import solver_class
 from ucray.verify.verifier import verify
@@ -96,10 +96,11 @@ def _repaired_miss(solver: Solver, island: OpenIsland) -> Schedule | None:
     return None if commitment is None else dispatched(solver.instance, Schedule(commitment=commitment))
 
 
-def _result(instance: Instance, schedule: Schedule | None, island: OpenIsland, reason: str | None) -> Row:
+def _result(solver: Solver, schedule: Schedule | None, island: OpenIsland, reason: str | None) -> Row:
     """The columns that a worker fills in for a run that has ended."""
     tally = island.tally
-    return judge(instance, schedule, float(tally["bound"])) | {
+    bound = float(tally["bound"]) if solver.has_true_bound else -np.inf
+    return judge(solver.instance, schedule, bound) | {
         "iterations": int(tally["iterations"]),
         "evaluations": int(tally["evaluations"]),
         "stopped_by": "clock" if tally["hurried"] else reason,
@@ -165,14 +166,15 @@ class Worker:
         began = time.perf_counter()
         like = self._instances[cell.instance_id]
         assistants = ExitStack()
-        parts: list[Callable[[], object]] = []
+        parts: list[Part] = []
         may_get_assistants = self._has_the_machine
 
         def on_kernel() -> None:
             nonlocal may_get_assistants
-            if may_get_assistants and parts:
+            if may_get_assistants and len(parts) > 1:
                 may_get_assistants = False
-                assistants.enter_context(assisted([WarmUp(method, miniature(like))], most=len(parts) - 1))
+                tiny = miniature(like, min(like.hours, LONG_HOURS))
+                assistants.enter_context(assisted([WarmUp(method, tiny)], most=len(parts) - 1))
             if self.compiling is None and time.perf_counter() - began > NOTICE_SECONDS:
                 self.compiling = cell.solver.name
                 if self._on_compiling:
@@ -186,10 +188,7 @@ class Worker:
             ):
                 method = solver_class(cell.solver)
                 parts = method.warm_up_parts(like)
-                for part in parts:
-                    with unless_taken():
-                        part()
-                method.warm_up(like)
+                do_parts(parts)
         except Exception:
             log.debug("warm-up failed; each run will report why", exc_info=True)
 
@@ -205,16 +204,17 @@ class Worker:
             return Outcome(job.number, time.perf_counter() - began, self.node, result=failure)
 
     def _do(self, job: Job) -> Outcome:
-        """A job's time covers the search and the last dispatch. Under a time limit it covers the set-up too."""
+        """A job's time covers the search and the last dispatch. Under a time limit also the set-up and the trace."""
         began = time.perf_counter()
         solver = self._solver(job.cell)
         time_limit = job.cell.time_limit
-        if time_limit is None:
-            began = time.perf_counter()
-        deadline = began + job.seconds_left
+        set_up_seconds = time.perf_counter() - began if time_limit else 0.0
         held_back = 0.0
-        if time_limit and solver.ends_with_a_dispatch:
-            held_back = closing_seconds(solver.instance, time_limit)
+        if time_limit and solver.relaxes_a_feature and not job.conclude:
+            held_back = closing_seconds(solver.instance, time_limit)  # off the clock, so that all seeds get the same
+        began = time.perf_counter() - set_up_seconds
+        deadline = began + job.seconds_left
+        if held_back:
             job = replace(job, seconds_left=job.seconds_left - held_back / job.cell.islands.count)
         island = open_island(solver, job)
         if job.arrivals:
@@ -231,12 +231,13 @@ class Worker:
             schedule = _final_schedule(solver, job.cell, island)
         elif run_ends:
             schedule = _repaired_miss(solver, island)
-        outcome = Outcome(job.number, 0.0, self.node, trace, closing_seconds=held_back)
+        outcome = Outcome(job.number, time.perf_counter() - began, self.node, trace, closing_seconds=held_back)
         if run_ends and solver.searches_on_estimates:
             outcome.true_costs = true_costs(solver.instance, island.state, deadline - time.perf_counter())
-        outcome.seconds = time.perf_counter() - began
+            if time_limit:
+                outcome.seconds = time.perf_counter() - began
         if run_ends:
-            outcome.result = _result(solver.instance, schedule, island, reason)
+            outcome.result = _result(solver, schedule, island, reason)
             if island.tally["best"] == np.inf and outcome.result["status"] == "ok":
                 outcome.result["message"] = "the search found nothing feasible, and ucray repaired its best candidate"
             if solver.remark:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.dual.unit_dp import Paths, best_row, best_row_by_criterion, new_paths
-from ucray.kernels.fleet import Fleet, Record
-from ucray.kernels.jit import Switch, copy_into, helper, inlined, kernel, switch
+from ucray.kernels.fleet import Fleet
+from ucray.kernels.jit import Switch, copy_into, helper, inlined, kernel
 from ucray.kernels.pricing.dispatch import kind_at
 
 # The rows of multipliers and subgradients.
@@ -38,7 +38,7 @@ class Dual(NamedTuple):
     subgradient: np.ndarray
     copies: np.ndarray  # [unit]: how many identical units it stands for, or 0 if an earlier one stands for it
     paths: Paths
-    criterion: Switch  # whether units are scheduled by the on/off criterion, in place of the DP
+    criterion: bool  # whether units are scheduled by the on/off criterion, in place of the DP
 
 
 def new_dual(fleet: Fleet, criterion: bool = False) -> Dual:
@@ -54,7 +54,7 @@ def new_dual(fleet: Fleet, criterion: bool = False) -> Dual:
         subgradient=np.zeros((CONSTRAINTS, hours)),
         copies=np.bincount(fleet.units["twin"], minlength=units),
         paths=new_paths(hours),
-        criterion=switch(criterion),
+        criterion=criterion,
     )
 
 
@@ -148,14 +148,6 @@ def value_needs(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> None:
         dual.subgradient[RESERVE, hour] = load + need.reserve
 
 
-@inlined
-def _by_criterion(is_chosen: Switch, value: np.ndarray, limits: Record, row: np.ndarray) -> float:
-    """Only the cheapest start keeps this relaxation of the unit's rules a valid bound."""
-    if is_chosen is None:
-        return np.inf
-    return best_row_by_criterion(value, limits.cheapest_start, limits.was_on, row)
-
-
 @kernel
 def dual_value(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> float:
     """A lower bound on the cost. Overwrites `dual` with the commitment that attains it, and its subgradient."""
@@ -171,7 +163,8 @@ def dual_value(fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> float:
             copy_into(row, dual.commitment[limits.twin])
             continue
         if dual.criterion:
-            cost = _by_criterion(dual.criterion, dual.value[limits.kind], limits, row)
+            # Only the cheapest start keeps this relaxation of the unit's rules a valid bound.
+            cost = best_row_by_criterion(dual.value[limits.kind], limits.cheapest_start, limits.was_on, row)
         else:
             cost = best_row(fleet, unit, dual.value[limits.kind :], dual.paths)
             copy_into(row, dual.paths.row)

@@ -36,8 +36,10 @@ def new_ramped_dual(instance: Instance) -> RampedDual:
 
 @helper
 def ramped_dual_value(ramped: RampedDual | None, fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> float:
-    """As `dual_value`, but NaN if there is no such dual, or if its DP had too little room."""
+    """As `dual_value`, but NaN without ramp limits, under the criterion, or if the DP had too little room."""
     if ramped is None:
+        return np.nan
+    if dual.criterion:
         return np.nan
     units, hours = dual.commitment.shape
     for unit in range(units):

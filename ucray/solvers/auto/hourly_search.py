@@ -27,7 +27,6 @@ from ucray.kernels.dual.lagrangian import RESERVE, dual_value, merit_order_multi
 from ucray.kernels.dual.regret import find_regrets
 from ucray.kernels.dual.volume import LENGTH, VALUE, Ascent, ascend, new_ascent
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.pricing.dispatch import dispatch
 from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.random_stream import new_stream
 from ucray.kernels.search.annealing import Chain, CoolingSchedule, Guide, anneal, new_annealing
@@ -173,7 +172,6 @@ class HourlySearch:
             lambda: ascend(self.fleet, self.dual, bundle(Ascent, state), 1),
             lambda: self.offer(state, state["candidate"]),
             lambda: self._find_regrets(state),
-            lambda: dispatch(self.fleet, state["candidate"]),
             # Those above have compiled these two, but after they were loaded from the cache, these are still to load.
             lambda: dual_value(self.fleet, state["multipliers"], self.dual),
             lambda: total_cost(self.fleet, self.recovery.ledger, state["candidate"]),

@@ -26,7 +26,7 @@ FREE_DECISIONS = 450  # about so many are left to the integer program
 RELAXED_DECISIONS = 3000  # about so many are left to the continuous relaxation
 LARGEST_FOR_WINDOWS = 8_000  # unit-hours; beyond this, the dispatch alone makes each window slow
 WINDOW_HOURS_RANGE = (10, 24)
-TIME_SHARE = 0.9  # of the seconds left, which leaves some to dispatch the result
+TIME_SHARE = 0.9  # of the seconds left, which leaves some to dispatch the result; and of those, HiGHS's own limit
 TOLERANCE = 1e-4  # a relaxed decision this near to 0 or 1 counts as that
 HIGHS_OPTIONS = {
     "mip_max_nodes": 20,  # a limit on work and not on time, so that the seed fixes the result

@@ -31,7 +31,7 @@ from ucray.solvers.support import ONLY_IN_THE_MODEL, PRICED_BY_KERNELS, Support
 if TYPE_CHECKING:
     from ucray.solvers.auto.decomposition import search as decomposition
 
-LONGEST_DECOMPOSED = 192  # periods; where only ramp limits join more, the master LP is too slow
+LONGEST_DECOMPOSED = LONG_HORIZON  # where only ramp limits join more periods, the hourly search is sooner and as good
 
 
 def _is_decomposed(instance: Instance) -> bool:
@@ -67,23 +67,16 @@ class Auto(Solver):
         return _is_decomposed(instance) or windows.suits(instance)
 
     @classmethod
-    def warm_up(cls, like: Instance) -> None:
-        if not _is_decomposed(like):
-            for part in cls.warm_up_parts(like):
-                part()
-            warm_up_dispatch(miniature(like))
-            return
-        from ucray.solvers.auto.decomposition.search import BranchAndPrice  # loads HiGHS
-
-        BranchAndPrice(miniature(like)).warm_up()
-        if like.hours > LONG_HORIZON:  # its first schedule comes from the hourly search
-            for part in HourlySearch(shared_fleet(miniature(like))).kernel_calls():
-                part()
-            warm_up_dispatch(miniature(like))
-
-    @classmethod
     def warm_up_parts(cls, like: Instance) -> list[Callable[[], object]]:
-        return [] if _is_decomposed(like) else HourlySearch(shared_fleet(miniature(like))).kernel_calls()
+        tiny = miniature(like)
+        parts: list[Callable[[], object]] = []
+        if _is_decomposed(like):
+            from ucray.solvers.auto.decomposition.search import BranchAndPrice  # loads HiGHS
+
+            parts.append(BranchAndPrice(tiny).warm_up)
+        if not _is_decomposed(like) or like.hours > LONG_HORIZON:  # there the hourly search gives the first schedule
+            parts += HourlySearch(shared_fleet(tiny)).kernel_calls()
+        return [*parts, lambda: warm_up_dispatch(tiny)]
 
     def start(self, rng: np.random.Generator) -> State:
         if self.decomposition:

@@ -120,6 +120,7 @@ class MilpSearch:
         self.incumbent: np.ndarray | None = None  # the values of `on` in the best solution
         self.unpaid_overflow = 0.0  # the cost of it, in the last solution that HiGHS found
         self._reported_at = 0.0
+        self._has_start = False  # in the present run of HiGHS
         if self.tally["best"] < np.inf:
             counts = [self.schedule.commitment[block.members].sum(axis=0) for block in self.model.blocks]
             self.incumbent = np.concatenate(counts).astype(float)
@@ -173,7 +174,8 @@ class MilpSearch:
             self.unpaid_overflow = self.model.line_limits.understatement(values)
 
     def _interrupt_if_pointless(self, event: Any) -> None:
-        if self._seconds() > self._reported_at + REPORT_SECONDS and self.tally["seconds_left"] < np.inf:
+        is_due = self._seconds() > self._reported_at + REPORT_SECONDS and self.tally["seconds_left"] < np.inf
+        if is_due and not self._has_start:  # HiGHS first completes a start, and the bound of that is not the problem's
             self._raise_bound(event.data_out.mip_dual_bound)
             self.report()
         own_gap = (event.data_out.mip_primal_bound - event.data_out.mip_dual_bound) * self.model.scale
@@ -241,6 +243,7 @@ class MilpSearch:
             self._add_tangents_from_relaxation()
         self._make_integer()
         while True:
+            self._has_start = self.incumbent is not None
             if self.incumbent is not None:
                 # Given every integer, HiGHS would complete the start by an LP, whose clock counts earlier solves.
                 self.highs.setSolution(len(self.on), self.on, self.incumbent)

@@ -158,7 +158,7 @@ class ProblemSolver(OwnLoop):
 
     @cached_property
     def searches_on_estimates(self) -> bool:
-        return self.ends_with_a_dispatch and not self.parameters.decoding.exact_dispatch
+        return self.relaxes_a_feature and not self.parameters.decoding.exact_dispatch
 
     def begin(self, terms: Terms, rng: np.random.Generator, tally: Tally) -> State:
         self.terms = terms  # a plug-in is set up afresh for each run

@@ -52,7 +52,7 @@ class Relaxation(NamedTuple):
     """The last dual solution, scratch space, and the choices that `evaluate` follows."""
 
     dual: Dual
-    ramped: RampedDual | None  # under ramp limits, unless units are scheduled by the criterion
+    ramped: RampedDual | None  # under ramp limits
     work: Recovery
     candidate: np.ndarray  # the commitment that is made from the dual solution
     recovery: int  # one of RECOVERY_CODES
@@ -63,7 +63,7 @@ def new_relaxation(instance: Instance, fleet: Fleet, parameters: RelaxationParam
     dual = new_dual(fleet, parameters.subproblem == "criterion")
     gap = -np.inf if fleet.capped else parameters.gap  # under ramp limits a cost is an estimate, and closes no gap
     recovery = RECOVERY_CODES[parameters.recovery]
-    ramped = new_ramped_dual(instance) if fleet.capped and not dual.criterion else None
+    ramped = new_ramped_dual(instance) if fleet.capped else None
     return Relaxation(dual, ramped, new_recovery(fleet), np.zeros_like(dual.commitment), recovery, gap)
 
 

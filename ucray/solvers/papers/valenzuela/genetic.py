@@ -23,7 +23,16 @@ from ucray.kernels.pricing.dispatch import Ledger, new_ledger, open_ledger
 from ucray.kernels.random_stream import below, shuffle_range, uniform
 from ucray.kernels.search.repair import hold_minimum_times, hold_row, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import lowest
-from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, improves, keep_if_best, new_tally, running
+from ucray.kernels.tally import (
+    UNLIMITED,
+    Tally,
+    begin_iteration,
+    evaluations_left,
+    improves,
+    keep_if_best,
+    new_tally,
+    running,
+)
 from ucray.kernels.words import rows_differ
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
@@ -136,7 +145,9 @@ class Genetic(Solver):
 
     def immigrate(self, state: State, arrivals: Sequence[State], tally: Tally) -> None:
         """A fitter arrival soon takes over a population, after which all islands would search the same place."""
-        if tally["stalled"] >= STALLED_TO_RESTART:
+        # A restart would keep a limit on stalling from ever being reached, and must not leave members unpriced.
+        may_restart = tally["stall_limit"] == UNLIMITED and evaluations_left(tally) > 2 * self.parameters.population
+        if may_restart and tally["stalled"] >= STALLED_TO_RESTART:
             rng = np.random.default_rng(int(state["stream"][0]))
             state |= self.start(rng) | {"best": state["best"]}
             tally["stalled"] = 0
