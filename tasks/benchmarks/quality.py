@@ -17,6 +17,7 @@ from ucray.solvers.registry import find_solver
 UNSEEN = (
     "9001-8x168 9002-12x24 9003-20x96 9004-30x48 9005-40x48 9006-55x72 9007-75x24 9008-100x168 9009-125x48 9010-150x24"
 )
+ROUNDED_COST = 0.02  # known costs are in whole cents
 
 
 def once(source: Any, solver: str, seconds: float | None, seed: int = 0, **params: Any) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def reached(row: dict[str, Any], target: float) -> float:
 def against(ours: float, theirs: float, limit: float) -> str:
     if theirs > limit:
         return f"not within {limit} s, over {limit / ours:.0f} times as long"
-    return f"{theirs:.1f} s, {theirs / ours:.0f} times as long"
+    return f"{theirs:.1f} s, {theirs / ours:.1f} times as long"
 
 
 def solvers() -> Iterator[str]:
@@ -71,7 +72,7 @@ def optima() -> Iterator[str]:
         for row in rows:
             median, best = 100 * abs(row["median"] / row["reference"] - 1), abs(row["best"] - row["reference"])
             yield f"{row['instance']}, {seconds} s: median {median:.4f}% off, best {best:.2f} off"
-        names = [row["instance"] for row in rows if not row["optimal"]]
+        names = [row["instance"] for row in rows if abs(row["best"] - row["reference"]) > ROUNDED_COST]
 
 
 def proofs() -> Iterator[str]:

@@ -100,7 +100,7 @@ def pglib_race() -> Iterator[str]:
             name, published = next(iter(PGLIB[family].items()))
             path = pglib_file(family, name).resolve()
             target = 1.005 * published.bound
-            ours = reached(once(path, "auto", None, iterations=20), target)
+            ours = reached(once(path, "auto", PGLIB_SECONDS * 2), target)
             command = [sys.executable, "-c", IN_THE_RELEASE, f"instance={path}", f"time_limit={seconds}"]
             output = subprocess.run(command, cwd=release, check=True, capture_output=True).stdout
             released = reached(json.loads(output), target)

@@ -22,6 +22,7 @@ from ucray.solvers.support import Support, SupportByFeature
 State = dict[str, np.ndarray]
 Bundle = TypeVar("Bundle", bound=NamedTuple)
 MAX_POPULATION_CELLS = 10**8
+WARM_UP_ITERATIONS = 2
 
 
 def bundle(kind: type[Bundle], values: Any) -> Bundle:
@@ -66,7 +67,6 @@ class Solver:
     support: ClassVar[SupportByFeature] = {}
     minimises_cost: ClassVar[bool] = True  # if not, it needs a market
     caps: ClassVar[bool] = True  # whether its kernels know the ramp caps next to a start or a stop
-    warm_up_iterations: ClassVar[int] = 2
     iterates: ClassVar[bool] = True  # if not, it works in one step and is told the seconds left
     takes_warm_start: ClassVar[bool] = False
     default_evaluations: ClassVar[int | None] = None  # the budget of a run that is given no limit
@@ -142,7 +142,7 @@ class Solver:
         tally = new_tally()
         solver = cls(instance, cls.Parameters())
         state = solver.start(rng)
-        tally["iteration_limit"] = cls.warm_up_iterations
+        tally["iteration_limit"] = WARM_UP_ITERATIONS
         solver.advance(state, rng, tally)
         if cls.has_islands():
             solver.immigrate(state, [solver.emigrate(state, 1)], tally)

@@ -20,7 +20,6 @@ from ucray.campaign.running.advance import OpenIsland, advance, open_island
 from ucray.campaign.running.closing import closing_seconds, true_costs
 from ucray.campaign.running.jobs import Island, Job, Outcome, Task, Trace
 from ucray.errors import InputError
-from ucray.kernels.jit import without_collecting_garbage
 from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.model.schedule import SERIES, Schedule
@@ -183,7 +182,6 @@ class Worker:
         try:
             with (
                 assistants,
-                without_collecting_garbage(),
                 event.install_listener("numba:compile", _KernelListener(on_kernel)),
             ):
                 method = solver_class(cell.solver)

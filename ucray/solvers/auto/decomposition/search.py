@@ -18,6 +18,7 @@ from the state, and a schedule becomes the run's best only when the verifier has
 | polished, asked_highs, reach  | What the rounds remember                                               |
 """
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -41,6 +42,7 @@ from ucray.solvers.stored_dispatch import store_dispatch, stored_schedule
 
 # A round cannot be paused, so it is done in one iteration, and idle ones follow until they match its length.
 SOLVES_PER_ITERATION = 5
+LARGE = 20_000  # unit-hours; beyond this, a quick first schedule is worth a stage of its own
 SPARE_VERIFICATIONS = 1.5  # the search stops so long before the time limit, in times that a verification takes
 
 
@@ -51,8 +53,9 @@ class BranchAndPrice:
         self.verification_seconds = 0.0
 
     def start(self) -> State:
+        is_large = self.instance.hours > LONG_HORIZON or math.prod(self.problem.shape) > LARGE
         return {
-            "stage": np.array(0 if self.problem.grid or self.instance.hours > LONG_HORIZON else STAGES.index(ROUGH)),
+            "stage": np.array(0 if self.problem.grid or is_large else STAGES.index(ROUGH)),
             "owed": np.array(0),
             "polished": np.array(False),
             "asked_highs": np.array(False),

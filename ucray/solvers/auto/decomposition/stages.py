@@ -12,8 +12,8 @@ from ucray.solvers.auto.decomposition.tree import Effort
 from ucray.solvers.auto.hourly_search import LONG_HORIZON
 from ucray.solvers.complete import dispatched
 
-# This one ignores the lines, whose overflow is only dear, so that a schedule is soon in hand.
-WITHOUT_LINES = Effort(1e-2, 1e-2, batch=1.0, solves=0, watch_lines=False, least_share_in_batch=0.0)
+# This one is coarse, and ignores any lines, whose overflow is only dear, so that a schedule comes soon.
+WITHOUT_LINES = Effort(1e-2, 1e-2, batch=1.0, solves=0, watch_lines=False, least_share_in_batch=0.0, settles=True)
 ROUGH = Effort(3e-4, 1e-4, batch=0.5, solves=0, least_share_in_batch=0.3)
 CAREFUL = Effort(TOLERANCE, FINE, batch=0.25, solves=0)
 STAGES = (WITHOUT_LINES, ROUGH, CAREFUL)

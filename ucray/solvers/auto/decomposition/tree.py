@@ -19,8 +19,8 @@ from ucray.solvers.auto.decomposition.generation import TOLERANCE_IN_HASTE, Gene
 
 WHOLE = 1e-6  # a share this near to 0 or 1 counts as that
 NO_RATE_MW = 1e-6
-# In haste, units that are on for more than such a share are switched on. Rounding up can overload a line.
-ROUNDINGS = (0.1, 0.5, 0.9)
+# To settle, units that are on for more than such a share are switched on. Rounding up can overload a line.
+ROUNDINGS = (0.1, WHOLE, 0.5, 0.9)
 # A step is in doubt if it raises the cost by a larger share than this times the first width of the prices' box.
 LEAP = 0.02
 FLAT = 0.1  # a step has cost nothing if it raised the cost by less than this share of the tolerance
@@ -34,6 +34,7 @@ class Effort(NamedTuple):
     noise: float = 0.0  # the spread of the random factor on each unit's claim to be decided first
     watch_lines: bool = True
     least_share_in_batch: float = 0.5  # a unit that is on for less is decided only in a step of its own
+    settles: bool = False  # whether it first tries to round all units at once, as every dive does in haste
 
 
 class Choice(NamedTuple):
@@ -208,7 +209,7 @@ class Tree:
         is_flat = False
         has_tried_to_settle = False
         while is_solved:
-            if generator.budget.is_in_haste() and not has_tried_to_settle:
+            if (self.effort.settles or generator.budget.is_in_haste()) and not has_tried_to_settle:
                 has_tried_to_settle = True
                 is_solved = self._settle(choice)
                 continue
