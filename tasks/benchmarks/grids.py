@@ -44,7 +44,9 @@ def _side_by_side(grid: str, limits: dict[str, float]) -> Iterator[str]:
         return "none" if value is None else f"{100 * (value / reference - 1):+.4f}%"
 
     for solver, run in runs.items():
-        spent = f"{run['seconds']:.1f} s and {run['megabytes']:.0f} MB"
+        spent = f"{run['seconds']:.1f} s"
+        if solver == "auto":  # milp works in a further process, which is not counted
+            spent += f" and {run['megabytes']:.0f} MB"
         yield f"{grid}, {solver}: cost {gap(run['objective'])}, bound {gap(run['bound'])}, in {spent}"
 
 
