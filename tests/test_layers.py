@@ -9,6 +9,7 @@ from support import ROOT
 LAYERS = {
     "version": 0,
     "errors": 0,
+    "garbage": 0,
     "files": 1,
     "lease": 1.5,
     "model": 2,

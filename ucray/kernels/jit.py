@@ -10,7 +10,6 @@ A kernel is compiled for the types of its arguments. So a switch such as `Fleet.
 code behind it is then left out. numba does not even read that code if it follows `if argument is None: return`.
 """
 
-import gc
 import hashlib
 import os
 import pickle
@@ -24,6 +23,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from ucray.garbage import without_garbage_collection
 from ucray.kernels.cache import COMPILED, LEASES, cache_folder
 from ucray.lease import Lease
 
@@ -55,18 +55,6 @@ def _waiting(may_wait: bool) -> Iterator[None]:
         yield
     finally:
         _may_wait.reset(token)
-
-
-@contextmanager
-def without_collecting_garbage() -> Iterator[None]:
-    """The compiler makes millions of objects, and searching them for cycles would take a fifth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 @contextmanager
@@ -118,7 +106,7 @@ class _Kernel(_Compiled):
                     raise _Taken
                 lease.wait_until_free()
             try:
-                with without_collecting_garbage(), _waiting(True):  # for the kernels that this one calls
+                with without_garbage_collection(), _waiting(True):  # for the kernels that this one calls
                     entry_point = self._compile_past_damage(sig)
                 mark.parent.mkdir(exist_ok=True)
                 mark.touch()

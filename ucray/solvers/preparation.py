@@ -16,8 +16,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from ucray.garbage import without_garbage_collection
 from ucray.kernels.cache import cache_folder
-from ucray.kernels.jit import unless_taken, without_collecting_garbage
+from ucray.kernels.jit import unless_taken
 from ucray.library.generate import random_instance
 from ucray.model.instance import Instance
 from ucray.solvers import BUILT_IN
@@ -27,6 +28,8 @@ from ucray.solvers.registry import find_solver, solver_class
 
 MOST_ASSISTANTS = 7  # each takes about 400 MB
 LONG_HOURS = 336  # `auto` treats such a horizon in another way
+
+Part = Callable[[], object]
 
 
 class WarmUp(NamedTuple):
@@ -45,9 +48,6 @@ def every_kind_of_instance() -> list[Instance]:
     return kinds
 
 
-Part = Callable[[], object]
-
-
 def _parts_of(warm_ups: Sequence[WarmUp]) -> list[Part]:
     return [part for method, like in warm_ups for part in method.warm_up_parts(like)]
 
@@ -55,7 +55,7 @@ def _parts_of(warm_ups: Sequence[WarmUp]) -> list[Part]:
 def _do_free(parts: Sequence[Part]) -> list[Part]:
     """Returns those that were passed over."""
     left = list(parts)
-    with without_collecting_garbage():
+    with without_garbage_collection():
         for part in parts:
             with unless_taken():
                 part()

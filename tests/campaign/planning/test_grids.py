@@ -124,7 +124,9 @@ def test_a_ga_island_takes_a_migrant_once_it_stalls_and_later_begins_again():
         assert np.array_equal(behind["commitment"][worst], ahead["commitment"][ahead["score"].argmin()]) == arrives
 
     best, fittest = ahead["best"].copy(), ahead["score"].min()
-    tally["stalled"], tally["iteration_limit"], tally["best"] = 200, 2, fittest
+    tally["stalled"] = 200
+    tally["iteration_limit"] = 2
+    tally["best"] = fittest
     solver.immigrate(ahead, [solver.emigrate(behind, 1)], tally)
     solver.advance(ahead, rng, tally)
     assert ahead["score"].min() > 1.1 * fittest and np.array_equal(ahead["best"], best)

@@ -98,6 +98,10 @@ def _point(tally: Tally, seconds: float) -> Point:
     )
 
 
+def _without_false_bound(solver: Solver, point: Point) -> Point:
+    return point if solver.has_true_bound else point._replace(bound=-np.inf)
+
+
 def _take_milestones(state: State, end_of_call: Point, call_began: float) -> list[Point]:
     """Remove from the state, and return, the points that a solver noted within one long step."""
     points = []
@@ -132,12 +136,10 @@ def advance(solver: Solver, job: Job, island: OpenIsland, began: float) -> tuple
         tally["iteration_limit"] = min(mark, iterations_before + iterations_per_call)
         tally["seconds_left"] = job.seconds_left - call_began
         solver.advance(state, rng, tally)
-        point = _point(tally, time.perf_counter() - began)
-        if not solver.has_true_bound:
-            point = point._replace(bound=-np.inf)
+        point = _without_false_bound(solver, _point(tally, time.perf_counter() - began))
 
         for milestone in _take_milestones(state, point, call_began):
-            trace.add(milestone)
+            trace.add(_without_false_bound(solver, milestone))
         # Without a time limit, only marks are traced, so that the seed fixes the trace's points too.
         if point.iterations == mark or job.cell.time_limit:
             trace.add_if_news(point)

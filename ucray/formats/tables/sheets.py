@@ -6,7 +6,6 @@ cannot fill the memory.
 """
 
 import csv
-import gc
 import io
 import re
 import sys
@@ -14,7 +13,6 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import groupby, islice
 from typing import Any, NamedTuple
@@ -23,6 +21,7 @@ from ucray.errors import InputError, brief
 from ucray.files import MEGABYTE, decode
 from ucray.formats.tables.cells import Cell, Cells, Sheet, count_numeric, looks_numeric, without_empty_columns
 from ucray.formats.tables.matlab import is_matlab, matlab_sheets
+from ucray.garbage import without_garbage_collection
 
 MAX_CELLS = 6_500_000  # a larger table is refused. A year of five-minute rows for each of ten zones has a million rows
 MAX_ROWS = 3_000_000
@@ -66,18 +65,6 @@ def _trimmed(row: Sequence[Any]) -> list[Cell]:
 def _trimmed_text(row: Sequence[str]) -> list[Cell]:
     """The same, quickly, for text with nothing invisible. Equal cells share one string, which saves much memory."""
     return list(map(sys.intern, map(str.strip, row)))
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Python would search a million new rows for cycles again and again, which takes longer than reading them."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _sheet(name: str, rows: Iterable[list[Cell]], separator: str | None) -> Sheet:
@@ -184,7 +171,7 @@ def _text_sheets(text: str) -> list[Sheet]:
             text = text[declared.end() :]
         else:
             separator = _likely_separator(text)
-        with _without_garbage_collection():
+        with without_garbage_collection():
             return [_sheet("", map(trimmed, _split(text, separator)), separator)]
     except InputError:
         raise

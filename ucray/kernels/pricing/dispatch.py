@@ -80,10 +80,8 @@ def settle(fleet: Fleet, ledger: Ledger, dispatch_state: Record, hour: int) -> N
     need = fleet.hours[hour]
     short = max(dispatch_state.floor - need.ceiling, 0.0)
     if fleet.market:
-        fuel_less_revenue, _, _ = sell(
-            fleet.market, fleet, ledger.kind_count, hour, dispatch_state.floor, ledger.pieces
-        )
-        dispatch_state.fuel = dispatch_state.base_cost + fuel_less_revenue
+        sale = sell(fleet.market, fleet, ledger.kind_count, hour, dispatch_state.floor, ledger.pieces)
+        dispatch_state.fuel = dispatch_state.base_cost + sale.fuel_less_revenue
     else:
         sweep(fleet, ledger.kind_count, dispatch_state, hour, need.load)
         output = max(need.load, dispatch_state.floor)
@@ -225,6 +223,8 @@ def _dispatch(
         dispatch_state = ledger.dispatch_states[hour]
         load = fleet.hours[hour].load
         if fleet.market:
-            _, load, load_if_called = sell(fleet.market, fleet, kind_count, hour, dispatch_state.floor, ledger.pieces)
+            sale = sell(fleet.market, fleet, kind_count, hour, dispatch_state.floor, ledger.pieces)
+            load = sale.output
+            load_if_called = sale.output_plus_reserve
             share_load(fleet, kind_count, dispatch_state, commitment, hour, load_if_called, output_plus_reserve)
         share_load(fleet, kind_count, dispatch_state, commitment, hour, load, power)

@@ -8,6 +8,8 @@ is convex in P alone, so P rises from the minimum output until a further MW woul
 C is known through its derivative, the committed units' marginal cost curve, which is laid out as straight *pieces*.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ucray.kernels.fleet import Fleet, Record, record_type
@@ -124,16 +126,17 @@ def _best_output(
     return output, output_piece
 
 
-@helper
-def sell(
-    is_market: Switch, fleet: Fleet, kind_count: np.ndarray, hour: int, floor: float, pieces: np.ndarray
-) -> tuple[float, float, float]:
-    """Return the fuel cost above minimum output less all revenue, then P and Q. Overwrites `pieces`.
+class Sale(NamedTuple):
+    fuel_less_revenue: float  # of the fuel, only that above minimum output
+    output: float  # P
+    output_plus_reserve: float  # Q
 
-    `floor` is the committed units' total minimum output.
-    """
+
+@helper
+def sell(is_market: Switch, fleet: Fleet, kind_count: np.ndarray, hour: int, floor: float, pieces: np.ndarray) -> Sale:
+    """The hour's best sale. `floor` is the committed units' total minimum output. Overwrites `pieces`."""
     if is_market is None:
-        return 0.0, 0.0, 0.0
+        return Sale(0.0, 0.0, 0.0)
     market = fleet.hours[hour]
     called = fleet.called
     piece_count = _supply_curve(fleet, kind_count, hour, floor, pieces)
@@ -147,4 +150,4 @@ def sell(
     fuel = (1 - called) * fuel_if_not_called + called * fuel_if_called
     energy_revenue = market.spot_price * output
     reserve_revenue = called * market.reserve_price * (output_plus_reserve - output)
-    return fuel - energy_revenue - reserve_revenue, output, output_plus_reserve
+    return Sale(fuel - energy_revenue - reserve_revenue, output, output_plus_reserve)

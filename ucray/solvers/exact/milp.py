@@ -73,8 +73,10 @@ class Milp(Solver):
 
     def best(self, state: State) -> Schedule:
         """If the time ran out before the last dispatch, HiGHS's own outputs do, unless the verifier faults them."""
-        if "best_power" in state and verified_cost(self.instance, stored_schedule(state)) < np.inf:
-            return stored_schedule(state)
+        if "best_power" in state:
+            schedule = stored_schedule(state)
+            if verified_cost(self.instance, schedule) < np.inf:
+                return schedule
         found = horizon_dispatch(self.instance, state["best"]) if self.instance.hours_are_joined else None
         return found.schedule(state["best"]) if found and found.feasible else super().best(state)
 
@@ -173,11 +175,13 @@ class MilpSearch:
         if self.model.line_limits:
             self.unpaid_overflow = self.model.line_limits.understatement(values)
 
-    def _interrupt_if_pointless(self, event: Any) -> None:
+    def _report_bound_if_due(self, event: Any) -> None:
         is_due = self._seconds() > self._reported_at + REPORT_SECONDS and self.tally["seconds_left"] < np.inf
         if is_due and not self._has_start:  # HiGHS first completes a start, and the bound of that is not the problem's
             self._raise_bound(event.data_out.mip_dual_bound)
             self.report()
+
+    def _interrupt_if_pointless(self, event: Any) -> None:
         own_gap = (event.data_out.mip_primal_bound - event.data_out.mip_dual_bound) * self.model.scale
         if evaluations_left(self.tally) == 0 or 0 <= own_gap < self.unpaid_overflow:
             event.interrupt()
@@ -216,6 +220,7 @@ class MilpSearch:
     def _make_integer(self) -> None:
         self.model.program.make_integer(self.model.integers)
         self.highs.cbMipImprovingSolution.subscribe(self._on_solution)
+        self.highs.cbMipInterrupt.subscribe(self._report_bound_if_due)
         self.highs.cbMipInterrupt.subscribe(self._interrupt_if_pointless)
         self.highs.setOptionValue("mip_rel_gap", self.gap * HIGHS_SHARE_OF_GAP if self.has_squares else self.gap)
 

@@ -83,7 +83,7 @@ class SwarmRelaxation(Solver):
         began = time.perf_counter()
         first_pass = np.zeros(self.parameters.population, PROGRESS)
         _fly(self.fleet, self.relaxation, self.settings, bundle(Swarm, state), first_pass, tally)
-        if is_first_call and self.has_true_bound:
+        if is_first_call:
             state["milestones"] = _gains(first_pass, (time.perf_counter() - began) / max(tally["evaluations"], 1))
         restart_if_stuck(self.fleet, self.relaxation, state["best"], rng, tally)
 

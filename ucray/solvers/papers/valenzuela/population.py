@@ -136,7 +136,9 @@ def _count_where_touched(fleet: Fleet, ledger: Ledger, commitment: np.ndarray, t
             first = min(hour, hours - WORD_BYTES)
             _count_copies(fleet, ledger.kind_count, commitment, first)
             counted_until = first + WORD_BYTES
-        floor = capacity = base_cost = 0.0
+        floor = 0.0
+        capacity = 0.0
+        base_cost = 0.0
         for kind in range(len(fleet.kinds)):
             running = ledger.kind_count[kind, hour]
             floor += running * fleet.kinds[kind].p_min
@@ -167,16 +169,24 @@ def reprice(
         mark_differences(row, change.before[unit], touched)
         if fleet.capped and fleet.units[unit].variants > 1:  # a switch also moves the caps around it
             touched.fill(1)
-        by_unit[SWITCHING_COST, unit], by_unit[UNIT_VIOLATIONS, unit] = row_cost(fleet, unit, row)
+        switching_cost, broken_times = row_cost(fleet, unit, row)
+        by_unit[SWITCHING_COST, unit] = switching_cost
+        by_unit[UNIT_VIOLATIONS, unit] = broken_times
 
     _count_where_touched(fleet, ledger, commitment, touched)
     hour = spell_end(touched, 0, 0)
     while hour < len(touched):
         dispatch_state = open_hour(fleet, ledger, hour)
-        by_hour[COST, hour], by_hour[UNMET, hour], by_hour[EXCESS, hour] = hour_account(fleet, dispatch_state, hour)
+        hour_fuel, hour_unmet, hour_excess = hour_account(fleet, dispatch_state, hour)
+        by_hour[COST, hour] = hour_fuel
+        by_hour[UNMET, hour] = hour_unmet
+        by_hour[EXCESS, hour] = hour_excess
         hour = spell_end(touched, hour + 1, 0)
 
-    cost = violations = unmet = excess = 0.0
+    cost = 0.0
+    violations = 0.0
+    unmet = 0.0
+    excess = 0.0
     for unit in range(len(commitment)):
         cost += by_unit[SWITCHING_COST, unit]
         violations += by_unit[UNIT_VIOLATIONS, unit]
