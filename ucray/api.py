@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from ucray.analysis.progress import notebook_progress
 from ucray.errors import InputError, whole
-from ucray.solvers import BUILT_IN, LIBRARIES, PROGRAM
+from ucray.solvers import LIBRARIES, PROGRAM
+from ucray.solvers.version_marks import is_built_in
 
 if TYPE_CHECKING:
     from ucray.analysis.results import Results
@@ -220,7 +221,7 @@ def repeat(results: Results | PathLike, run_id: str | None = None, *, plugin: An
     if instance is None:
         raise InputError(f"the folder has lost the instance {stored['instance']}; run the campaign again to restore it")
     prefix, colon, _ = stored["solver"].partition(":")
-    is_installed = stored["solver"] in BUILT_IN or (colon and prefix in LIBRARIES)
+    is_installed = is_built_in(stored["solver"], stored["solver_version"]) or (colon and prefix in LIBRARIES)
     if plugin is None and not is_installed:
         form = "program:PATH" if prefix == PROGRAM else "FILE.py:NAME"
         raise InputError(

@@ -2,3 +2,4 @@
 # What ucray run does when no instance or solver is named
 instance: [kazarlis10, kazarlis100]
 solver: [lr, pso_lr, ga]
+baselines: true

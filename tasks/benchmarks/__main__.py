@@ -3,6 +3,7 @@ import sys
 from benchmarks import (
     campaigns,
     contest,
+    encodings,
     feeding,
     grids,
     imports,
@@ -24,6 +25,7 @@ USUAL += [campaigns.startup, campaigns.workers, campaigns.islands, campaigns.ove
 USUAL += [feeding.feeding, contest.objective, reports.reports, imports.imports]
 LONG = [quality.optima, quality.proofs, quality.unseen, tuning.tuner]
 LONG += [simulation.simulation, reproduction.papers, contest.libraries, contest.league]
+LONG += [encodings.encodings, encodings.loss, encodings.congested]
 LONG += [grids.small_grids, grids.large_grids]
 LONG += [ramps.tight_ramps, ramps.pglib, ramps.pglib_race, ramps.dispatches, time_limits.time_limits]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *LONG)}

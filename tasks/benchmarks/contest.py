@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import numpy as np
 import ucray
 from benchmarks.kernels import seconds
 from ucray.solvers import LIBRARIES
+from ucray.solvers.conditions import calls_a_problem
 from ucray.solvers.libraries.library import algorithms
 from ucray.solvers.plugins.meter import metering
 from ucray.solvers.plugins.problem import Decoding, Problem
@@ -102,13 +103,25 @@ def libraries() -> Iterator[str]:
                 yield f"  {name}: {outcome}"
 
 
+def _league_cell(row: dict | None) -> str:
+    """The mean gap, the report's flag, and the feasible runs if some were not."""
+    if row is None:
+        return ""
+    gap = "-" if row["mean_gap"] is None else f"{abs(row['mean_gap']):.2f}"
+    flag = "\\*" if row["repaired_cells"] else ""
+    return gap + flag + ("" if row["ok"] == row["runs"] else f" ({row['ok']}/{row['runs']})")
+
+
 def league() -> Iterator[str]:
-    """The experiment `league`, as a table."""
+    """The experiment `league`, as a table of mean gaps in percent."""
     with tempfile.TemporaryDirectory() as out:
         records = ucray.run(experiment="league", out=out).summary()
-    yield "| solver | feasible runs | best gap % | mean gap % | evaluations | seconds |"
-    yield "| --- | ---: | ---: | ---: | ---: | ---: |"
-    for row in sorted(records, key=lambda row: row["mean"] or np.inf):
-        gaps = " | ".join("-" if row[key] is None else f"{abs(row[key]):.3f}" for key in ("best_gap", "mean_gap"))
-        spent = f"{row['evaluations']:,.0f} | {row['seconds']:.2f}"
-        yield f"| `{row['solver']}` | {row['ok']}/{row['runs']} | {gaps} | {spent} |"
+    instances = dict.fromkeys(row["instance"] for row in records)
+    by_method: dict[tuple[str, str], dict[str, dict]] = defaultdict(dict)
+    for row in records:
+        encoding = row["params"].get("encoding", "bits") if calls_a_problem(row["params"]) else ""
+        by_method[row["solver"], encoding][row["instance"]] = row
+    yield f"| solver | encoding | {' | '.join(f'`{name}`' for name in instances)} |"
+    yield f"| --- | --- |{' ---: |' * len(instances)}"
+    for (solver, encoding), rows in sorted(by_method.items(), key=lambda item: (-len(item[1]), item[0])):
+        yield f"| `{solver}` | {encoding} | {' | '.join(_league_cell(rows.get(name)) for name in instances)} |"

@@ -9,6 +9,7 @@ import tarfile
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +19,8 @@ import ucray
 from benchmarks.grids import library_file
 from benchmarks.quality import against, once, reached, summary
 from ucray.library.references import optimum_of
-from ucray.program.dispatch import WarmDispatch, horizon_dispatch, model_dispatch
+from ucray.program.dispatch import horizon_dispatch, model_dispatch
+from ucray.solvers.dispatcher import Dispatcher
 
 
 class Published(NamedTuple):
@@ -90,12 +92,19 @@ def pglib() -> Iterator[str]:
             yield f"{family}/{row['instance']}: cost {cost:+.3f}% and bound {bound:+.3f}%, in {row['seconds']:.1f} s"
 
 
+@contextmanager
+def checked_out(commit: str) -> Iterator[str]:
+    """A folder with the project as it was. It needs a git clone."""
+    root = Path(__file__).parents[2]
+    archive = subprocess.run(["git", "archive", commit], cwd=root, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder:
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        yield folder
+
+
 def pglib_race() -> Iterator[str]:
     """Time to come within 0.5% of the published bound, for auto, its first release and milp. It needs a git clone."""
-    root = Path(__file__).parents[2]
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=root, check=True, capture_output=True).stdout
-    with tempfile.TemporaryDirectory() as release:
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(release, filter="data")
+    with checked_out(RELEASE) as release:
         for family, seconds in RACE_SECONDS.items():
             name, published = next(iter(PGLIB[family].items()))
             path = pglib_file(family, name).resolve()
@@ -110,7 +119,7 @@ def pglib_race() -> Iterator[str]:
 
 
 def dispatches() -> Iterator[str]:
-    """The true cost of a commitment in which one unit has changed, by the three linear programs."""
+    """The true cost of a commitment in which one unit has changed, by HiGHS in two ways and by the kernel."""
     for path in (library_file("or-lib/20_0_1_w"), library_file(RACED[0]), pglib_file("rts_gmlc", "2020-01-27")):
         instance = ucray.load_instance(path)
         start = ucray.solve(instance=instance, solver="priority_list").commitment.astype(np.uint8)
@@ -118,13 +127,13 @@ def dispatches() -> Iterator[str]:
         stopping = np.flatnonzero((np.diff(start.astype(int), axis=1) < 0).any(axis=1))
         for commitment, unit in zip(changed, np.resize(stopping, CHANGES), strict=True):
             commitment[unit, commitment[unit].argmax() :] = 1
-        warm = WarmDispatch(instance)
-        warm.price(start)
-        ways = {"full": model_dispatch, "presolved": horizon_dispatch, "warm": lambda _, on, warm=warm: warm.price(on)}
+        by_kernel = Dispatcher(instance).by_kernel
+        by_kernel(start)
+        ways = {"full": model_dispatch, "presolved": horizon_dispatch, "kernel": lambda _, on, own=by_kernel: own(on)}
         times = []
         for name, dispatch in ways.items():
             began = time.perf_counter()
             for commitment in changed:
                 dispatch(instance, commitment)
-            times.append(f"{name} {1e3 * (time.perf_counter() - began) / CHANGES:.1f} ms")
+            times.append(f"{name} {1e3 * (time.perf_counter() - began) / CHANGES:.2f} ms")
         yield f"{instance.name}: {', '.join(times)}"

@@ -13,7 +13,7 @@ end
 inertia = 0.7;
 pull = 1.5;
 
-dimension = task.units * task.hours;
+dimension = task.dimension;
 position = 0.6 * rand(particles, dimension);
 velocity = zeros(particles, dimension);
 own_best = position;

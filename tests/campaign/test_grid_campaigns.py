@@ -5,7 +5,6 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.parquet as pq
 import pytest
 from grids import random_file, written
 from support import ROOT
@@ -78,13 +77,12 @@ def test_a_version_1_folder_is_extended_and_keeps_its_runs(grid, tmp_path):
     folder = shutil.copytree(source, tmp_path / "old")
     before = ucray.open_results(folder).runs()
     keys = {"solver": "milp", "seeds": 1, "executor": "inline", "out": folder}
+    old_parts = {path: path.read_bytes() for path in folder.glob("runs/*")}
     ucray.run(keys, instance="fleet1-3x4")
-    assert json.loads((folder / "campaign.json").read_text()) == {"version": 1}
-    assert "charge" not in pq.read_table(folder / "runs").column_names
-
     results = ucray.run(keys, instance=grid)
     ucray.run(keys, instance="fleet2-3x4")
-    assert json.loads((folder / "campaign.json").read_text()) == {"version": 2, "adds": ["series"]}
+    assert json.loads((folder / "campaign.json").read_text()) == {"version": 3}
+    assert all(path.read_bytes() == content for path, content in old_parts.items())
     after = {row["run_id"]: row for row in ucray.open_results(folder).runs().to_pylist()}
     assert len(after) == len(before) + 3 and all(after[row["run_id"]] == row for row in before.to_pylist())
     stored = results.schedule()

@@ -101,7 +101,9 @@ def test_every_solver_prices_both_as_the_verifier_does(name):
     instance = with_stops_and_emissions(ucray.random_instance(3, units=6, hours=24, profit=name == "ipso"), 1)
     # One unit is so dear to run that any good schedule pays for its stop.
     instance = replace(instance, units=[*instance.units, unit("dear", 10, 20, price=5000, shutdown_cost=300)])
-    row = one_run(name, instance, **{} if name in ("dp", "milp", "priority_list") else {"iterations": 128})
+    row = one_run(
+        name, instance, **{} if name in ("dp", "milp", "priority_list", "random_search") else {"iterations": 128}
+    )
     found = ucray.check(instance, ucray.Schedule(**{key: row[key] for key in ("commitment", "power", "reserve")}))
     assert found.costs["shut-down"] > 0 and found.costs["emission"] > 0
     own_figures = row["trace"]["objective"][:-1]  # the last point is the verifier's

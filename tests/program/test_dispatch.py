@@ -7,7 +7,8 @@ import pytest
 from support import by_ucjl_rules, odd_instance, with_stops_and_emissions
 
 import ucray
-from ucray.program.dispatch import WarmDispatch, horizon_dispatch, model_dispatch
+from ucray.program.dispatch import horizon_dispatch, model_dispatch
+from ucray.solvers.dispatcher import Dispatcher, is_feasible
 from ucray.verify.plain_dispatch import plain_dispatch
 from ucray.verify.verifier import verify
 
@@ -36,7 +37,7 @@ def cost_of(instance, commitment, found):
 
 
 @pytest.mark.parametrize("kind", ["ramps", "ucjl", "shedding", "shedding alone", "battery"])
-def test_the_presolved_and_the_warm_dispatch_cost_what_the_model_does(kind):
+def test_the_presolved_and_the_kernels_dispatch_cost_what_the_model_does(kind):
     feasible = 0
     for seed in range(14):
         instance = odd_instance(seed, 4, 5, ramps=kind != "shedding alone")
@@ -46,15 +47,15 @@ def test_the_presolved_and_the_warm_dispatch_cost_what_the_model_does(kind):
         if kind == "battery":
             battery = ucray.Storage(name="B", level_max=40, charge_max=20, discharge_max=20, charge_efficiency=0.9)
             instance = replace(instance, storage=[battery])
-        warm = WarmDispatch(instance)
+        dispatcher = Dispatcher(instance)
         for number, chances in enumerate(np.random.default_rng(seed).random((3, 4, 5))):
             commitment = (chances < 0.6).astype(np.uint8)
             if number or kind == "ramps":  # the first may break a minimum time
                 ucray.repair(ucray.pricer(instance), commitment)
             expected = cost_of(instance, commitment, model_dispatch(instance, commitment))
-            price = warm.price(commitment)
-            by_warm = price.cost if price and price.missed.max() < 1e-6 else None
+            found = dispatcher.by_kernel(commitment)
+            by_kernel = found.cost if is_feasible(found) else None
             by_presolved = cost_of(instance, commitment, horizon_dispatch(instance, commitment))
-            assert [by_warm, by_presolved] == [expected and pytest.approx(expected, rel=1e-6)] * 2, seed
+            assert [by_kernel, by_presolved] == [expected and pytest.approx(expected, rel=1e-6)] * 2, seed
             feasible += expected is not None
     assert feasible > 5

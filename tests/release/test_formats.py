@@ -1,6 +1,7 @@
-"""What version 1 stored opens in every later release. The files in v1/ are never changed."""
+"""What an earlier release stored opens in every later one. The files in v1/ and v2/ are never changed."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from support import stored
 import ucray
 from ucray.results.checkpoints import read_checkpoint
 from ucray.results.folder import Folder
-from ucray.solvers.papers.balci.lr import Subgradient
+from ucray.solvers.auto.solver import Auto
 
 V1 = Path(__file__).with_name("v1")
 
@@ -90,16 +91,35 @@ def test_only_a_corrected_solvers_runs_are_done_again(cli):
 
 
 def test_a_revised_method_runs_again_only_where_it_was_revised(cli, monkeypatch):
-    keys = ("instance=wood4,ramped.json", "solver=lr", "solver.iterations=5", "seeds=1", "executor=inline", "out=lr")
+    keys = ("instance=wood4,ramped.json", "solver=auto", "solver.iterations=5", "seeds=1", "executor=inline", "out=a")
     with monkeypatch.context() as before:
-        before.setattr(Subgradient, "is_revised_for", lambda instance: False)
+        before.setattr(Auto, "is_revised_for", lambda instance: False)
         cli("run", *keys)
-    assert "lr@" not in cli("report", "lr")[0]
+    assert "auto@" not in cli("report", "a")[0]
     cli("run", *keys)
-    assert sorted(row["solver_version"] for row in stored("lr")) == ["1", "1", "1+r"]
-    report = cli("report", "lr")[0]
-    assert report.count("lr@1+r (newest) ") >= 2 and "lr@1 " in report
-    assert len(ucray.open_results("lr", newest=True)) == 2
+    assert sorted(row["solver_version"] for row in stored("a")) == ["1", "1", "1+r"]
+    report = cli("report", "a")[0]
+    assert report.count("auto@1+r (newest) ") >= 2 and "auto@1 " in report
+    assert len(ucray.open_results("a", newest=True)) == 2
+
+
+def test_version_2_keeps_its_runs_and_those_that_ended_in_a_local_search_are_flagged_and_done_again(cli):
+    shutil.copytree(V1.with_name("v2"), "v2")
+    then = json.loads(Path("v2/campaign-report.json").read_text())
+    results = ucray.open_results("v2/campaign")
+    for old, new in zip(then, results.summary(), strict=True):
+        assert {key: new[key] for key in old} == old and new["repaired_cells"] is None
+        assert (new["final_repair"] == "search") == (old["instance"] == "battery" and old["solver"] != "milp")
+    old_runs = results.runs().to_pylist()
+    assert "‡" in results.report() and any(run["discharge"] for run in old_runs)
+
+    keys = ("instance=v2/battery.json,wood4", "solver=priority_list,lr,milp", "max_evaluations=200", "seeds=1")
+    cli("run", *keys, "executor=inline", "out=v2/campaign")
+    runs = ucray.open_results("v2/campaign").runs().to_pylist()
+    assert runs[: len(old_runs)] == old_runs
+    assert sorted(run["solver_version"] for run in runs[len(old_runs) :]) == ["1+r2", "1+r2+b"]
+    assert "lr@1+r2 (newest)" in cli("report", "v2/campaign")[0]
+    assert "‡" not in cli("report", "v2/campaign", "solver=lr,priority_list", "--newest")[0]
 
 
 def test_a_tuning_can_be_extended_and_its_winner_run(cli):
@@ -112,7 +132,7 @@ def test_a_tuning_can_be_extended_and_its_winner_run(cli):
 
 def test_a_newer_format_is_refused_and_left_untouched(cli):
     for name in ("campaign/campaign.json", "ramped.json", "market-schedule.json"):
-        Path(name).write_text(json.dumps(json.loads(Path(name).read_text()) | {"version": 2, "novelty": 1}))
+        Path(name).write_text(json.dumps(json.loads(Path(name).read_text()) | {"version": 4, "novelty": 1}))
     before = contents(".")
     for line in (
         "run instance=wood4 out=campaign",
@@ -125,5 +145,5 @@ def test_a_newer_format_is_refused_and_left_untouched(cli):
         "solve instance=ramped.json",
         "check market.json market-schedule.json",
     ):
-        assert "format version 2, but this ucray reads up to 1; upgrade" in cli(*line.split(), status=2)[1]
+        assert re.search(r"format version 4, but this ucray reads up to \d; upgrade", cli(*line.split(), status=2)[1])
     assert contents(".") == before

@@ -48,7 +48,7 @@ def surface(folder):
         flags = re.findall(r"--[\w-]+", parser.format_usage())
         yield " ".join([f"command {name}:", *KEYS.get(name, ()), *flags])
     for name in BUILT_IN:
-        described = describe(solver_class(find_solver(name)).Parameters).values()
+        described = solver_class(find_solver(name)).described().values()
         yield " ".join([f"solver {name}:", *(f"{each.name}={each.default}" for each in described)])
     yield " ".join(["decoding:", *(f"{each.name}={each.default}" for each in describe(Decoding).values())])
     keys = {"instance": "wood4", "solver": "priority_list", "executor": "inline", "out": folder}

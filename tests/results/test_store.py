@@ -22,7 +22,6 @@ GRID = ["run", "instance=wood4", "solver=priority_list", "executor=inline", "out
 def test_a_reader_never_meets_a_row_twice_or_half_a_part(tmp_path, monkeypatch):
     monkeypatch.setattr(parts, "FULL_BYTES", 20_000)
     writer = parts.Parts(tmp_path, RUNS, write_whole)
-    writer.keeps_series = True
     assert not list(writer.open(None)) and pq.read_table(tmp_path).schema == RUNS
     batches = [
         to_table([{"run_id": f"{batch}-{row}", "power": np.ones((3, 4))} for row in range(5)], RUNS)

@@ -41,7 +41,7 @@ def test_another_seed_gives_another_search_but_the_same_result_in_one_step(name)
         assert first == pytest.approx(other)
     else:
         instance = "kazarlis40" if method(name).minimises_cost else "profit10"
-        traces = [one_run(name, instance, seed, iterations=200)["trace"] for seed in range(3)]
+        traces = [one_run(name, instance, seed, **short(name, 200))["trace"] for seed in range(3)]
         assert len({(*trace["objective"], *trace["evaluations"]) for trace in traces}) > 1
 
 
@@ -55,6 +55,8 @@ def test_a_later_parameter_is_listed_with_its_default(name):
 
 
 def test_advancing_in_pieces_equals_advancing_at_once_and_the_best_never_worsens(name):
+    if name == "random_search":
+        pytest.skip("it owns its loop, as every caller of a Problem does")
     instance, ends = ucray.random_instance(2, units=6, hours=24, profit=not method(name).minimises_cost), []
     for pauses in ([100], range(10, 101, 10)):
         rng, tally, bests = np.random.default_rng(1), new_tally(), []
@@ -108,5 +110,5 @@ def test_a_budget_replaces_the_default_limits(name):
         assert (row["objective"], row["evaluations"]) == (unlimited["objective"], unlimited["evaluations"])
     else:
         assert row["stopped_by"] == "evaluations" and row["evaluations"] == budget
-        assert row["iterations"] > unlimited["iterations"]
-        assert json.loads(row["params"])["iterations"] is None
+        assert row["iterations"] > unlimited["iterations"] or not method(name).iterates
+        assert json.loads(row["params"]).get("iterations") is None

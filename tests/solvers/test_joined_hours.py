@@ -33,9 +33,9 @@ def test_a_trace_holds_what_a_shorter_run_returns(solver):
     assert trace["objective"][0] == pytest.approx(shorter["objective"]) and trace["objective"][-1] == row["objective"]
 
 
-def test_with_exact_dispatch_a_loss_is_the_true_cost():
-    exact = Problem(RAMPED, Decoding(exact_dispatch=True, repair=False), np.random.default_rng(0))
-    hourly = Problem(RAMPED, Decoding(repair=False), np.random.default_rng(0))
+@pytest.mark.parametrize("by_highs", [False, True])
+def test_a_loss_is_the_true_cost(by_highs):
+    exact = Problem(RAMPED, Decoding(exact_dispatch=by_highs, repair=False), np.random.default_rng(0))
     vectors = np.random.default_rng(0).random((12, exact.dimension)) * np.linspace(1, 0.6, 12)[:, np.newaxis] > 0.5
     for vector in vectors:
         ucray.repair(ucray.pricer(RAMPED), vector.reshape(10, -1))
@@ -45,10 +45,11 @@ def test_with_exact_dispatch_a_loss_is_the_true_cost():
     assert feasible.any() and losses[feasible] == pytest.approx(costs[feasible])
     assert (exact.violations["hours"] > 0).tolist() == (~feasible).tolist()
     assert losses[~feasible].min() > costs[feasible].max()
-    assert np.any(hourly(vectors)[feasible] < losses[feasible] - 1)
+    estimates = np.array([ucray.price(ucray.pricer(RAMPED), commitment) for commitment in exact.commitment])
+    assert np.any(estimates[feasible] < losses[feasible] - 1)
 
-    row = one_run(IN_BATCHES, RAMPED, settings={"max_evaluations": 200}, exact_dispatch=True)
-    assert row["evaluations"] == 200 and row["trace"]["objective"][-2] == pytest.approx(row["objective"])
+    row = one_run(IN_BATCHES, RAMPED, settings={"max_evaluations": 30}, exact_dispatch=by_highs)
+    assert row["evaluations"] == 30 and row["trace"]["objective"][-2] == pytest.approx(row["objective"])
 
 
 def short_of_capacity(**fields):
@@ -57,9 +58,10 @@ def short_of_capacity(**fields):
 
 
 @pytest.mark.parametrize("shed_price", [1e4, 1e6])
-def test_with_exact_dispatch_dear_shedding_is_feasible_and_beats_a_broken_rule(shed_price):
+@pytest.mark.parametrize("by_highs", [False, True])
+def test_expensive_shedding_is_feasible_and_beats_a_broken_rule(shed_price, by_highs):
     instance = short_of_capacity(shed_price=shed_price)
-    problem = Problem(instance, Decoding(exact_dispatch=True, repair=False), np.random.default_rng(0))
+    problem = Problem(instance, Decoding(exact_dispatch=by_highs, repair=False), np.random.default_rng(0))
     commitment = np.ones((10, 24), np.uint8)
     feasible_loss = problem.evaluate(commitment)
     assert feasible_loss == pytest.approx(ucray.check(instance, commitment).objective)
@@ -73,7 +75,7 @@ def test_a_problems_repair_makes_up_for_the_caps_near_a_start():
     problem = Problem(instance, Decoding(), np.random.default_rng(0))
     pricer = ucray.pricer(instance)
     assert ucray.repair(pricer, np.zeros((10, instance.hours))) == np.inf
-    assert problem(problem.lower) == pytest.approx(ucray.price(pricer, problem.commitment))
+    assert problem(problem.lower) == pytest.approx(plain_cost(instance, problem.commitment))
 
 
 def test_a_method_that_priced_nothing_feasible_has_its_best_candidate_repaired():
@@ -130,7 +132,7 @@ def test_a_window_of_highs_takes_the_last_dollars():
 
 @pytest.mark.parametrize("islands", [1, 2])
 def test_a_search_leaves_the_time_that_its_closing_needs(islands, monkeypatch):
-    monkeypatch.setattr(worker, "closing_seconds", lambda instance, time_limit: time_limit)
+    monkeypatch.setattr(worker, "closing_seconds", lambda instance, time_limit, final_repair: time_limit)
     row = one_run("lr" if islands == 1 else "pso_lr", RAMPED, settings={"time_limit": 600, "islands.count": islands})
     assert (row["status"], row["stopped_by"], row["iterations"]) == ("ok", "clock", 1)
 

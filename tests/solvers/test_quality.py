@@ -22,6 +22,7 @@ THRESHOLDS = [
     ("milp", COST, {}, 1e-4),
     ("dp", COST, {}, 1e-4),
     ("priority_list", COST, {}, 1.1),
+    ("random_search", COST, {"encoding": "prices"}, 0.2),
     ("lr", COST, {}, 0.01),
     ("lr", COST, {"recovery": "merit_order"}, 0.06),
     ("lr", COST, {"recovery": "single_hours"}, 0.07),

@@ -21,6 +21,7 @@ from ucray.solvers.registry import find_solver, solver_class
 RECORDS = Path(__file__).with_name("recorded.json")
 SEED = 7
 ITERATIONS = 200
+EVALUATIONS = 500  # for a solver that has no iterations
 TOO_LARGE = {("dp", "copies"), ("milp", "copies")}
 # Each solver also runs at its defaults.
 READINGS = [
@@ -31,6 +32,8 @@ READINGS = [
     ("pso_lr", {"recovery": "merit_order"}),
     ("pso_lr", {"recovery": "single_hours", "fitness": "cost"}),
     ("ma", {"excess_penalty": 200}),
+    ("random_search", {"encoding": "prices"}),
+    ("random_search", {"encoding": "priority"}),
     ("seeded_ma", {"recovery": False}),
     ("hpso", {"dispatch": "exact"}),
     ("mhpso", {"dispatch": "exact", "reset_every": 30}),
@@ -57,9 +60,10 @@ def cases():
         method = solver_class(find_solver(solver))
         name = " ".join([solver, *(f"{key}={value}" for key, value in params.items())])
         limit = {"iterations": ITERATIONS} if method.iterates else {}
+        budget = {"max_evaluations": EVALUATIONS} if method.default_evaluations else {}
         for kind, instance in instances().items():
             if not method.refusal(instance) and (solver, kind) not in TOO_LARGE:
-                found[f"{name}, {kind}"] = (solver, kind, limit | params, {})
+                found[f"{name}, {kind}"] = (solver, kind, limit | params, budget)
         if method.has_islands() and not params:
             kind = "copies" if method.minimises_cost else "profit"
             found[f"{name}, islands"] = (solver, kind, limit, {"islands.count": 2, "islands.interval": 10})

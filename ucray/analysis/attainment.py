@@ -14,9 +14,9 @@ TARGETS = (5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)  # the gaps of the distribu
 
 
 def target_reference(rows: Sequence[Group]) -> float | None:
-    """What gaps are measured from on one instance: the known optimum, or else the best that any run found."""
+    """What gaps are measured from on one instance: the tables' reference, or without one the best run."""
     subject = rows[0].subject
-    if subject.known_as:
+    if subject.reference is not None:
         return subject.reference
     leader = with_best_run(rows)
     return leader.best if leader else None

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from ucray.analysis.groups import Group
-from ucray.analysis.table import NONE, Bold, duration, fixed, money
+from ucray.analysis.table import NONE, Bold, duration, fixed, money, naming
 from ucray.analysis.tunings import ALSO_RANS
 from ucray.errors import InputError, unknown
 from ucray.library.references import without_noise
@@ -35,6 +35,8 @@ COMPARED = {
 }
 PASSED_LIMIT = "!"  # Follows the evaluations of a row that spent more than it was given.
 UNCOUNTED = "?"  # Follows those of a row whose work they do not show.
+REPAIRED = "*"  # Follows those of a row in which the final repair changed a commitment.
+SEARCHED = "‡"  # Follows them instead if that repair was a local search.
 WHOLE_MONEY_FROM = 100_000  # Where room is short, costs this large lose their cents.
 
 
@@ -53,8 +55,21 @@ def chosen_columns(columns: str | Iterable[str] | None) -> list[str] | None:
     return list(dict.fromkeys(names))
 
 
+def _repair_flag(group: Group) -> str:
+    if group.final_repair == "search" and group.objectives:
+        return SEARCHED
+    return REPAIRED if group.repaired_cells else ""
+
+
+def _mean_cells(groups: Sequence[Group], flag: str) -> str:
+    """The end of a flag's note."""
+    counted = [group for group in groups if _repair_flag(group) == flag and group.repaired_cells is not None]
+    counts = [f"{group.label} on {group.subject.label} {fixed(group.repaired_cells, 1)}" for group in counted]
+    return "".join(naming(" Mean cells changed", counts))
+
+
 def flags(group: Group) -> str:
-    return PASSED_LIMIT * group.passed_limit + UNCOUNTED * group.uncounted
+    return PASSED_LIMIT * group.passed_limit + UNCOUNTED * group.uncounted + _repair_flag(group)
 
 
 def flag_notes(groups: Sequence[Group]) -> list[str]:
@@ -62,7 +77,16 @@ def flag_notes(groups: Sequence[Group]) -> list[str]:
     if any(group.passed_limit for group in groups):
         notes.append(f"{PASSED_LIMIT} A run of this row passed its limit on evaluations or time, so it wins nothing.")
     if any(group.uncounted for group in groups):
-        notes.append(f"{UNCOUNTED} This row's work was not counted in evaluations. Compare it at an equal time_limit.")
+        notes.append(f"{UNCOUNTED} This row's work was not counted in evaluations. Compare it at an equal time.")
+    repair_flags = set(map(_repair_flag, groups))
+    if REPAIRED in repair_flags:
+        text = "After the budget, ucray repaired an infeasible commitment of this row by rule."
+        notes.append(f"{REPAIRED} {text}{_mean_cells(groups, REPAIRED)}")
+    if SEARCHED in repair_flags:
+        text = "After the budget, ucray's own local search could repair and improve this row's commitments."
+        notes.append(f"{SEARCHED} {text}{_mean_cells(groups, SEARCHED)}")
+    blind = dict.fromkeys(group.solver_label for group in groups if group.searched_on_estimates)
+    notes += naming("Searched on hourly estimates where ramps, storage or a network join the hours", list(blind))
     return notes
 
 

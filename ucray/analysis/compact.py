@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ucray.analysis.baselines import baseline_notes
 from ucray.analysis.columns import HEADINGS, cells_of, flag_notes, flags, marked
 from ucray.analysis.groups import Group, by_method, by_subject
 from ucray.analysis.labels import find_method, shared_keys_notes
@@ -14,6 +15,11 @@ from ucray.analysis.table import NONE, Table, fixed
 WIN = "+"
 TIE = "≈"
 LOSS = "−"
+IN_WORDS = {name: heading.removesuffix(" %") for name, heading in HEADINGS.items()} | {
+    "ok": "feasible runs",
+    "std": "standard deviation",
+    "optimal": "optimal runs",
+}
 
 
 @dataclass(frozen=True)
@@ -104,7 +110,7 @@ def _instance_rows(
 def compact_table(groups: Sequence[Group], league: League, columns: Sequence[str], duels: Duels | None) -> Table:
     """One row for each instance and chosen column, and one column for each method."""
     methods = [rows[0].label for rows in sorted(by_method(groups), key=lambda rows: rows[0].method_number)]
-    names = " and ".join(HEADINGS[column].removesuffix(" %").replace("ok", "feasible runs") for column in columns)
+    names = " and ".join(IN_WORDS[column] for column in columns)
     table = Table(f"Instances by methods: {names}", ["instance", "figure", *methods], text_columns=2)
     for rows in by_subject(groups):
         table.rows += _instance_rows(rows, methods, columns, duels)
@@ -123,5 +129,7 @@ def compact_table(groups: Sequence[Group], league: League, columns: Sequence[str
         table.notes.append("For a profit instance, best is highest.")
     if league.can_be_ranked:
         table.notes += [f"Mean ranks: {note[0].lower()}{note[1:]}" for note in league.notes]
-    table.notes += flag_notes(groups) + (duels.notes(with_signs=True) if duels and duels.outcomes else [])
+    table.notes += flag_notes(groups) + baseline_notes(groups)
+    if duels and duels.outcomes:
+        table.notes += duels.notes(with_signs=True)
     return table

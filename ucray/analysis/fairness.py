@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ucray.solvers import BUILT_IN
-from ucray.solvers.version_marks import went_uncounted
+from ucray.solvers.conditions import calls_a_problem
+from ucray.solvers.version_marks import is_built_in, went_uncounted
 
 # A run ends with the step in which its time runs out, so it may be late by this share of the limit plus these seconds.
 LATE_SHARE = 0.1
@@ -31,11 +31,11 @@ def passed_limit(settings: Mapping[str, Any], runs: Runs) -> bool:
 def is_uncounted(solver: str, version: str, params: Mapping[str, Any], settings: Mapping[str, Any], runs: Runs) -> bool:
     """Whether the solver did work that its evaluations leave out."""
     budget = settings.get("max_evaluations")
-    if solver in BUILT_IN:
+    if is_built_in(solver, version):
         return solver in EXACT_SOLVERS and budget is not None
     if went_uncounted(solver, version, budget):
         return True
-    if {"transfer", "repair", "penalty"} <= params.keys():  # it has nothing but a Problem to price with
+    if calls_a_problem(params):  # it has nothing but a Problem to price with
         return False
     # A function that prices its candidates by its own code is seen only once, when it returns.
     endings = zip(runs["evaluations"], runs["stopped_by"], strict=True)

@@ -53,6 +53,10 @@ class FullReport:
         _, worse = self._pairwise
         return summary.tables(self.selection, self.columns, worse)
 
+    def pairwise_table(self) -> Table:
+        table, _ = self._pairwise
+        return table
+
     def compact_table(self) -> Table:
         return compact_table(self.groups, self.league, self.columns or ["mean"], self.duels)
 
@@ -66,10 +70,9 @@ class FullReport:
         return [self.compact_table()] if is_useful and methods <= MOST_METHODS_SIDE_BY_SIDE else []
 
     def statistics_tables(self) -> list[Table]:
-        pairwise_table, _ = self._pairwise
         tables = [
             comparison.measures_table(self.groups, self.traces, self.target),
-            pairwise_table,
+            self.pairwise_table(),
             *self.duels_tables(),
             comparison.ranks_table(self.league),
             comparison.growth_table(self.groups),

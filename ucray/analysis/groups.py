@@ -20,14 +20,16 @@ from ucray.analysis.fairness import is_uncounted, passed_limit
 from ucray.analysis.subjects import Subject
 from ucray.errors import unknown
 from ucray.library.references import Statistics, without_noise
+from ucray.solvers import conditions
 from ucray.solvers.later_parameters import as_run
+from ucray.solvers.version_marks import is_built_in
 
 # Runs that agree in these columns make one group.
 IDENTITY = ("instance_id", "instance", "sense", "solver", "solver_version", "params", "settings", "changed")
 # A group keeps these columns, with one value for each of its runs. `position` is a run's place in the report's table.
 PER_RUN = (
     *("run_id", "seed", "status", "objective", "seconds", "iterations", "evaluations", "stopped_by", "message"),
-    *("folder", "position"),
+    *("repaired_cells", "folder", "position"),
 )
 
 
@@ -44,9 +46,11 @@ class Group:
     runs: dict[str, list[Any]]  # the PER_RUN columns, in order of seed
     passed_limit: bool = False  # whether any of its runs spent more than it was given
     uncounted: bool = False  # whether its evaluations leave out some of its work
+    final_repair: str | None = None  # None if nothing can have followed its budget
     folder: str | None = None  # the one that holds its runs, if folders are kept apart
     pooled: list[str] = field(default_factory=list)  # the keys in which its runs differ, besides the seed
-    role: str = ""  # in a tuning: see tunings.py
+    role: str = ""  # in a tuning, or as the run for a bound: see tunings.py
+    no_better_than: list[str] = field(default_factory=list)  # the baselines that it does not beat
     # The rest are filled in by labels.py.
     age: Any = None  # sorts its solver's versions, the oldest first
     is_newest: bool = True
@@ -60,12 +64,32 @@ class Group:
     def keys(self) -> dict[str, Any]:
         """Its parameters and settings under their config keys."""
         params = {f"solver.{name}": value for name, value in self.params.items()}
-        return params | {"islands.count": 1} | self.settings | ({"folder": self.folder} if self.folder else {})
+        defaults = {"islands.count": 1} | ({"final_repair": self.final_repair} if self.final_repair else {})
+        return params | defaults | self.settings | ({"folder": self.folder} if self.folder else {})
 
     @property
     def is_fair(self) -> bool:
         """Whether it is known to have kept its limits. No other row is shown as a winner."""
         return not self.passed_limit and not (self.uncounted and "max_evaluations" in self.settings)
+
+    @property
+    def is_built_in(self) -> bool:
+        return is_built_in(self.solver, self.version)
+
+    @property
+    def encoding(self) -> str | None:
+        return conditions.encoding_of(self.solver, self.params)
+
+    @property
+    def searched_on_estimates(self) -> bool:
+        instance = self.subject.instance
+        return bool(instance and conditions.searched_on_estimates(self.solver, self.version, self.params, instance))
+
+    @property
+    def repaired_cells(self) -> float | None:
+        """The mean over the `ok` runs. The folders of earlier versions do not hold it."""
+        counts = [count for count in self.runs["repaired_cells"] if count is not None]
+        return statistics.fmean(counts) if counts else None
 
     @property
     def run_count(self) -> int:
@@ -200,6 +224,7 @@ def _merge(groups: list[Group]) -> Group:
         pooled=sorted({key for group in groups for key in group.keys} - common),
         passed_limit=any(group.passed_limit for group in groups),
         uncounted=any(group.uncounted for group in groups),
+        final_repair="search" if any(group.final_repair == "search" for group in groups) else first.final_repair,
     )
 
 
@@ -245,6 +270,8 @@ def make_groups(
     for group in groups:
         group.passed_limit = passed_limit(group.settings, group.runs)
         group.uncounted = is_uncounted(group.solver, group.version, group.params, group.settings, group.runs)
+        if instance := group.subject.instance:
+            group.final_repair = conditions.final_repair_of(group.solver, group.version, group.settings, instance)
     return groups if group_by is None else _pool(groups, group_by)
 
 

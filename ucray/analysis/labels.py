@@ -7,7 +7,7 @@ from typing import Any
 from ucray.analysis.groups import Group, by_method, by_subject, setting_text
 from ucray.analysis.versions import NEWEST, Ages, versioned_name
 from ucray.errors import InputError, brief, label, unknown
-from ucray.solvers.version_marks import BUDGET_MARK, REVISION_MARK, predates_mark, unmarked
+from ucray.solvers.version_marks import BUDGET_MARK, predates_mark, revision_mark, revision_of, unmarked
 
 # These keys say what a run had to work with, and may differ from one instance to the next within one method.
 TERMS = ("time_limit", "max_evaluations", "warm_start")
@@ -26,14 +26,16 @@ def name_versions(groups: Sequence[Group], ages: Ages) -> None:
         # A mark alone makes no other version, unless there are also runs of its kind from before it.
         has_budget_mark = any(group.version.endswith(BUDGET_MARK) for group in rows)
         budgets_differ = has_budget_mark and any(map(_predates_mark, rows))
-        revised = {group.subject.id for group in rows if REVISION_MARK in group.version}
-        outdated = [group.subject.id in revised and REVISION_MARK not in group.version for group in rows]
+        last_revision = {own[0].subject.id: max(revision_of(each.version) for each in own) for own in by_subject(rows)}
+        outdated = [revision_of(group.version) < last_revision[group.subject.id] for group in rows]
+        newest_mark = revision_mark(max(last_revision.values()))
         for group, is_outdated in zip(rows, outdated, strict=True):
             keeps_budget = not (budgets_differ and _predates_mark(group))
-            group.age = (ages[solver, unmarked(group.version)], not is_outdated, keeps_budget)
+            revisions_behind = last_revision[group.subject.id] - revision_of(group.version)
+            group.age = (ages[solver, unmarked(group.version)], -revisions_behind, keeps_budget)
             group.versioned_name = versioned_name(solver, group.version)
-            if any(outdated) and not is_outdated:
-                group.versioned_name += REVISION_MARK
+            if any(outdated):
+                group.versioned_name += revision_mark(revision_of(group.version)) if is_outdated else newest_mark
             if budgets_differ and group.version.endswith(BUDGET_MARK):
                 group.versioned_name += BUDGET_MARK
         newest = max(group.age for group in rows)

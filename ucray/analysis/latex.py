@@ -21,6 +21,7 @@ ESCAPES = {
     "`": r"\textasciigrave{}",
     '"': r"\textquotedbl{}",
     "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
     "−": "$-$",
     "≈": r"$\approx$",
     "±": r"$\pm$",

@@ -63,14 +63,21 @@ def record(group: Group, by_run: AccountsByRun) -> Record:
         "passed_limit": group.passed_limit,
         "counted": not group.uncounted,
         "label": group.label,
+        "repaired_cells": group.repaired_cells,
+        "final_repair": group.final_repair,
+        "searched_on_estimates": group.searched_on_estimates,
+        "no_better_than": " ".join(group.no_better_than) or None,
     }
 
 
 def with_columns(records: Sequence[Record], columns: Sequence[str] | None) -> list[Record]:
-    """The records with only what names a row, and these figures."""
+    """The records with only what names a row, and these figures. What followed the budget is kept if anything did."""
     if columns is None:
         return list(records)
-    return [{name: each[name] for name in ("instance", "solver", "label", "runs", *columns)} for each in records]
+    names = ["instance", "solver", "label", "runs", *columns]
+    if any(each["repaired_cells"] or each["final_repair"] == "search" for each in records):
+        names += ["repaired_cells", "final_repair"]
+    return [{name: each[name] for name in names} for each in records]
 
 
 def as_json(records: Sequence[Record]) -> str:

@@ -127,10 +127,11 @@ class Results:
         """Write LaTeX fragments, figures and a main.tex that shows them all, and return the paths."""
         from ucray.analysis.paper.command import report_command
         from ucray.analysis.paper.document import write_paper
+        from ucray.analysis.paper.wording import named_for_print
 
-        full = self._full_report(TARGET, columns, against)
-        command = report_command(self._selection, os.fspath(folder), full.columns, against)
-        return write_paper(full, Path(folder).expanduser(), command)
+        command = report_command(self._selection, os.fspath(folder), chosen_columns(columns), against)
+        with named_for_print(self._selection):
+            return write_paper(self._full_report(TARGET, columns, against), Path(folder).expanduser(), command)
 
     def save_figures(self, folder: PathLike, *, target: float = TARGET) -> list[str]:
         """Save each figure of the HTML report as PDF and PNG, and return the paths."""

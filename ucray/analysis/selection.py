@@ -11,18 +11,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ucray.analysis.accounts import Accounts, AccountsByRun, may_have_further_accounts
+from ucray.analysis.baselines import mark_unbeaten
 from ucray.analysis.filters import Filters, select
 from ucray.analysis.groups import Group, by_method, by_subject, make_groups, report_order, with_best_run
 from ucray.analysis.labels import apply_labels, choose_shown_keys, name_versions
 from ucray.analysis.subjects import Subject, find_subjects
 from ucray.analysis.traces import Traces
-from ucray.analysis.tunings import ALSO_RANS, PILOT, ROLE_LABELS, TuningRuns, contenders, find_tuning
+from ucray.analysis.tunings import ALSO_RANS, BOUND, PILOT, ROLE_LABELS, TuningRuns, contenders, find_tuning
 from ucray.analysis.versions import ages_of
 from ucray.errors import InputError, printable
 from ucray.files import PathLike
 from ucray.model.schedule import MATRICES, SERIES, Schedule, as_arrays
 from ucray.results.folder import Folder
 from ucray.results.schema import SCALARS, Row, rows_of
+from ucray.solvers.conditions import FOR_BOUND
 from ucray.verify.verifier import verify
 
 SCHEDULES_AT_ONCE = 16  # So many schedules are unpacked together. As Python lists, they take far more memory.
@@ -115,7 +117,11 @@ class Selection:
             if not self._is_one_grid and self.view.group_by is None:
                 own = [group for group in groups if name in group.runs["folder"]]
                 tunings.append(find_tuning(folder.record("tuning.json"), own))
-        choose_shown_keys([group for group in groups if group.role != PILOT])
+        for group in groups:
+            if FOR_BOUND.items() <= group.settings.items():
+                group.role = BOUND
+        choose_shown_keys([group for group in groups if group.role not in (PILOT, BOUND)])
+        mark_unbeaten(groups)
         for group in groups:
             group.solver_label += ROLE_LABELS.get(group.role, "")
         if self.view.labels:
@@ -200,6 +206,10 @@ class Selection:
     def best_schedule(self, subject: Subject) -> Schedule:
         """That of an instance on which some contender has a schedule."""
         return self._schedule_in(rows_of(self._best_rows[subject.id])[0])
+
+    def best_schedule_of(self, group: Group) -> Schedule:
+        """That of a row which has one."""
+        return self._schedule_in(rows_of(self.with_schedules(self.runs.slice(group.best_position, 1)))[0])
 
     def warm_start(self, start_id: str) -> Path:
         """The file of a warm start that one of the folders keeps."""

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
 from ucray.analysis.accounts import accounts_table
+from ucray.analysis.baselines import baseline_notes
 from ucray.analysis.columns import BY_IMPORTANCE, HEADINGS, cells_of, flag_notes, flags, marked
 from ucray.analysis.emission_sweep import find_sweeps, sweep_tables
 from ucray.analysis.groups import Group, by_subject
@@ -11,10 +12,10 @@ from ucray.analysis.labels import shared_keys_notes
 from ucray.analysis.papers import papers_table
 from ucray.analysis.selection import Selection
 from ucray.analysis.table import Table, money
-from ucray.analysis.tunings import ALSO_RANS, CANDIDATE, DEFAULTS, PILOT, WINNER, contenders
+from ucray.analysis.tunings import ALSO_RANS, BOUND, CANDIDATE, DEFAULTS, PILOT, WINNER, contenders
 
 MOST_SEEDS_LISTED = 10  # A row of failures names up to this many seeds, and counts the rest.
-ROLE_ORDER = {WINNER: 0, DEFAULTS: 1, "": 2, CANDIDATE: 3, PILOT: 4}
+ROLE_ORDER = {WINNER: 0, DEFAULTS: 1, "": 2, CANDIDATE: 3, PILOT: 4, BOUND: 5}
 
 RowKey = tuple[str, str]  # an instance's id, and a row's label
 
@@ -43,7 +44,7 @@ def _notes(groups: Sequence[Group]) -> list[str]:
         notes.append("With recovery=false a dual solution is seldom feasible. recovery=merit_order is a plain repair.")
     if any(group.role == CANDIDATE for group in groups):
         notes.append("A tuning's other candidates raced on fewer seeds, so their figures cannot be compared.")
-    notes += flag_notes(groups)
+    notes += flag_notes(groups) + baseline_notes(groups)
     counts = Counter(status for group in groups for status in group.runs["status"])
     left_out = [f"{status} {counts[status]:,}" for status in ("infeasible", "timeout", "error") if counts[status]]
     if left_out:

@@ -29,6 +29,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     totals: list[list[str]] = field(default_factory=list)  # rows that sum up the others
     by_importance: Sequence[str] = ()  # the headings that a narrow terminal keeps; without any, it keeps all
+    has_running_text: bool = False  # whether its last column holds sentences, which a paper gives the page's width
 
     def remove_column(self, name: str) -> None:
         column = self.header.index(name)

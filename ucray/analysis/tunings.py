@@ -21,8 +21,9 @@ WINNER = "winner"
 DEFAULTS = "defaults"
 CANDIDATE = "candidate"
 PILOT = "pilot"
-ALSO_RANS = (CANDIDATE, PILOT)
-ROLE_LABELS = {WINNER: " (tuned)", DEFAULTS: " (defaults)", PILOT: " (pilot)"}
+BOUND = "bound"  # outside a tuning too: the run that `baselines=true` adds as a reference for the gaps
+ALSO_RANS = (CANDIDATE, PILOT, BOUND)
+ROLE_LABELS = {WINNER: " (tuned)", DEFAULTS: " (defaults)", PILOT: " (pilot)", BOUND: " (bound)"}
 RUN_WINNER = "Run it with:"  # begins the last line of a tuning's summary
 
 

@@ -9,16 +9,16 @@ import pyarrow as pa
 
 from ucray.analysis.subjects import ID_CHARACTERS_SHOWN
 from ucray.results.folder import Folder
-from ucray.solvers import BUILT_IN, LIBRARIES
-from ucray.solvers.version_marks import unmarked
+from ucray.solvers import LIBRARIES
+from ucray.solvers.version_marks import is_built_in, unmarked
 
 NEWEST = " (newest)"  # follows the name of a solver's newest version, if a report has several
 
 Ages = Mapping[tuple[str, str], Any]  # by solver and version, without the mark: a key that sorts the oldest first
 
 
-def _is_numbered(solver: str) -> bool:
-    return solver in BUILT_IN or solver.partition(":")[0] in LIBRARIES
+def _is_numbered(solver: str, version: str) -> bool:
+    return is_built_in(solver, version) or solver.partition(":")[0] in LIBRARIES
 
 
 def ages_of(runs_by_folder: Sequence[tuple[Folder, pa.Table]]) -> Ages:
@@ -32,10 +32,10 @@ def ages_of(runs_by_folder: Sequence[tuple[Folder, pa.Table]]) -> Ages:
         )
         for place, (solver, stored_version) in enumerate(in_stored_order):
             version = unmarked(stored_version)
-            if _is_numbered(solver):
-                age: Any = [int(number) for number in re.findall(r"\d+", version)]
+            if _is_numbered(solver, version):
+                age: Any = ("", [int(number) for number in re.findall(r"\d+", version)])
             else:  # the first release noted no time, but stored its runs in order
-                age = (first_runs.get(f"{solver}@{version}", folder_began), folder_number, place)
+                age = (first_runs.get(f"{solver}@{version}", folder_began), [folder_number, place])
             ages[solver, version].append(age)
     return {key: min(own_ages) for key, own_ages in ages.items()}
 
@@ -43,4 +43,4 @@ def ages_of(runs_by_folder: Sequence[tuple[Folder, pa.Table]]) -> Ages:
 def versioned_name(solver: str, version: str) -> str:
     """Such as `mine:search@1d179d`, without any mark."""
     plain = unmarked(version)
-    return f"{solver}@{plain if _is_numbered(solver) else plain[:ID_CHARACTERS_SHOWN]}"
+    return f"{solver}@{plain if _is_numbered(solver, version) else plain[:ID_CHARACTERS_SHOWN]}"

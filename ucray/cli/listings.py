@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 FAMILIES = {
     "kazarlisN": "N units, for any multiple of 10, such as kazarlis100",
     "kazarlisN-longhot": "The same under the other start-up rule, such as kazarlis10-longhot",
+    "kazarlisN-ramps": "The same with ramp limits, such as kazarlis20-ramps",
     "fleetSEED[-UNITSxHOURS][-profit]": "A random fleet, such as fleet7 or fleet7-40x48",
 }
 

@@ -15,10 +15,14 @@ from ucray.model.unit import StepStartup
 
 DATA = Path(__file__).parent / "data"
 # The instances that have a file in DATA. The others are made from their names.
-FILES = ("wood4", "bard10", "turgeon10", "kazarlis10", "random100", "profit10")
-# Copies of the Kazarlis system, such as kazarlis40 or kazarlis40-longhot.
-KAZARLIS = re.compile(r"kazarlis(?P<units>[1-9][0-9]{0,8})(?P<long_hot>-longhot)?")
+FILES = ("wood4", "bard10", "turgeon10", "kazarlis10", "random100", "profit10", "grid12")
+# Copies of the Kazarlis system, such as kazarlis40, kazarlis40-longhot or kazarlis40-ramps.
+KAZARLIS = re.compile(r"kazarlis(?P<units>[1-9][0-9]{0,8})(?P<long_hot>-longhot)?(?P<ramps>-ramps)?")
 KAZARLIS_UNITS = 10  # in one copy of the system
+# The ramp limits of `-ramps` are ucray's own, as shares of a unit's maximum.
+HOURLY_RAMP = 0.3
+START_AND_STOP_LIMIT = 0.5
+INITIAL_POWER = 0.75
 # Random fleets, such as fleet7, fleet7-30x48 or fleet7-profit.
 FLEET = re.compile(r"fleet(?P<seed>[0-9]{1,12})(?:-(?P<units>[0-9]{1,9})x(?P<hours>[0-9]{1,9}))?(?P<profit>-profit)?")
 # The names that are suggested for a misspelt one.
@@ -34,6 +38,17 @@ def with_long_hot(instance: Instance) -> Instance:
         if isinstance(unit.startup, StepStartup):
             startup = replace(unit.startup, hot_hours=unit.startup.hot_hours + unit.min_down)
             units.append(replace(unit, startup=startup))
+    return replace(instance, units=tuple(units))
+
+
+def _with_ramps(instance: Instance) -> Instance:
+    units = []
+    for unit in instance.units:
+        hourly = HOURLY_RAMP * unit.p_max
+        switching = max(START_AND_STOP_LIMIT * unit.p_max, unit.p_min)
+        initial_power = INITIAL_POWER * unit.p_max if unit.initial_hours > 0 else None
+        unit = replace(unit, ramp_up=hourly, ramp_down=hourly, initial_power=initial_power)
+        units.append(replace(unit, ramp_startup=switching, ramp_shutdown=switching))
     return replace(instance, units=tuple(units))
 
 
@@ -79,7 +94,8 @@ def built_in(name: str) -> Instance:
         return read_instance(DATA / f"{name}.json")
     if match := KAZARLIS.fullmatch(name):
         with within(name):
-            return _kazarlis(name, int(match["units"]), long_hot=bool(match["long_hot"]))
+            copied = _kazarlis(name, int(match["units"]), long_hot=bool(match["long_hot"]))
+        return _with_ramps(copied) if match["ramps"] else copied
     if match := FLEET.fullmatch(name):
         with within(name):
             return _random_fleet(match)

@@ -18,7 +18,6 @@ LEAST_GAIN = 1e-9  # by which a bus's price must pass that of shedding, as a sha
 LEAST_PRICE = 1e-12
 MODES_GAP = 1e-8  # for the integer program that a store's modes make of a dispatch
 MODES_NODES = 500  # after so many, its best solution must do
-MOST_GROWTH = 4  # a warm model is built anew once tangents and limits have multiplied its rows by this
 
 
 class Dispatch(NamedTuple):
@@ -145,54 +144,3 @@ def horizon_dispatch(instance: Instance, commitment: np.ndarray) -> Dispatch | N
         if found is not None:
             return found
     return model_dispatch(instance, commitment)
-
-
-class Price(NamedTuple):
-    cost: float  # without any charge for what is missed
-    missed: np.ndarray  # MW per hour that are short or too much
-
-
-class WarmDispatch:
-    """The true cost of one commitment after another. Each solve starts from the last, so like ones are quick."""
-
-    def __init__(self, instance: Instance) -> None:
-        self._instance = instance
-        self._build()
-
-    def _build(self) -> None:
-        self._model = model = Formulation(self._instance, merge=False, elastic=True)
-        model.program.load()
-        self._most_rows = MOST_GROWTH * model.program.row_count
-        self._on = np.array([block.on for block in model.blocks])
-        self._missed = np.array([model.unserved, model.unheld, model.surplus])
-        columns = model.program.highs.getLp()
-        self._least_on = np.array(columns.col_lower_)[self._on]
-        self._most_on = np.array(columns.col_upper_)[self._on]
-        self._charges = np.array(columns.col_cost_)[self._missed]
-
-    def widest_difference(self) -> float:
-        """An amount of money by which no two dispatches differ in what they pay for shedding, overflow and the like."""
-        model = self._model
-        instance = model.instance
-        columns = model.program.highs.getLp()
-        most_megawatts = max(instance.demand) + sum(unit.p_max for unit in instance.units)  # for those without a bound
-        ranges = np.subtract(columns.col_upper_, columns.col_lower_)
-        ranges[ranges == np.inf] = most_megawatts
-        ranges[self._missed] = 0
-        overflow = model.line_limits.grid.overflow_price.sum() * most_megawatts if model.line_limits else 0.0
-        return float(model.scale * np.abs(columns.col_cost_) @ ranges + overflow)
-
-    def price(self, commitment: np.ndarray) -> Price | None:
-        """None for a commitment that breaks a rule whatever its outputs."""
-        if np.any((commitment < self._least_on) | (commitment > self._most_on)):
-            return None
-        if self._model.program.row_count > self._most_rows:
-            self._build()
-        model = self._model
-        model.program.set_bounds(self._on, commitment, commitment)
-        values = _solve_missing_least(model, self._missed)
-        if values is None:
-            return None
-        missed = values[self._missed]
-        objective = model.program.highs.getObjectiveValue() - np.sum(self._charges * missed)
-        return Price(float(model.scale * objective), missed.sum(axis=0))

@@ -15,7 +15,7 @@ from ucray.model.instance import Instance
 from ucray.model.scenario import Scenario, scenario_from_name
 from ucray.results.parts import read_parts
 from ucray.results.pending import REMOVING, read_ids
-from ucray.results.schema import FORMAT, RUNS, TRACES, WITH_SERIES
+from ucray.results.schema import FORMAT, RUNS, TRACES
 
 MARKER = "campaign.json"  # makes a folder a campaign, and holds the version of its format
 MAX_RECORD_BYTES = 2**30  # a larger JSON file is taken to be damaged
@@ -50,9 +50,8 @@ class Folder:
             raise InputError(f"{path} {state}; give the folder that `ucray run` wrote to")
         with within(self.path / MARKER):
             marker = parse_json(read_bytes(self.path / MARKER))
-            self.has_series = marker == WITH_SERIES
-            if not self.has_series:
-                check_version(marker, FORMAT)
+            check_version(marker, FORMAT)
+            self.version = marker.get("version", 1)
 
     def _table(self, name: str, schema: pa.Schema, columns: list[str] | None, run_ids: pa.Array | None) -> pa.Table:
         tables = [schema.empty_table().select(columns or schema.names)]

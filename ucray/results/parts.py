@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ucray.files import read_shared
-from ucray.model.schedule import SERIES
+from ucray.results.schema import LACKED_BEFORE
 
 log = logging.getLogger("ucray")
 FULL_BYTES = 4 * 2**20  # a part whose rows take this much memory is left alone, which bounds the cost of a rewrite
@@ -23,14 +23,15 @@ WRITE_OPTIONS = {"compression": "zstd", "use_dictionary": False, "write_page_che
 PART_NAME = re.compile(r"part-(?P<number>\d{6})\.parquet")
 
 
-def _without_series(schema: pa.Schema) -> pa.Schema:
-    return pa.schema(field for field in schema if field.name not in SERIES)
+def _in_every_version(schema: pa.Schema) -> list[pa.Schema]:
+    earlier = [pa.schema(field for field in schema if field.name not in lacked) for lacked in LACKED_BEFORE.values()]
+    return [schema, *earlier]
 
 
 def read_part(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
     """One part's rows. Raises ValueError if the part is damaged, and OSError if it merely cannot be read.
 
-    A part of version 1 gets null in the columns that it lacks.
+    A part of an earlier version gets null in the columns that it lacks.
     """
     wanted = columns or schema.names
     with pa.BufferReader(read_shared(path)) as source:
@@ -41,7 +42,7 @@ def read_part(path: Path, schema: pa.Schema, columns: list[str] | None = None) -
             table.validate(full=True)
         except (pa.ArrowException, OSError) as error:
             raise ValueError(str(error).strip()) from None
-    is_ucrays = stored.equals(schema) or stored.equals(_without_series(schema))
+    is_ucrays = any(map(stored.equals, _in_every_version(schema)))
     if not is_ucrays or table.num_rows != file.metadata.num_rows:
         raise ValueError("its columns are not ucray's")
     arrays = [table[name] if name in stored.names else pa.nulls(len(table), schema.field(name).type) for name in wanted]
@@ -75,7 +76,6 @@ class Parts:
         self._write_file = write
         self.folder = folder
         self.schema = schema
-        self.keeps_series = False  # if not, the parts are written as version 1 has them
         self.number = 0  # of the last part
         self.tail = schema.empty_table()  # the last part's rows
 
@@ -88,7 +88,9 @@ class Parts:
                 self.number = int(match["number"])
                 self.tail = table
             yield path, table
-        if not self.path.exists():
+        if len(self.tail) and not pq.read_schema(pa.BufferReader(read_shared(self.path))).equals(self.schema):
+            self._start_next_part()  # so that an earlier version's part stays as it is
+        elif not self.path.exists():
             self._write(self.path, self.tail)  # so that the folder opens as a table before the first run ends
 
     @property
@@ -96,9 +98,11 @@ class Parts:
         """The last part, which takes the new rows."""
         return self.folder / f"part-{self.number:06d}.parquet"
 
+    def _start_next_part(self) -> None:
+        self.number += 1
+        self.tail = self.schema.empty_table()
+
     def _write(self, path: Path, table: pa.Table) -> None:
-        if not self.keeps_series:
-            table = table.select(_without_series(self.schema).names)
         sink = pa.BufferOutputStream()
         pq.write_table(table, sink, **WRITE_OPTIONS)
         self._write_file(path, sink.getvalue().to_pybytes())
@@ -106,8 +110,7 @@ class Parts:
     def append(self, rows: pa.Table) -> Path:
         """Store rows, and return the part that holds them."""
         if self.tail.nbytes >= FULL_BYTES:
-            self.number += 1
-            self.tail = self.schema.empty_table()
+            self._start_next_part()
         tail = pa.concat_tables([self.tail, rows]).combine_chunks()
         self._write(self.path, tail)
         self.tail = tail

@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from ucray.model.schedule import BY_NAME, MATRICES, SERIES, as_lists
 
-FORMAT = 1  # the version of a campaign folder whose parts lack the columns of SERIES
-# A folder gets this marker with the first instance that needs those columns. An older ucray then refuses it, where it
-# would otherwise take the new parts for damaged ones.
-WITH_SERIES = {"version": 2, "adds": ["series"]}
+# A folder gets this version before any new part. An older ucray then refuses it, and takes no part for a damaged one.
+FORMAT = 3
+# The columns of runs that the parts of each earlier version lack.
+LACKED_BEFORE = {1: (*SERIES, "repaired_cells"), 2: ("repaired_cells",)}
 Row = dict[str, Any]  # one run, by column
 
 
@@ -54,6 +54,7 @@ RUNS = pa.schema(
         "changed": pa.string(),
         **dict.fromkeys(BY_NAME, _by_name(_series(pa.float64()))),
         "reserves": _by_name(_by_name(_series(pa.float64()))),
+        "repaired_cells": pa.int64(),
     }
 )
 SCALARS = [name for name in RUNS.names if name not in (*MATRICES, *SERIES)]  # every column but the schedule's

@@ -26,7 +26,7 @@ from ucray.results.folder import MARKER, Folder
 from ucray.results.folder_lock import FolderLock
 from ucray.results.parts import Parts, read_parts
 from ucray.results.pending import REDOING, REMOVING, read_ids, write_ids
-from ucray.results.schema import FORMAT, RUNS, TRACES, WITH_SERIES, Row, to_table
+from ucray.results.schema import FORMAT, RUNS, TRACES, Row, to_table
 
 log = logging.getLogger("ucray")
 FLUSH_SECONDS = 0.5  # the writing thread's rest between two flushes
@@ -110,9 +110,8 @@ class Store:
 
     def _open(self) -> None:
         """Create what is missing, clear what a killed driver left half written, and index the stored runs."""
-        if not (self.path / MARKER).exists():
+        if not (self.path / MARKER).exists() or Folder(self.path).version < FORMAT:
             self._lock.write(self.path / MARKER, json.dumps({"version": FORMAT}).encode())
-        self._runs.keeps_series = Folder(self.path).has_series
         for name in SUBFOLDERS:
             (self.path / name).mkdir(exist_ok=True)
         for folder in (self.path, *(self.path / name for name in SUBFOLDERS)):
@@ -189,9 +188,6 @@ class Store:
 
     def keep_instance(self, instance: Instance, scenario: Scenario) -> None:
         """Store an instance, and how it was made."""
-        if instance.has_parts and not self._runs.keeps_series:
-            self.write(MARKER, json.dumps(WITH_SERIES))
-            self._runs.keeps_series = True
         record = f"scenarios/{instance.id}.json"
         # A changed instance that was saved to a file and run from there has the same id, and keeps its scenario.
         if scenario.changes or not (self.path / record).exists():

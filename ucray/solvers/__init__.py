@@ -6,6 +6,7 @@ BUILT_IN = {
     "milp": ("exact.milp:Milp", "Exact, on HiGHS"),
     "dp": ("exact.dp:DynamicProgramming", "Exact dynamic programming, for small fleets"),
     "priority_list": ("priority_list:PriorityList", "Commit in order of full-load cost"),
+    "random_search": ("random_search:RandomSearch", "Uniform random vectors, in any encoding"),
     "lr": ("papers.balci.lr:Subgradient", "Lagrangian relaxation by subgradient steps"),
     "pso_lr": ("papers.balci.pso_lr:SwarmRelaxation", "A swarm over Lagrange multipliers (Balci and Valenzuela 2004)"),
     "ga": ("papers.valenzuela.genetic:Genetic", "Genetic algorithm (Valenzuela and Smith 2002)"),

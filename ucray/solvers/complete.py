@@ -14,28 +14,38 @@ from ucray.model.schedule import Schedule
 from ucray.verify.verifier import verify
 
 
-def dispatched(instance: Instance, schedule: Schedule) -> Schedule:
-    """The schedule with its exact dispatch, unless it has power. If its hours are joined, it is repaired as needed."""
-    if schedule.power is not None:
-        return schedule
-    if instance.hours_are_joined:
-        from ucray.solvers.relaxed_repair import repair_and_dispatch  # loads HiGHS
-
-        commitment = np.array(schedule.commitment, np.uint8)
-        found = repair_and_dispatch(instance, commitment)
-        if found is not None:
-            return found.schedule(commitment)
+def _hour_by_hour(instance: Instance, schedule: Schedule) -> Schedule:
     power, reserve = dispatch(shared_fleet(instance), schedule.commitment)
     return replace(schedule, power=power, reserve=reserve)
 
 
-def priced_exactly(instance: Instance, commitment: np.ndarray) -> tuple[Schedule, float]:
-    """The dispatched schedule and the verifier's cost of it: infinite if it has a fault, and negative for a profit."""
-    schedule = dispatched(instance, Schedule(commitment=commitment))
-    return schedule, verified_cost(instance, schedule)
+def dispatched(instance: Instance, schedule: Schedule) -> Schedule:
+    """The schedule with the exact dispatch of its commitment, unless it has power."""
+    if schedule.power is not None:
+        return schedule
+    if instance.hours_are_joined:
+        from ucray.program.dispatch import horizon_dispatch  # loads HiGHS
+
+        commitment = np.array(schedule.commitment, np.uint8)
+        found = horizon_dispatch(instance, commitment)
+        if found is not None:
+            return found.schedule(commitment)
+    return _hour_by_hour(instance, schedule)
+
+
+def recovered(instance: Instance, schedule: Schedule) -> Schedule:
+    """As `dispatched`, but if the hours are joined, the search of `search_repair.py` may change the commitment."""
+    if schedule.power is not None or not instance.hours_are_joined:
+        return dispatched(instance, schedule)
+    from ucray.solvers.search_repair import repair_and_dispatch  # loads HiGHS
+
+    commitment = np.array(schedule.commitment, np.uint8)
+    found = repair_and_dispatch(instance, commitment)
+    return _hour_by_hour(instance, schedule) if found is None else found.schedule(commitment)
 
 
 def verified_cost(instance: Instance, schedule: Schedule) -> float:
+    """The verifier's cost: infinite if the schedule has a fault, and negative for a profit."""
     verdict = verify(instance, schedule)
     if verdict.faults:
         return np.inf
@@ -43,9 +53,9 @@ def verified_cost(instance: Instance, schedule: Schedule) -> float:
 
 
 def warm_up_dispatch(instance: Instance) -> None:
-    """Compile or load the kernels that `dispatched` can need."""
+    """Compile or load the kernels that `dispatched` and `recovered` can need."""
     commitment = np.ones((len(instance.units), instance.hours), np.uint8)
-    dispatched(instance, Schedule(commitment=commitment))
+    recovered(instance, Schedule(commitment=commitment))
     if instance.hours_are_joined:
         fleet = shared_fleet(instance)
         work = new_recovery(fleet)

@@ -12,7 +12,7 @@ LATER_PARAMETERS: dict[str, dict[str, Any]] = {
     "pso_lr": {"fitness": "dual"},
     "ipso": {"fitness": "penalty", "inner_iterations": 30},
 }
-LATER_IN_A_PROBLEM = {"exact_dispatch": False}
+LATER_IN_A_PROBLEM = {"exact_dispatch": False, "encoding": "bits"}
 IN_EVERY_PROBLEM = {"transfer", "repair", "penalty"}  # by these, a solver is known to work through a Problem
 
 

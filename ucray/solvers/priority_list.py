@@ -26,9 +26,7 @@ class PriorityList(Solver):
         tally["iterations"] = 1
         tally["evaluations"] = 1
         tally["ended"] = EXHAUSTED
-
-    def nearest_miss(self, state: State) -> np.ndarray:
-        return state["best"]
+        self.note_estimate(state["best"], tally["best"], tally)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The stepwise protocol. Limits, traces, checkpoints and islands all come from the runner that drives it."""
 
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,13 +10,14 @@ import numpy as np
 
 from ucray.errors import InputError
 from ucray.kernels.fleet import shared_fleet
+from ucray.kernels.journal import ESTIMATE, PENALISED, TRUE_COST, Incumbent, new_journal, note_incumbent
 from ucray.kernels.random_stream import new_stream
 from ucray.kernels.tally import Tally, evaluations_left, improves, keep_if_best, new_tally
 from ucray.library.generate import miniature
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
-from ucray.solvers.complete import priced_exactly, warm_up_dispatch
+from ucray.solvers.complete import dispatched, recovered, verified_cost, warm_up_dispatch
 from ucray.solvers.parameters import LIMITS, Parameter, describe
 from ucray.solvers.support import Support, SupportByFeature
 
@@ -23,6 +25,7 @@ State = dict[str, np.ndarray]
 Bundle = TypeVar("Bundle", bound=NamedTuple)
 MAX_POPULATION_CELLS = 10**8
 WARM_UP_ITERATIONS = 2
+UNRANKED = 1e300  # the loss of an infeasible candidate that has none, so that any other beats it
 
 
 def bundle(kind: type[Bundle], values: Any) -> Bundle:
@@ -79,6 +82,7 @@ class Solver:
         self.parameters = parameters
         self.fleet = shared_fleet(instance, self.caps)
         self.shape = (len(instance.units), instance.hours)
+        self.journal = new_journal(has_space=self.relaxes_a_feature_of(instance))
 
     @classmethod
     def described(cls, given: Iterable[str] = ()) -> dict[str, Parameter]:
@@ -94,20 +98,29 @@ class Solver:
     def support_for(cls, feature: str) -> Support | None:
         return cls.support.get(feature)
 
-    @property
-    def relaxes_a_feature(self) -> bool:
-        """If so, its best must be repaired and dispatched over the whole horizon."""
-        return Support.RELAXED in map(self.support_for, self.instance.features)
+    @classmethod
+    def relaxes_a_feature_of(cls, instance: Instance) -> bool:
+        """If so, it must note each incumbent in its journal, and the runner chooses the result among those."""
+        return Support.RELAXED in map(cls.support_for, instance.features)
+
+    def note(self, commitment: np.ndarray, loss: float, kind_of_loss: int, tally: Tally) -> None:
+        """Put a candidate into the journal, if it is the best so far."""
+        if self.relaxes_a_feature_of(self.instance):
+            counts = (int(tally["iterations"]), int(tally["evaluations"]))
+            cells = np.array(commitment, np.uint8, order="C")
+            note_incumbent(self.journal, Incumbent(cells, float(loss), time.monotonic(), kind_of_loss, *counts))
+
+    def note_estimate(self, commitment: np.ndarray, cost: float, tally: Tally) -> None:
+        """The same for a candidate whose estimated cost is infinite if it seems infeasible."""
+        if cost < np.inf:
+            self.note(commitment, cost, ESTIMATE, tally)
+        else:
+            self.note(commitment, UNRANKED, PENALISED, tally)
 
     @cached_property
     def has_true_bound(self) -> bool:
         """To relax ramp limits only widens a problem. An estimate of storage or the like can narrow it."""
         return all(name == "ramps" or self.support_for(name) is Support.EXACT for name in self.instance.features)
-
-    @cached_property
-    def searches_on_estimates(self) -> bool:
-        """Whether the costs that it sees are not the true ones, as is usual for one that relaxes a feature."""
-        return self.relaxes_a_feature
 
     @classmethod
     def is_revised_for(cls, instance: Instance) -> bool:
@@ -152,7 +165,12 @@ class Solver:
     @classmethod
     def warm_up_parts(cls, like: Instance) -> list[Callable[[], object]]:
         """Calls that together are the warm-up, the slowest first, so that processes can share the work."""
-        return [partial(cls.warm_up, like)]
+        parts: list[Callable[[], object]] = [partial(cls.warm_up, like)]
+        if cls.relaxes_a_feature_of(like):
+            from ucray.solvers.dispatcher import warm_up_parts  # loads SciPy
+
+            parts += warm_up_parts(miniature(like))
+        return parts
 
     @classmethod
     def has_islands(cls) -> bool:
@@ -162,8 +180,11 @@ class Solver:
         """A new run's state. A warm start costs one evaluation, and is the best so far if it is feasible."""
         state = self.start(rng)
         if terms.warm_start is not None and evaluations_left(tally) > 0:
-            start, cost = priced_exactly(self.instance, terms.warm_start)
+            complete = dispatched if self.relaxes_a_feature_of(self.instance) else recovered
+            start = complete(self.instance, Schedule(commitment=terms.warm_start))
+            cost = verified_cost(self.instance, start)
             tally["evaluations"] += 1
+            self.note(start.commitment, min(cost, UNRANKED), TRUE_COST if cost < np.inf else PENALISED, tally)
             keep_if_best(tally, state["best"], start.commitment, cost)
             self.plant(state, start, cost)
         return state
@@ -182,10 +203,6 @@ class Solver:
     def best(self, state: State) -> Schedule:
         """The best schedule so far. Without power, it is dispatched exactly."""
         return Schedule(commitment=state["best"])
-
-    def nearest_miss(self, state: State) -> np.ndarray | None:
-        """The best commitment of a search that has found nothing feasible, if it keeps one."""
-        return None
 
     def emigrate(self, state: State, count: int) -> State:
         """Copies of the best members."""

@@ -2,7 +2,7 @@
 
 import importlib
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +13,9 @@ from ucray.solvers.plugins.adapter import adapt
 from ucray.solvers.plugins.code import Code, find_code, is_module
 from ucray.solvers.programs.program import ProgramCode, find_program
 from ucray.solvers.protocol import Solver
+
+# Released plug-ins are stored under these names, and keep them unless the built-in solver runs beside them.
+BUILT_IN_LATER = ("random_search",)
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,11 @@ def find_solver(source: Any) -> SolverSpec:
         if source in LIBRARIES:
             raise InputError(f"solver: name an algorithm, as {source}:NAME; `ucray list {source}` has them") from None
         raise
-    if name in BUILT_IN:  # tables must tell the two apart
-        name = f"plugin:{name}"
-    return SolverSpec(name, code.version, code)
+    spec = SolverSpec(name, code.version, code)
+    return spec if name in BUILT_IN_LATER else told_from_built_in(spec)
+
+
+def told_from_built_in(spec: SolverSpec) -> SolverSpec:
+    """A plug-in that has a built-in solver's name gets a prefix, since tables must tell the two apart."""
+    is_namesake = spec.code is not None and spec.name in BUILT_IN
+    return replace(spec, name=f"plugin:{spec.name}") if is_namesake else spec

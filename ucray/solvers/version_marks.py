@@ -2,13 +2,22 @@
 
 One says that a run was held to `max_evaluations` exactly. The first release let a solver finish the iteration in which
 it passed the budget, and did not count a plug-in's work. The other says that the method was revised for the run's kind
-of instance. Reports read this module too, so it imports no solver.
+of instance: `+r` for its first revision, and `+r2` for its second.
+
+Reports read this module too, so it imports no solver.
 """
+
+import re
 
 from ucray.solvers import BUILT_IN, LIBRARIES, PROGRAM
 
 BUDGET_MARK = "+b"
 REVISION_MARK = "+r"  # comes before the other
+MARKS = re.compile(r"(?P<revised>\+r(?P<revision>\d*))?(\+b)?$")
+# The revision of every solver with relaxed support, on the instances that it relaxes. Before it, a local search could
+# follow the budget, and only the last incumbent counted.
+TRUE_INCUMBENTS = 2
+LONGEST_NUMBER = 3  # digits in the version of a built-in solver
 
 
 def needs_mark(solver: str) -> bool:
@@ -18,17 +27,32 @@ def needs_mark(solver: str) -> bool:
     return not came_later and solver != "priority_list"
 
 
-def run_version(solver: str, version: str, is_revised: bool, max_evaluations: int | None) -> str:
+def revision_mark(revision: int) -> str:
+    if revision <= 1:
+        return REVISION_MARK * revision
+    return f"{REVISION_MARK}{revision}"
+
+
+def revision_of(version: str) -> int:
+    marks = MARKS.search(version)
+    return int(marks["revision"] or 1) if marks and marks["revised"] else 0
+
+
+def run_version(solver: str, version: str, revision: int, max_evaluations: int | None) -> str:
     """The version under which a run is stored."""
-    if is_revised:
-        version += REVISION_MARK
+    version += revision_mark(revision)
     if max_evaluations is not None and needs_mark(solver):
         version += BUDGET_MARK
     return version
 
 
 def unmarked(version: str) -> str:
-    return version.removesuffix(BUDGET_MARK).removesuffix(REVISION_MARK)
+    return MARKS.sub("", version)
+
+
+def is_built_in(solver: str, version: str) -> bool:
+    """A plug-in can have the name of a solver that was built in later, but its version is a long hash."""
+    return solver in BUILT_IN and len(unmarked(version)) <= LONGEST_NUMBER
 
 
 def predates_mark(solver: str, version: str, max_evaluations: int | None) -> bool:
@@ -38,4 +62,4 @@ def predates_mark(solver: str, version: str, max_evaluations: int | None) -> boo
 
 def went_uncounted(solver: str, version: str, max_evaluations: int | None) -> bool:
     """Whether a stored run is a plug-in's, from before a plug-in's work was counted."""
-    return solver not in BUILT_IN and predates_mark(solver, version, max_evaluations)
+    return not is_built_in(solver, version) and predates_mark(solver, version, max_evaluations)

@@ -49,10 +49,10 @@ class Drawing(NamedTuple):
 
 
 def usual_axis(rows: list[Group]) -> str:
-    """What convergence is drawn against: evaluations if the budget is in evaluations, and otherwise seconds."""
-    by_evaluations = any("max_evaluations" in group.settings for group in rows)
-    by_time = any("time_limit" in group.settings and "max_evaluations" not in group.settings for group in rows)
-    return "evaluations" if by_evaluations and not by_time else "seconds"
+    """What convergence is drawn against: evaluations, unless more rows have only a time limit than have a budget."""
+    by_evaluations = sum("max_evaluations" in group.settings for group in rows)
+    by_time = sum("time_limit" in group.settings and "max_evaluations" not in group.settings for group in rows)
+    return "evaluations" if by_evaluations and by_evaluations >= by_time else "seconds"
 
 
 def _best_schedule(look: Look, selection: Selection, rows: list[Group], kind: str) -> Chart | None:

@@ -117,7 +117,7 @@ def parameter_against_result(look: Look, tuning: TuningRuns, key: str) -> Chart 
     notes = ["The other tuned keys vary too, and poor candidates were dropped after few runs."]
     if len(settings) < len(tried):
         notes.append(f"{len(tried) - len(settings):,} settings are left out, having found no schedule on an instance.")
-    chart = Chart(look, f"Tuning: {key} against the result", notes)
+    chart = Chart(look, "Tuning: one parameter against the result", notes)
     axes = chart.add_subplot(xlabel=key, ylabel="mean gap (%)")
     values: list[Any] = sorted({setting.keys.get(key) for setting in settings}, key=sortable)
     numeric = all(map(_is_number, values))

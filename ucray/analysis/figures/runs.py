@@ -66,8 +66,8 @@ def _leading(rows: Sequence[Group], most: int) -> tuple[list[Group], list[str]]:
 
 
 def gap_label(rows: Sequence[Group]) -> str:
-    subject = rows[0].subject
-    reference = subject.reference_kind if subject.known_as else "best run"
+    kind = rows[0].subject.reference_kind
+    reference = "published cost" if kind == "published" else kind or "best run"
     return f"gap to the {reference} (%)"
 
 

@@ -1,21 +1,27 @@
 """Writing the paper's folder: one fragment for each table and figure, and `main.tex`, which includes them all."""
 
+import itertools
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ucray.analysis import comparison, summary
+from ucray.analysis.baselines import without_a_baseline
 from ucray.analysis.figures.canvas import PAPER
 from ucray.analysis.figures.gallery import CONVERGENCE_KINDS
 from ucray.analysis.full_report import FullReport
-from ucray.analysis.paper import references
+from ucray.analysis.paper import methods, references
 from ucray.analysis.paper.floats import breakable, figure_float, table_floats
 from ucray.analysis.paper.setup import Setup
-from ucray.analysis.table import Table
+from ucray.analysis.paper.wording import InWords
+from ucray.analysis.table import Table, naming
 from ucray.errors import InputError, printable
 from ucray.files import write_output
 
+log = logging.getLogger("ucray")
+NO_BASELINE = "Warning: nothing shows that the methods beat the priority list or random search, as neither ran on"
 SIGNATURE = "% Written by ucray."  # begins each text file, so that a later command knows what it may replace
 USUAL_COLUMNS = ("ok", "best", "mean", "worst", "std", "mean_gap", "evaluations", "seconds")
 SCREEN_ONLY = (*CONVERGENCE_KINDS.values(), "time-to-target")  # these repeat what `convergence` shows
@@ -32,14 +38,33 @@ PREAMBLE = r"""\documentclass[journal]{IEEEtran}
 def _tables(report: FullReport) -> Iterator[Table]:
     selection = report.selection
     columns = report.columns or USUAL_COLUMNS
+    yield methods.methods_table(report.groups)
+    yield methods.parameters_table(report.groups)
     yield from report.overview_tables(always=True)
     results = replace(summary.main_table(report.groups, columns), title="Results")
     for tuning in selection.tunings:
         results.notes += [f"{line.rstrip('.')}." for line in tuning.verdict if not line.startswith("Run ")]
     yield results
     yield from report.duels_tables()
+    yield report.pairwise_table()
     yield comparison.ranks_table(report.league)
     yield from summary.further_tables(selection)
+    yield from methods.schedule_tables(report)
+
+
+def _in_words(table: Table, words: InWords) -> Table:
+    """A copy without keys in its caption, its notes and its rows' names."""
+
+    def worded(row: Sequence[str]) -> list[str]:
+        return [*map(words, row[: table.text_columns]), *row[table.text_columns :]]
+
+    return replace(
+        table,
+        title=words(table.title),
+        header=list(map(words, table.header)),
+        rows=list(map(worded, table.rows)),
+        notes=list(map(words, table.notes)),
+    )
 
 
 def _file_stem(title: str) -> str:
@@ -78,19 +103,22 @@ def write_paper(report: FullReport, folder: Path, command: str) -> list[str]:
     """Write every file, or none if one of the user's own is in the way. Returns their paths, main.tex first."""
     if not report.groups:
         raise InputError("no run is stored yet, so there is nothing for a paper")
+    if lacking := without_a_baseline(report.groups):
+        log.warning(printable("".join(naming(NO_BASELINE, lacking)) + " Run the campaign again with baselines=true."))
+    words = InWords(report.groups)
     fragments: dict[str, str] = {}
     for table in _tables(report):
-        name = _file_stem(table.title)
-        while f"table-{name}.tex" in fragments:
-            name += "-2"
+        stem = _file_stem(table.title)
+        names = (stem if number == 1 else f"{stem}-{number:02d}" for number in itertools.count(1))
+        name = next(name for name in names if f"table-{name}.tex" not in fragments)
         if table.rows:
-            fragments[f"table-{name}.tex"] = table_floats(table, name)
+            fragments[f"table-{name}.tex"] = table_floats(_in_words(table, words), name)
     pictures = {}
     drawings = [drawing for drawing in report.drawings() if drawing.kind not in SCREEN_ONLY]
     for _, stem, chart in report.charts(PAPER, drawings):
         name = f"figure-{stem}".replace("_", "-")
         pictures[f"{name}.pdf"] = chart.image("pdf")
-        fragments[f"{name}.tex"] = figure_float(chart, name)
+        fragments[f"{name}.tex"] = figure_float(words(str(chart.get_label())), name)
 
     setup = Setup(report)
     texts = {

@@ -9,8 +9,9 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
-from ucray.analysis.figures.canvas import PAPER, Chart, text_width
+from ucray.analysis.figures.canvas import PAPER, text_width
 from ucray.analysis.latex import escaped, spelt_out
 from ucray.analysis.table import Bold, Table
 from ucray.analysis.wrapping import pieces, wrapped_lines
@@ -28,8 +29,9 @@ MOST_LINES = 58  # of rows in one float, which leaves room on the page for its c
 LONGEST_WHOLE_WORD = 20  # characters; in running text, a longer word may be broken
 
 
+@lru_cache(maxsize=2**16, typed=True)
 def _width(cell: str) -> float:
-    signs = len(re.findall("[+−≈]", cell))
+    signs = len(re.findall("[+−≈‡]", cell))
     return SAFETY * text_width(spelt_out(cell), PAPER, isinstance(cell, Bold)) + SIGN_WIDTH * signs
 
 
@@ -49,14 +51,17 @@ def _wrapped_lines(cell: str, width: float) -> list[str]:
 def _as_lines(table: Table) -> list[list[list[str]]]:
     """By row, from the header to the totals, and by column: the lines of each cell."""
     body = [*table.rows, *table.totals]
+    widest = [WIDEST_LABEL] * table.text_columns
+    if table.has_running_text:
+        widest[-1] = PAGE_WIDTH - sum(widest[:-1]) - COLUMN_GAP * len(widest)
     header = []
     for column, heading in enumerate(table.header):
         is_text = column < table.text_columns
-        room = WIDEST_LABEL if is_text else max(WIDEST_HEADING, *(_width(row[column]) for row in body))
+        room = widest[column] if is_text else max(WIDEST_HEADING, *(_width(row[column]) for row in body))
         header.append(_wrapped_lines(heading, room))
     rows = [
         [
-            _wrapped_lines(cell, WIDEST_LABEL) if column < table.text_columns else [cell]
+            _wrapped_lines(cell, widest[column]) if column < table.text_columns else [cell]
             for column, cell in enumerate(row)
         ]
         for row in body
@@ -159,12 +164,12 @@ def table_floats(table: Table, name: str) -> str:
     return "\n\n".join(floats) + "\n"
 
 
-def figure_float(chart: Chart, name: str) -> str:
+def figure_float(caption: str, name: str) -> str:
     """A float for the figure in NAME.pdf, with the label fig:NAME."""
     lines = [
         r"\begin{figure}[!tbp]",
         rf"\includegraphics[width=\columnwidth]{{{name}.pdf}}",
-        rf"\caption{{{breakable(str(chart.get_label()))}}}",
+        rf"\caption{{{breakable(caption)}}}",
         rf"\label{{fig:{name}}}",
         r"\end{figure}",
     ]

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ucray.analysis.groups import Group
+from ucray.analysis.paper.families import family_of
 from ucray.analysis.subjects import Subject
 
 
@@ -102,6 +103,55 @@ SOURCES = {
         "{UnitCommitment.jl}: A {Julia/JuMP} optimization package for security-constrained unit commitment",
         *("2020", "Zenodo", "", "", ""),
     ),
+    "zimmerman2011": Source(
+        "article",
+        r"R. D. Zimmerman and C. E. Murillo-S{\'a}nchez and R. J. Thomas",
+        "{MATPOWER}: Steady-state operations, planning, and analysis tools for power systems research and education",
+        *("2011", "IEEE Transactions on Power Systems", "26", "1", "12--19"),
+    ),
+    "josz2016": Source(
+        "misc",
+        "C. Josz and S. Fliscounakis and J. Maeght and P. Panciatici",
+        "{AC} power flow data in {MATPOWER} and {QCQP} format: {iTesla}, {RTE} snapshots, and {PEGASE}",
+        *("2016", "arXiv:1603.01533"),
+    ),
+    "fliscounakis2013": Source(
+        "article",
+        "S. Fliscounakis and P. Panciatici and F. Capitanescu and L. Wehenkel",
+        "Contingency ranking with respect to overloads in very large power systems taking into account uncertainty, "
+        "preventive and corrective actions",
+        *("2013", "IEEE Transactions on Power Systems", "28", "4", "4909--4917"),
+    ),
+    "beasley1990": Source(
+        "article",
+        "J. E. Beasley",
+        "{OR-Library}: Distributing test problems by electronic mail",
+        *("1990", "Journal of the Operational Research Society", "41", "11"),
+    ),
+    "frangioni2006": Source(
+        "article",
+        "A. Frangioni and C. Gentile",
+        "Solving nonlinear single-unit commitment problems with ramping constraints",
+        *("2006", "Operations Research", "54", "4", "767--775"),
+    ),
+    "tejada2019": Source(
+        "article",
+        r"D. A. Tejada-Arango and S. Lumbreras and P. S{\'a}nchez-Mart{\'i}n and A. Ramos",
+        "Which unit-commitment formulation is best? {A} systematic comparison",
+        *("2019", "IEEE Transactions on Power Systems"),
+    ),
+    "knueven2018": Source(
+        "misc",
+        "B. Knueven and J. Ostrowski and J.-P. Watson",
+        "On mixed integer programming formulations for the unit commitment problem",
+        *("2018", "Optimization Online"),
+    ),
+    "barrows2019": Source(
+        "article",
+        "C. Barrows and others",
+        "The {IEEE} {Reliability} {Test} {System}: A proposed 2019 update",
+        *("2019", "IEEE Transactions on Power Systems"),
+    ),
     "demsar2006": Source(
         "article",
         r"J. Dem{\v{s}}ar",
@@ -125,7 +175,7 @@ OF_SOLVER = {
     "ipso": "yuan2005",
     "milp": "huangfu2018",
 }
-# By the start of a built-in instance's name, or a library file's.
+# By the start of a built-in instance's name.
 OF_INSTANCE = {
     "kazarlis": "kazarlis1996",
     "bard10": "bard1988",
@@ -133,7 +183,6 @@ OF_INSTANCE = {
     "wood4": "wood1996",
     "random100": "valenzuela2002",
     "profit10": "yuan2005",
-    **dict.fromkeys(("matpower/", "or-lib/", "tejada19/"), "xavier2020"),
 }
 
 
@@ -148,7 +197,9 @@ def of_method(group: Group) -> list[str]:
 
 
 def of_instance(subject: Subject) -> list[str]:
-    """The keys of a built-in system's source, also for a scenario of one."""
+    """The keys of the sources of a built-in system or a library's file, also for a scenario of one."""
+    if family := family_of(subject):
+        return list(family.sources)
     name = subject.known_as or subject.scenario.base
     return [key for start, key in OF_INSTANCE.items() if name.startswith(start)]
 

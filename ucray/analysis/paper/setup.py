@@ -5,11 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ucray.analysis.full_report import FullReport
-from ucray.analysis.groups import Group, by_method, by_subject, setting_text
+from ucray.analysis.groups import Group, by_method, by_subject
 from ucray.analysis.paper import references
 from ucray.analysis.paper.floats import breakable
+from ucray.analysis.paper.wording import InWords, key_in_words
 from ucray.errors import counted
 from ucray.solvers import LIBRARIES
+from ucray.solvers.version_marks import unmarked
 
 MOST_LISTED = 24  # names or seeds in one list
 PACKAGES = {"numpy": "NumPy", "numba": "Numba", "highspy": "HiGHS"}  # those that a result can depend on
@@ -47,18 +49,25 @@ class Setup:
     def __init__(self, report: FullReport) -> None:
         self._report = report
         self._groups = report.groups
+        self._words = InWords(report.groups)
         self.cited: dict[str, None] = {}
-        sentences = [self._contest(), *self._terms(), *self._parameters(), *self._machine(), self._checks()]
+        sentences = [self._contest(), *self._terms(), *self._conditions(), *self._machine(), self._checks()]
         self.text = "\n".join(sentences) + "\n"
 
     def _cite(self, keys: Sequence[str]) -> str:
         self.cited |= dict.fromkeys(keys)
         return rf"~\cite{{{','.join(keys)}}}" if keys else ""
 
+    def _name(self, label: str) -> str:
+        return breakable(self._words(label))
+
+    def _names(self, labels: Iterable[str]) -> str:
+        return _listed(map(self._name, labels))
+
     def _contest(self) -> str:
         methods = [rows[0] for rows in by_method(self._groups)]
         subjects = [rows[0].subject for rows in by_subject(self._groups)]
-        method_names = _listed(breakable(each.label) + self._cite(references.of_method(each)) for each in methods)
+        method_names = _listed(self._name(each.label) + self._cite(references.of_method(each)) for each in methods)
         names = _listed(breakable(each.label) + self._cite(references.of_instance(each)) for each in subjects)
         return f"We ran {method_names} on {counted(len(subjects), 'instance')}: {names}."
 
@@ -74,23 +83,24 @@ class Setup:
         if len(methods_of) == 1:
             ((where, terms),) = methods_of
             return [f"Each method ran on {where} {terms}."]
-        return [
-            f"On {where}, {_listed(map(breakable, methods))} ran {terms}."
-            for (where, terms), methods in methods_of.items()
-        ]
+        return [f"On {where}, {self._names(methods)} ran {terms}." for (where, terms), methods in methods_of.items()]
 
-    def _parameters(self) -> list[str]:
-        changes = []
+    def _conditions(self) -> list[str]:
+        sentences = ["The tables give each method's encoding, repair and parameters."]
+        warm = [group.label for group in self._groups if "warm_start" in group.settings]
+        if warm:
+            sentences.append(f"The runs of {self._names(warm)} began from a given schedule.")
         for group in self._groups:
-            keys = {f"solver.{name}": group.params[name] for name in group.changed if name in group.params}
-            keys |= {key: value for key, value in group.settings.items() if key.startswith(("islands.", "warm_start"))}
-            settings = [setting_text(key, value) for key, value in keys.items() if key not in group.shown]
-            settings += [f"several values of {key.removeprefix('solver.')}, pooled," for key in group.pooled]
-            if settings:
-                changes.append(breakable(f"{', '.join(settings)} for {group.label}"))
-        exceptions = f", except {_listed(changes)}" if changes else ""
-        named = " or are given in a method's name" if any(group.shown for group in self._groups) else ""
-        return [f"Parameters have their default values{named}{exceptions}."]
+            if group.pooled:
+                keys = _listed(breakable(key_in_words(key)) for key in group.pooled)
+                sentences.append(f"Several values of {keys} are pooled for {self._names([group.label])}.")
+        blind = [group.label for group in self._groups if group.searched_on_estimates]
+        if blind:
+            sentences.append(
+                f"Where ramp limits, storage or a network join the hours, {self._names(blind)} searched on hourly "
+                "estimates of the cost. The costs that we report are the true ones."
+            )
+        return list(dict.fromkeys(sentences))
 
     def _machine(self) -> list[str]:
         """The machines that did the runs: a launch's nodes, or without any its own."""
@@ -108,7 +118,7 @@ class Setup:
         for package, name in PACKAGES.items():
             software.append(f"{name} {recorded(machine.get('packages', {}).get(package) for machine in machines)}")
         for library in LIBRARIES:
-            versions = [group.version for group in self._groups if group.solver.startswith(f"{library}:")]
+            versions = [unmarked(group.version) for group in self._groups if group.solver.startswith(f"{library}:")]
             if versions:
                 software.append(f"{library} {recorded(versions)}")
         return [
@@ -118,7 +128,7 @@ class Setup:
         ]
 
     def _checks(self) -> str:
-        text = "Every schedule was checked and priced by a verifier that shares no code with the methods."
+        text = "Every schedule was checked and evaluated by a verifier that shares no code with the methods."
         if self._report.league.can_be_ranked:
             text += (
                 f"\nMethods are compared across instances by their mean ranks{self._cite(['demsar2006'])} "

@@ -9,6 +9,7 @@ from ucray.campaign.planning.warm_start import WarmStart
 from ucray.errors import unknown, whole
 from ucray.model.instance import digest
 from ucray.results.schema import Row
+from ucray.solvers.conditions import FINAL_REPAIRS, FOR_BOUND
 from ucray.solvers.later_parameters import as_stored
 from ucray.solvers.registry import SolverSpec
 from ucray.solvers.version_marks import run_version
@@ -54,12 +55,18 @@ class Cell:
     time_limit: float | None
     max_evaluations: int | None
     warm_start: WarmStart | None = None
-    is_revised: bool = False  # whether the solver was revised for such an instance
+    revision: int = 0  # how often the solver was revised for such an instance
+    final_repair: str = FINAL_REPAIRS[0]
+    is_for_bound: bool = False  # whether `baselines` added it only to give the gaps a reference
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The budget, warm start and island settings, under their config keys. Those not in use are left out."""
+        """Its keys besides the solver's, such as the budget. Those not in use are left out."""
         given: dict[str, Any] = {"time_limit": self.time_limit, "max_evaluations": self.max_evaluations}
+        if self.final_repair != FINAL_REPAIRS[0]:
+            given["final_repair"] = self.final_repair
+        if self.is_for_bound:
+            given |= FOR_BOUND
         if self.warm_start:
             given["warm_start"] = self.warm_start.id
         if self.islands.count > 1:
@@ -73,7 +80,7 @@ class Cell:
 
     @property
     def solver_version(self) -> str:
-        return run_version(self.solver.name, self.solver.version, self.is_revised, self.max_evaluations)
+        return run_version(self.solver.name, self.solver.version, self.revision, self.max_evaluations)
 
     @cached_property
     def id(self) -> str:

@@ -40,6 +40,7 @@ GRID_KEYS = (
     "time_limit",
     "max_evaluations",
     "warm_start",
+    "final_repair",
     "islands.count",
     "islands.interval",
     "islands.migrants",
@@ -50,7 +51,7 @@ GRID_KEYS = (
 LAUNCH_KEYS = ("executor", "workers", "address", "out", "hard_limit", "memory_limit", "checkpoint_seconds")
 # The keys of each command.
 KEYS = {
-    "run": ("experiment", "seeds", *GRID_KEYS, *LAUNCH_KEYS),
+    "run": ("experiment", "seeds", "baselines", *GRID_KEYS, *LAUNCH_KEYS),
     "tune": ("experiment", "budget", "seed", "parallel", *GRID_KEYS, *LAUNCH_KEYS),
     "solve": ("seed", "out", *GRID_KEYS),
 }

@@ -9,19 +9,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ucray.campaign.planning.baselines import Baseline, baselines_of, run_for_bound
 from ucray.campaign.planning.cell import Cell, Islands
 from ucray.campaign.planning.config import GRID_KEYS, KEYS, Config
 from ucray.campaign.planning.groups import option, options
 from ucray.campaign.planning.values import ChosenSeeds, Grid, count, expand, single
 from ucray.campaign.planning.warm_start import load_warm_start
 from ucray.diagnosis.bounds import refuse_if_evidently_infeasible
-from ucray.errors import InputError, number, printable, unknown, whole, within
+from ucray.errors import InputError, flag, number, printable, unknown, whole, within
 from ucray.library.catalogue import is_built_in, load_instance
 from ucray.model.instance import Instance
 from ucray.model.scenario import Scenario, apply_scenario, scenario_of
+from ucray.solvers.conditions import FINAL_REPAIRS, FOR_BOUND
 from ucray.solvers.parameters import describe, resolve
 from ucray.solvers.plugins.problem import Decoding
-from ucray.solvers.registry import SolverSpec, find_solver, solver_class
+from ucray.solvers.registry import BUILT_IN_LATER, SolverSpec, find_solver, solver_class, told_from_built_in
+from ucray.solvers.version_marks import TRUE_INCUMBENTS
 from ucray.verify.check import check
 
 log = logging.getLogger("ucray")
@@ -71,6 +74,7 @@ class Axes(NamedTuple):
     swept: Grid  # the scenario, the budget, the warm start and the islands
     solvers: list[SolverChoice]
     seeds: Sequence[int]
+    has_baselines: bool
 
     def run_count(self) -> int:
         settings = _size(self.swept)
@@ -92,7 +96,11 @@ def make_cell(instance: Instance, spec: SolverSpec, params: Mapping[str, Any], s
     max_evaluations = settings.get("max_evaluations")
     if max_evaluations is not None:
         max_evaluations = whole("max_evaluations", max_evaluations, 1)
+    final_repair = settings.get("final_repair") or FINAL_REPAIRS[0]
+    if final_repair not in FINAL_REPAIRS:
+        raise unknown("final_repair", final_repair, FINAL_REPAIRS)
     solver = solver_class(spec)
+    is_relaxed = solver.relaxes_a_feature_of(instance)
     if time_limit is None and max_evaluations is None:
         max_evaluations = solver.default_evaluations
     budgeted = time_limit is not None or max_evaluations is not None
@@ -122,7 +130,9 @@ def make_cell(instance: Instance, spec: SolverSpec, params: Mapping[str, Any], s
         time_limit=time_limit,
         max_evaluations=max_evaluations,
         warm_start=warm_start,
-        is_revised=solver.is_revised_for(instance),
+        revision=TRUE_INCUMBENTS if is_relaxed else int(solver.is_revised_for(instance)),
+        final_repair=final_repair if is_relaxed else FINAL_REPAIRS[0],  # without an effect, it makes no new run
+        is_for_bound=FOR_BOUND.items() <= settings.items(),
     )
 
 
@@ -156,7 +166,16 @@ def solver_choices(grid: Grid) -> list[SolverChoice]:
     if not isinstance(grid["solver"], list):
         raise InputError("solver takes names, not a range")
     shared_params = section(grid, "solver")
-    return [_solver_choice(source, shared_params) for source in grid["solver"]]
+    choices = [_solver_choice(source, shared_params) for source in grid["solver"]]
+    if _has_baselines(grid) or any(
+        choice.spec.code is None and choice.spec.name in BUILT_IN_LATER for choice in choices
+    ):
+        choices = [choice._replace(spec=told_from_built_in(choice.spec)) for choice in choices]
+    return choices
+
+
+def _has_baselines(grid: Grid) -> bool:
+    return flag("baselines", single("baselines", grid.get("baselines", [False])))
 
 
 def _solver_choice(source: Any, shared_params: Grid) -> SolverChoice:
@@ -228,6 +247,18 @@ def _seeds(grid: Grid) -> Sequence[int]:
     return range(whole("seeds", seeds, 1))
 
 
+def _add_baselines(plan: Plan, instance: Instance, scenario: Scenario, cells: list[Cell], seeds: Sequence[int]) -> None:
+    def add(baseline: Baseline, own_seeds: Sequence[int]) -> None:
+        cell = make_cell(instance, find_solver(baseline.solver), baseline.params, baseline.settings)
+        plan.add(instance, scenario, cell, own_seeds)
+
+    distinct = {repr(baseline): baseline for cell in cells for baseline in baselines_of(instance, cell)}
+    for baseline in distinct.values():
+        add(baseline, seeds)
+    if for_bound := run_for_bound(instance, cells):
+        add(for_bound, [0])
+
+
 def _add_runs(plan: Plan, axes: Axes) -> None:
     """Add one grid's runs to the plan."""
     scenario_grid = {key: values for key, values in axes.swept.items() if key.startswith("scenario.")}
@@ -238,10 +269,13 @@ def _add_runs(plan: Plan, axes: Axes) -> None:
         instance = apply_scenario(original, changes)
         refuse_if_evidently_infeasible(instance)
         scenario = scenario_of(original, instance, changes)
+        cells = []
         for choice in axes.solvers:
             for params, settings in itertools.product(combinations(choice.params), combinations(settings_grid)):
-                cell = make_cell(instance, choice.spec, params, settings)
-                plan.add(instance, scenario, cell, axes.seeds)
+                cells.append(make_cell(instance, choice.spec, params, settings))
+                plan.add(instance, scenario, cells[-1], axes.seeds)
+        if axes.has_baselines:
+            _add_baselines(plan, instance, scenario, cells, axes.seeds)
 
 
 def _warn_of_infeasible_starts(plan: Plan) -> None:
@@ -265,7 +299,7 @@ def make_plan(config: Config, seed: int | None = None) -> Plan:
     for grid, solvers in zip(config.grids, choices, strict=True):
         seeds = _seeds(grid) if seed is None else range(seed, seed + 1)
         swept = {key: grid[key] for key in SWEPT if key in grid}
-        axes = Axes(instance_sources(grid), swept, solvers, seeds)
+        axes = Axes(instance_sources(grid), swept, solvers, seeds, _has_baselines(grid))
         total += axes.run_count()
         all_axes.append(axes)
     if total > MAX_RUNS:

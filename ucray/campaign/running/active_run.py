@@ -60,6 +60,7 @@ class ActiveRun:
         self.checkpointed_at = 0.0
         self.trace = Trace()
         self.row: Row | None = None
+        self._sign = -1 if cell.sense == "max" else 1
         self._jobs_out = 0
         self._closing_seconds = 0.0
         self._round_seconds: dict[Hashable, float] = defaultdict(float)  # by worker
@@ -138,7 +139,7 @@ class ActiveRun:
         return [self.islands[index].tally[name] for index in sorted(self.islands)]
 
     def _best_island(self) -> int:
-        return int(np.argmin(self._tallies("best")))
+        return int(np.argmin([self.islands[index].best for index in sorted(self.islands)]))
 
     def _totals(self) -> Point:
         """Where the islands stand together."""
@@ -146,7 +147,7 @@ class ActiveRun:
             iterations=max(self._tallies("iterations")),
             evaluations=sum(self._tallies("evaluations")),
             seconds=self.seconds,
-            best=min(self._tallies("best")),
+            best=self.islands[self._best_island()].best,
             bound=max(self._tallies("bound")),
         )
 
@@ -166,8 +167,6 @@ class ActiveRun:
         self.seconds += max(self._round_seconds.values())
         self._round_seconds.clear()
         if outcome.result is not None:
-            if outcome.true_costs is not None:
-                self.trace = self.trace.made_true(outcome.true_costs, outcome.result.get("objective", math.inf))
             self.row = self._final_row(outcome.result, outcome.node)
         elif self.cell.islands.count > 1:
             self.trace.add_if_news(self._totals())
@@ -195,18 +194,19 @@ class ActiveRun:
 
     def _trace_columns(self, row: Row) -> dict[str, list[Any]]:
         """The trace as it is stored. Its last point is the row's verified result."""
+        final_cost = self._sign * row["objective"] if "objective" in row else math.inf
+        costs = [max(cost, final_cost) for cost in self.trace.best]  # by rounding, or under final_repair=search
         return {
             "iterations": [*self.trace.iterations, row["iterations"]],
             "evaluations": [*self.trace.evaluations, row["evaluations"]],
             "seconds": [*self.trace.seconds, row["seconds"]],
-            "objective": [*self._as_objectives(self.trace.best), row.get("objective")],
+            "objective": [*self._as_objectives(costs), row.get("objective")],
             "bound": [*self._as_objectives(self.trace.bound), row.get("bound")],
         }
 
     def _as_objectives(self, costs: list[float]) -> list[float | None]:
         """A solver's costs as the user reads them: a profit is positive."""
-        sign = -1 if self.cell.sense == "max" else 1
-        return [sign * cost if -NO_VALUE < cost < NO_VALUE else None for cost in costs]
+        return [self._sign * cost if -NO_VALUE < cost < NO_VALUE else None for cost in costs]
 
     def checkpoint(self) -> Checkpoint | None:
         """The run's state between two rounds, if it is time to store it. Arrays are named ISLAND.PART.NAME."""

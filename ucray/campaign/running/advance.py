@@ -13,7 +13,6 @@ import numpy as np
 
 from ucray.campaign.running.jobs import Job, Point, Trace
 from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, SEARCHING, TALLY, UNLIMITED, Tally, new_tally
-from ucray.solvers.earlier import Earlier, is_traced, remember, remembered
 from ucray.solvers.protocol import Milestone, Solver, State, Terms
 
 CALL_SECONDS = 0.05  # kernel calls are kept this short, so that a clock or a Ctrl-C is noticed
@@ -126,8 +125,6 @@ def advance(solver: Solver, job: Job, island: OpenIsland, began: float) -> tuple
     last_iteration = min(job.until or iteration_limit, iteration_limit)
     iterations_per_call = 1
     trace = Trace()
-    is_one_search = solver.iterates and job.cell.islands.count == 1
-    keeps_earlier = is_one_search and solver.searches_on_estimates and is_traced(solver.instance)
     while True:
         reason = stop_reason(tally, iteration_limit)
         iterations_before = int(tally["iterations"])
@@ -146,10 +143,6 @@ def advance(solver: Solver, job: Job, island: OpenIsland, began: float) -> tuple
         # Without a time limit, only marks are traced, so that the seed fixes the trace's points too.
         if point.iterations == mark or job.cell.time_limit:
             trace.add_if_news(point)
-        is_feasible_at_a_mark = point.best < np.inf and point.iterations == mark
-        if keeps_earlier and is_feasible_at_a_mark and (mark.bit_count() == 1 or not any(remembered(state))):
-            remember(state, Earlier(point.evaluations, solver.best(state).commitment))
-            trace.add(point)
 
         if point.seconds >= job.seconds_left:
             return stop_reason(tally, iteration_limit) or "clock", trace

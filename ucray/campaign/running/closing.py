@@ -1,57 +1,44 @@
-"""What comes after a search on estimates: its best commitment is repaired and dispatched, and its trace made true.
+"""The time that a solver with relaxed support must leave for the true costs of its incumbents, and its last dispatch.
 
-Both count against the time limit, so the search stops early enough. How early follows from a *trial*: the same work on
-a commitment that is made by rule.
+Both count against the time limit, so the search stops early enough. How early follows from a *trial*: the repair and
+dispatch of a commitment that is made by rule.
 """
 
 import time
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
-from ucray.campaign.running.jobs import TrueCost
+from ucray.campaign.running.incumbents import finish
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.search.recovery import new_recovery, recover
 from ucray.model.instance import Instance
-from ucray.solvers.child import last_report, result_within
-from ucray.solvers.complete import priced_exactly
-from ucray.solvers.earlier import is_traced, remembered
-from ucray.solvers.protocol import State
+from ucray.model.schedule import Schedule
+from ucray.solvers.child import result_within
+from ucray.solvers.complete import dispatched, recovered, verified_cost
+from ucray.solvers.dispatcher import Dispatcher
 
 MOST_FOR_TRIAL = 0.3  # this and the next two are shares of the time limit
-MOST_FOR_TRACE = 0.1
+LEAST_FOR_CLOSING = 0.05
 MOST_FOR_CLOSING = 0.65
-TRIALS_FOR_REPAIR = 2.5  # a search's commitment has less to spare than the trial's, and so takes more passes
-TRIALS_FOR_TRACE = 10
+TRIALS_FOR_CLOSING = 3
+SHARE_FOR_RESULT = 0.6  # of the time that is held back; the rest is for the earlier incumbents
 
 
 @lru_cache(maxsize=16)
-def closing_seconds(instance: Instance, time_limit: float) -> float:
+def closing_seconds(instance: Instance, time_limit: float, final_repair: str) -> float:
     """The time to hold back."""
     fleet = shared_fleet(instance)
     commitment = np.zeros((len(instance.units), instance.hours), np.uint8)
     recover(fleet, new_recovery(fleet), commitment, np.zeros(instance.hours), 0)
+    dispatcher = Dispatcher(instance)
+    complete = recovered if final_repair == "search" else dispatched
 
     def trial() -> float:
         began = time.perf_counter()
-        priced_exactly(instance, commitment)
+        finish(dispatcher, commitment, repairs=True, may_take_nearest=False)
+        verified_cost(instance, complete(instance, Schedule(commitment=commitment)))
         return time.perf_counter() - began
 
     seconds = result_within(MOST_FOR_TRIAL * time_limit, trial) or time_limit
-    for_trace = min(TRIALS_FOR_TRACE * seconds, MOST_FOR_TRACE * time_limit) if is_traced(instance) else 0.0
-    return min(TRIALS_FOR_REPAIR * seconds + for_trace, MOST_FOR_CLOSING * time_limit)
-
-
-def true_costs(instance: Instance, state: State, seconds: float) -> list[TrueCost]:
-    """What the run would have returned had it stopped earlier. The latest come first, for as long as there is time."""
-
-    def price(report: Callable[[list[TrueCost]], None]) -> None:
-        costs = []
-        for evaluations, commitment in reversed(list(remembered(state))):
-            _, cost = priced_exactly(instance, commitment)
-            costs.append(TrueCost(evaluations, cost))
-            report(costs)
-
-    has_work = seconds > 0 and any(remembered(state))
-    return (last_report(price, seconds) or []) if has_work else []
+    return min(TRIALS_FOR_CLOSING * seconds + LEAST_FOR_CLOSING * time_limit, MOST_FOR_CLOSING * time_limit)

@@ -1,7 +1,6 @@
 """What passes between the driver and a worker. State goes both ways, so any worker can take any job."""
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from ucray.results.schema import Row
 from ucray.solvers.protocol import State
 
 NONE_FOUND = "no feasible schedule was found"  # a row's message
+TRUE_BEST = "ucray.true_best"  # in the state of a solver with relaxed support: the least true cost of its incumbents
 
 
 class Point(NamedTuple):
@@ -21,13 +21,6 @@ class Point(NamedTuple):
     seconds: float
     best: float
     bound: float
-
-
-class TrueCost(NamedTuple):
-    """That of the commitment that a search on estimates held after so many evaluations."""
-
-    evaluations: int
-    cost: float
 
 
 @dataclass
@@ -60,16 +53,17 @@ class Trace:
         self.best += later.best
         self.bound += later.bound
 
-    def made_true(self, costs: list[TrueCost], final_cost: float) -> "Trace":
-        """This trace's points at which the true cost is known. None is put below the run's result."""
+    def with_true_costs(self, best_before: float, gains: list[Point]) -> "Trace":
+        """This trace's bounds, beside these gains in the true cost in place of its own costs."""
+        bounds = [point._replace(best=math.inf) for point in self.points()]
         true_trace = Trace()
-        points = self.points()
-        best = math.inf
-        for evaluations, cost in sorted(costs):
-            best = max(min(best, cost), final_cost)
-            index = bisect_left(self.evaluations, evaluations)
-            if best < math.inf and index < len(points):
-                true_trace.add_if_news(points[index]._replace(best=best))
+        last = Point(0, 0, 0.0, best_before, -math.inf)
+        for point in sorted(gains + bounds, key=lambda point: point.evaluations):
+            seconds = max(point.seconds, last.seconds)
+            news = point._replace(seconds=seconds, best=min(point.best, last.best), bound=max(point.bound, last.bound))
+            if (news.best, news.bound) != (last.best, last.bound):
+                true_trace.add(news)
+            last = news
         return true_trace
 
     def points(self) -> list[Point]:
@@ -85,6 +79,11 @@ class Island:
     rng: dict[str, Any]  # the state of its random generator
     emigrants: State  # what it offers its neighbours at the next migration
     stopped_by: str | None  # the limit at which its last job stopped, if any
+
+    @property
+    def best(self) -> float:
+        """The true cost of its best schedule."""
+        return float(self.state.get(TRUE_BEST, self.tally["best"]))
 
 
 @dataclass(eq=False)
@@ -117,7 +116,6 @@ class Outcome:
     trace: Trace = field(default_factory=Trace)
     island: Island | None = None  # if the run goes on
     result: Row | None = None  # if it has ended
-    true_costs: list[TrueCost] | None = None  # at the end of a run whose trace holds estimates
     closing_seconds: float = 0.0  # of the time limit, what the run's end will need
 
 

@@ -1,42 +1,57 @@
 """The end of a run: its last schedule, and what the verifier says of it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ucray.campaign.planning.cell import Cell
 from ucray.campaign.running.advance import OpenIsland
+from ucray.campaign.running.incumbents import LATEST, REPAIRED_CELLS, RESULT
 from ucray.campaign.running.jobs import NONE_FOUND
 from ucray.model.instance import Instance
 from ucray.model.schedule import SERIES, Schedule
 from ucray.results.schema import Row
-from ucray.solvers.complete import dispatched, priced_exactly, verified_cost
+from ucray.solvers.complete import dispatched, recovered, verified_cost
 from ucray.solvers.protocol import Solver
 from ucray.verify.verifier import verify
 
 BOUND_ROUNDING = 1e-7  # a bound that passes the objective by less than this share is taken to equal it
 
 
-def _dispatched_best(solver: Solver, cell: Cell, island: OpenIsland) -> Schedule:
-    """The solver's best, dispatched. One that was chosen by an estimate can turn out worse than the warm start."""
-    schedule = dispatched(solver.instance, solver.best(island.state))
-    if cell.warm_start and solver.searches_on_estimates:
-        start, start_cost = priced_exactly(solver.instance, cell.warm_start.commitment)
-        if start_cost < verified_cost(solver.instance, schedule):
-            return start
-    return schedule
+class Final(NamedTuple):
+    schedule: Schedule
+    repaired_cells: int
 
 
-def _repaired_miss(solver: Solver, island: OpenIsland) -> Schedule | None:
-    """Where shedding or storage can help the units, what the search took for infeasible need not be."""
-    commitment = solver.nearest_miss(island.state) if solver.instance.may_have_other_supply else None
-    return None if commitment is None else dispatched(solver.instance, Schedule(commitment=commitment))
+def _after_search(instance: Instance, best: Schedule) -> Final:
+    schedule = recovered(instance, best)
+    return Final(schedule, int(np.count_nonzero(np.not_equal(schedule.commitment, best.commitment))))
 
 
-def final_schedule(solver: Solver, cell: Cell, island: OpenIsland) -> Schedule | None:
-    if island.tally["best"] < np.inf:
-        return _dispatched_best(solver, cell, island)
-    return _repaired_miss(solver, island)
+def _searched(solver: Solver, cell: Cell, island: OpenIsland) -> Final:
+    """What `final_repair=search` makes of the last incumbent. That can turn out worse than the warm start."""
+    has_best = island.tally["best"] < np.inf
+    candidates = [solver.best(island.state).commitment if has_best else island.state[LATEST]]
+    if cell.warm_start:
+        candidates.append(cell.warm_start.commitment)
+    finals = [_after_search(solver.instance, Schedule(commitment=commitment)) for commitment in candidates]
+    return min(finals, key=lambda final: verified_cost(solver.instance, final.schedule))
+
+
+def final_schedule(solver: Solver, cell: Cell, island: OpenIsland) -> Final | None:
+    """What the verifier is shown. An infeasible commitment that the solver took for its best is shown too."""
+    instance = solver.instance
+    state = island.state
+    if cell.final_repair == "search" and LATEST in state:
+        return _searched(solver, cell, island)
+    if RESULT in state:
+        return Final(dispatched(instance, Schedule(commitment=state[RESULT])), int(state[REPAIRED_CELLS]))
+    if island.tally["best"] == np.inf:
+        return None
+    if solver.relaxes_a_feature_of(instance):
+        return Final(dispatched(instance, solver.best(state)), 0)
+    return _after_search(instance, solver.best(state))
 
 
 def _judge(instance: Instance, schedule: Schedule | None, bound: float) -> Row:
@@ -65,15 +80,17 @@ def _judge(instance: Instance, schedule: Schedule | None, bound: float) -> Row:
     }
 
 
-def result_of(solver: Solver, schedule: Schedule | None, island: OpenIsland, reason: str | None) -> Row:
+def result_of(solver: Solver, final: Final | None, island: OpenIsland, reason: str | None) -> Row:
     """The columns that a worker fills in for a run that has ended."""
     tally = island.tally
     bound = float(tally["bound"]) if solver.has_true_bound else -np.inf
-    row = _judge(solver.instance, schedule, bound)
+    row = _judge(solver.instance, final.schedule if final else None, bound)
+    if final and row["status"] == "ok":
+        row["repaired_cells"] = final.repaired_cells
     row["iterations"] = int(tally["iterations"])
     row["evaluations"] = int(tally["evaluations"])
     row["stopped_by"] = "clock" if tally["hurried"] else reason
-    if row["status"] == "ok" and tally["best"] == np.inf:
+    if row.get("repaired_cells") and tally["best"] == np.inf:
         row["message"] = "the search found nothing feasible, and ucray repaired its best candidate"
     if solver.remark:
         row["message"] = f"{row['message']}. {solver.remark}" if "message" in row else solver.remark

@@ -1,6 +1,7 @@
 """What runs on a worker: it does a task's jobs, and verifies the schedule of each run that ends."""
 
 import logging
+import math
 import os
 import socket
 import time
@@ -15,8 +16,9 @@ from numba.core import event
 
 from ucray.campaign.planning.cell import Cell
 from ucray.campaign.running.advance import OpenIsland, advance, open_island
-from ucray.campaign.running.closing import closing_seconds, true_costs
-from ucray.campaign.running.jobs import Island, Job, Outcome, Task, Trace
+from ucray.campaign.running.closing import SHARE_FOR_RESULT, closing_seconds
+from ucray.campaign.running.incumbents import resume_journal, take_incumbents
+from ucray.campaign.running.jobs import TRUE_BEST, Island, Job, Outcome, Task, Trace
 from ucray.campaign.running.verdict import final_schedule, result_of
 from ucray.errors import InputError
 from ucray.library.generate import miniature
@@ -48,9 +50,19 @@ def describe_error(error: BaseException) -> str:
 
 
 def _seconds_held_back(solver: Solver, job: Job) -> float:
-    if job.cell.time_limit and solver.relaxes_a_feature and not job.conclude:
-        return closing_seconds(solver.instance, job.cell.time_limit)
+    if job.cell.time_limit and solver.relaxes_a_feature_of(solver.instance) and not job.conclude:
+        return closing_seconds(solver.instance, job.cell.time_limit, job.cell.final_repair)
     return 0.0
+
+
+def _true_trace(solver: Solver, job: Job, island: OpenIsland, trace: Trace, began: float, seconds: float) -> Trace:
+    """Take the job's incumbents into the island's result, until so many seconds into the job, and trace their costs."""
+    began_on_journals_clock = time.monotonic() - (time.perf_counter() - began)
+    best_before = float(island.state.get(TRUE_BEST, math.inf))
+    repairs = job.cell.final_repair == "rule"
+    gains = take_incumbents(solver, island.state, island.tally, repairs, began_on_journals_clock + seconds)
+    gains = [gain._replace(seconds=gain.seconds - began_on_journals_clock) for gain in gains]
+    return trace.with_true_costs(best_before, gains)
 
 
 def _packed(solver: Solver, job: Job, island: OpenIsland, reason: str | None) -> Island:
@@ -113,7 +125,7 @@ class Worker:
         like = self._instances[cell.instance_id]
         assistants = ExitStack()
         parts: list[Part] = []
-        may_get_assistants = self._has_the_machine
+        may_get_assistants = self._has_the_machine and cell.solver.code is None  # only such a class can be sent
 
         def on_kernel() -> None:
             nonlocal may_get_assistants
@@ -149,16 +161,20 @@ class Worker:
             return Outcome(job.number, time.perf_counter() - began, self.node, result=failure)
 
     def _do(self, job: Job) -> Outcome:
-        """A job's time covers the search and the last dispatch. Under a time limit also the set-up and the trace."""
+        """A job's time covers the search and the last dispatch. Under a time limit also the set-up."""
         began = time.perf_counter()
         solver = self._solver(job.cell)
         time_limit = job.cell.time_limit
         set_up_seconds = time.perf_counter() - began if time_limit else 0.0
         held_back = _seconds_held_back(solver, job)  # its trial is off the clock, so that all seeds get the same time
         began = time.perf_counter() - set_up_seconds
-        deadline = began + job.seconds_left
+        own_share = held_back / job.cell.islands.count
+        seconds_for_incumbents = job.seconds_left - SHARE_FOR_RESULT * own_share
         if held_back:
-            job = replace(job, seconds_left=job.seconds_left - held_back / job.cell.islands.count)
+            job = replace(job, seconds_left=job.seconds_left - own_share)
+        is_relaxed = solver.relaxes_a_feature_of(solver.instance)
+        if is_relaxed:
+            resume_journal(solver, job.island.state if job.island else {})
         island = open_island(solver, job)
         if job.arrivals:
             solver.immigrate(island.state, job.arrivals, island.tally)
@@ -166,19 +182,17 @@ class Worker:
         trace = Trace()
         if not job.conclude:
             reason, trace = advance(solver, job, island, began)
+        if is_relaxed:
+            trace = _true_trace(solver, job, island, trace, began, seconds_for_incumbents)
 
         # Only the driver sees all of a run's islands, so only it can tell when such a run is over.
         run_ends = job.conclude or (reason is not None and job.cell.islands.count == 1)
-        schedule = final_schedule(solver, job.cell, island) if run_ends else None
+        final = final_schedule(solver, job.cell, island) if run_ends else None
         outcome = Outcome(job.number, time.perf_counter() - began, self.node, trace, closing_seconds=held_back)
         if not run_ends:
             outcome.island = _packed(solver, job, island, reason)
             return outcome
-        if solver.searches_on_estimates:
-            outcome.true_costs = true_costs(solver.instance, island.state, deadline - time.perf_counter())
-            if time_limit:
-                outcome.seconds = time.perf_counter() - began
-        outcome.result = result_of(solver, schedule, island, reason)
+        outcome.result = result_of(solver, final, island, reason)
         return outcome
 
     def _solver(self, cell: Cell) -> Solver:

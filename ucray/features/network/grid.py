@@ -58,7 +58,7 @@ class Grid:
         entries = (np.tile([1.0, -1.0], len(lines)), (np.repeat(np.arange(len(lines)), 2), ends))
         self._incidence = sparse.csr_array(entries)[:, 1:]  # the first bus is the reference
         self._flow_by_angle = sparse.diags_array([line.susceptance for line in lines]) @ self._incidence
-        self._factors = splu((self._incidence.T @ self._flow_by_angle).tocsc(), "MMD_AT_PLUS_A", PIVOT_THRESHOLD)
+        self.factors = splu((self._incidence.T @ self._flow_by_angle).tocsc(), "MMD_AT_PLUS_A", PIVOT_THRESHOLD)
 
         self._watched = np.flatnonzero(self.emergency.min(axis=1) < NO_LIMIT_MW)
         self._tabulate_outages(np.flatnonzero([line.outage and len(self._watched) for line in lines]))
@@ -68,7 +68,7 @@ class Grid:
 
     def _angles(self, injections: np.ndarray) -> np.ndarray:
         """Column by column, which keeps BLAS on one thread."""
-        return np.column_stack([self._factors.solve(injection) for injection in injections.T])
+        return np.column_stack([self.factors.solve(injection) for injection in injections.T])
 
     def _tabulate_outages(self, listed: np.ndarray) -> None:
         """Find the outages that leave the grid whole, and their larger factors on the watched lines."""
@@ -90,7 +90,7 @@ class Grid:
 
     def _exact_shift_factors(self, line: int) -> np.ndarray:
         """The line's flow per MW that enters at each bus and leaves at the first."""
-        return np.r_[0.0, self._factors.solve(self._flow_by_angle[[line]].toarray()[0])]
+        return np.r_[0.0, self.factors.solve(self._flow_by_angle[[line]].toarray()[0])]
 
     def _exact_outage_factors(self, line: int) -> np.ndarray:
         """The share of each outage's flow that moves to this line."""
@@ -122,6 +122,15 @@ class Grid:
             return []
         changes = np.abs(self._outage_factors(line)) > NEGLIGIBLE_WEIGHT
         return [*self._outages[changes].tolist(), *self._outages[~changes][:1].tolist()]
+
+    def largest_outage_factors(self, line: int, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """The lines whose loss can put this one over its emergency limit, and their factors, the largest first."""
+        lost = np.array(self.distinct_outages(line) if line in self._watched else [], int)
+        if not len(lost):
+            return lost, np.zeros(0)
+        factors = self._outage_factors(line)[np.searchsorted(self._outages, lost)]
+        largest = np.argsort(-np.abs(factors), kind="stable")[:most]
+        return lost[largest], factors[largest]
 
     def outages_that_leave_only(self, line: int) -> list[int]:
         """The outages after which this line alone joins two parts of the grid, and so takes all of the lost flow."""

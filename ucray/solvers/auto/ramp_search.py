@@ -25,9 +25,9 @@ from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
 from ucray.program.dispatch import Dispatch
 from ucray.solvers.auto.hourly_search import EARLY_RECOVERIES, HourlySearch, best_commitment, rounds_have_begun
-from ucray.solvers.complete import priced_exactly
+from ucray.solvers.complete import recovered, verified_cost
 from ucray.solvers.protocol import State
-from ucray.solvers.relaxed_repair import EXTRA_SHARE_OF_LOAD, tighten, with_own_hours
+from ucray.solvers.search_repair import EXTRA_SHARE_OF_LOAD, tighten, with_own_hours
 from ucray.verify.verifier import verify
 
 if TYPE_CHECKING:
@@ -96,10 +96,11 @@ class RampSearch:
         tally["evaluations"] += self.search.step(state, rng, _spare_evaluations(tally))
 
     def _spend_last_evaluation(self, state: State, tally: Tally) -> None:
-        """Repair and dispatch the search's best commitment, as every heuristic's is at the end of its run."""
+        """Repair and dispatch the search's best commitment."""
         proposal = best_commitment(state).copy()
         recover(self.search.fleet, self.search.recovery, proposal, state["multipliers"][RESERVE], 0)
-        schedule, cost = priced_exactly(self.instance, proposal)
+        schedule = recovered(self.instance, Schedule(commitment=proposal))
+        cost = verified_cost(self.instance, schedule)
         if keep_if_best(tally, state["best"], schedule.commitment, cost):
             state["best_power"][:] = schedule.power
         tally["evaluations"] += 1

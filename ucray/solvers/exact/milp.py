@@ -30,7 +30,7 @@ from ucray.program.commitment import commitment_of
 from ucray.program.dispatch import horizon_dispatch
 from ucray.program.formulation import Formulation
 from ucray.solvers.child import last_report
-from ucray.solvers.complete import dispatched, verified_cost
+from ucray.solvers.complete import recovered, verified_cost
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Milestone, Solver, State
 from ucray.solvers.stored_dispatch import store_dispatch, stored_schedule
@@ -214,7 +214,7 @@ class MilpSearch:
 
     def _add_tangents_at_dispatch(self, values: np.ndarray) -> None:
         """With tangents at its exact dispatch, a commitment is never understated again."""
-        schedule = dispatched(self.instance, Schedule(commitment=commitment_of(self.model.blocks, values)))
+        schedule = recovered(self.instance, Schedule(commitment=commitment_of(self.model.blocks, values)))
         assert schedule.power is not None
         levels = [schedule.power]  # one for each of a block's outputs
         if schedule.reserve is not None:

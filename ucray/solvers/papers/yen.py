@@ -20,6 +20,7 @@ import numpy as np
 
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
+from ucray.kernels.journal import ESTIMATE, Journal, note
 from ucray.kernels.pricing.dispatch import SLACK_MW, Ledger, new_ledger, open_ledger
 from ucray.kernels.pricing.fuel import fuel_cost
 from ucray.kernels.pricing.spells import row_cost
@@ -116,7 +117,7 @@ class Hybrid(Solver):
         state["best_power"][:] = start.power
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
-        _fly(self.fleet, self.settings, bundle(Swarm, state), self.ledger, tally)
+        _fly(self.fleet, self.settings, bundle(Swarm, state), self.ledger, self.journal, tally)
 
     def best(self, state: State) -> Schedule:
         if self.settings.exact or self.instance.hours_are_joined:
@@ -285,8 +286,8 @@ def update_bests(fleet: Fleet, swarm: Swarm, particle: int, cost: float, short: 
 
 
 @kernel
-def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, tally: Tally) -> None:
-    """Iterate until the tally says to pause. Overwrites the swarm and the ledger."""
+def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, journal: Journal, tally: Tally) -> None:
+    """Iterate until the tally says to pause. Overwrites the swarm, the ledger and the journal."""
     while running(tally):
         done = tally["iterations"]
         begin_iteration(tally)
@@ -307,3 +308,5 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, tally: 
             cost, short = repair_and_price(fleet, settings.exact, ledger, commitment, power)
             tally["evaluations"] += 1
             update_bests(fleet, swarm, particle, cost, short, tally)
+            if short == 0:
+                note(journal, commitment, cost, ESTIMATE, tally["iterations"], tally["evaluations"])

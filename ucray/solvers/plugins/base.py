@@ -3,24 +3,22 @@
 import random
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ucray.kernels.journal import ESTIMATE, note_incumbent
 from ucray.kernels.pricing.dispatch import new_ledger
 from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, UNLIMITED, Tally, evaluations_left, keep_if_best
 from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.solvers.complete import warm_up_dispatch
-from ucray.solvers.earlier import is_traced, remember
 from ucray.solvers.parameters import Parameter, describe
 from ucray.solvers.plugins import toolkit
 from ucray.solvers.plugins.meter import CLOCK, Reading, metering
-from ucray.solvers.plugins.problem import Decoding, Problem, close, nearest_miss_of
-from ucray.solvers.protocol import Milestone, Solver, State, Terms
+from ucray.solvers.plugins.problem import Decoding, Problem, close
+from ucray.solvers.protocol import UNRANKED, Milestone, Solver, State, Terms
 from ucray.solvers.support import HOURLY_SEARCH, Support
 
 DEFAULT_EVALUATIONS = 10_000  # for a run through a Problem that is given no limit
@@ -53,6 +51,11 @@ class Plugin(Solver):
         """ucray's own price of what a plug-in returns, which the meter does not see."""
         return total_cost(self.fleet, self.ledger, commitment)
 
+    def note_metered(self, reading: Reading, tally: Tally) -> None:
+        """Move the meter's incumbents into the run's journal."""
+        for incumbent in reading.incumbents:
+            note_incumbent(self.journal, incumbent._replace(iterations=int(tally["iterations"])))
+
 
 class OwnLoop(Plugin):
     """A plug-in that is called once, and that the meter stops at the run's limits."""
@@ -71,6 +74,7 @@ class OwnLoop(Plugin):
         tally["iterations"] = 1
         tally["evaluations"] = reading.evaluations
         cost_before = float(tally["best"])  # of a warm start
+        self.note_metered(reading, tally)
 
         if reading.stopped_by == CLOCK:
             tally["ended"] = OUT_OF_TIME
@@ -82,12 +86,11 @@ class OwnLoop(Plugin):
             # Whatever the price, the verifier is shown the commitment, so that the row can name its first fault.
             tally["best"] = min(self.cost_of(returned), np.finfo(float).max)
             tally["evaluations"] = max(reading.evaluations, 1)
+            self.journal.least_loss[ESTIMATE] = np.inf  # it is the method's choice, whatever its estimate
+            self.note_estimate(returned, min(tally["best"], UNRANKED), tally)
         elif reading.best is not None:
             keep_if_best(tally, state["best"], reading.best, reading.cost)
         state["milestones"] = np.array(_milestones(reading, cost_before, float(tally["best"])))
-        if self.searches_on_estimates and is_traced(self.instance):
-            for earlier in reading.earlier:
-                remember(state, earlier)
 
 
 def _milestones(reading: Reading, cost_before: float, final_cost: float) -> list[Milestone]:
@@ -139,27 +142,25 @@ class ProblemSolver(OwnLoop):
     default_evaluations = DEFAULT_EVALUATIONS
     takes_warm_start = True
     own_parameters: ClassVar[dict[str, Parameter]] = {}
-    _nearest_miss: np.ndarray | None = None
 
     @classmethod
     def described(cls, given: Iterable[str] = ()) -> dict[str, Parameter]:
-        return cls.own_parameters | describe(Decoding)
+        decoding = {name: each for name, each in describe(Decoding).items() if name not in cls.own_parameters}
+        return cls.own_parameters | decoding
 
     @classmethod
     def configured(cls, values: Mapping[str, Any]) -> Choices:
         own = dict(values)
-        decoding = Decoding(**{field.name: own.pop(field.name) for field in fields(Decoding)})
+        decoding = Decoding(**{name: own.pop(name) for name in describe(Decoding) if name not in cls.own_parameters})
         return Choices(decoding, own)
 
     @classmethod
     def warm_up(cls, like: Instance) -> None:
         instance = miniature(like)
-        Problem(instance, Decoding(), np.random.default_rng(0))
+        with metering(instance):
+            problem = Problem(instance, Decoding(encoding="prices"), np.random.default_rng(0))
+            problem(problem.lower)
         warm_up_dispatch(instance)
-
-    @cached_property
-    def searches_on_estimates(self) -> bool:
-        return self.relaxes_a_feature and not self.parameters.decoding.exact_dispatch
 
     def begin(self, terms: Terms, rng: np.random.Generator, tally: Tally) -> State:
         self.terms = terms  # a plug-in is set up afresh for each run
@@ -183,7 +184,3 @@ class ProblemSolver(OwnLoop):
                 self.optimise(problem, rng)
         finally:
             close(problem)
-            self._nearest_miss = nearest_miss_of(problem)
-
-    def nearest_miss(self, state: State) -> np.ndarray | None:
-        return self._nearest_miss

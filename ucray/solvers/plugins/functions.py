@@ -106,7 +106,7 @@ def _problem_solver(target: Function, plain: Function, arguments: list[inspect.P
         raise InputError("the run's seed comes as a NumPy generator: name the second argument rng, and draw from that")
     own = describe(_parameters(arguments, plain))
     for name in describe(Decoding):
-        if name in own:
+        if name in own and name != "encoding":  # released plug-ins may have that one, and they keep the bits
             raise InputError(f"solver.{name} sets how the problem decodes a vector; give your parameter another name")
     return type("Plugin", (_OfProblem,), {"target": target, "takes_rng": takes_rng, "own_parameters": own})
 

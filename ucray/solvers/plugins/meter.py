@@ -20,10 +20,9 @@ import numpy as np
 from ucray.kernels.clock import new_timespec, now
 from ucray.kernels.fleet import record_type
 from ucray.kernels.jit import copy_into, inlined
+from ucray.kernels.journal import PENALISED, Incumbent, Journal, incumbents, new_journal, note, open_journal
 from ucray.kernels.tally import UNLIMITED, improves
-from ucray.kernels.words import WORD_BITS, highest_bit
 from ucray.model.instance import MAX_UNIT_HOURS, Instance
-from ucray.solvers.earlier import Earlier
 from ucray.solvers.plugins.native import RunOver
 
 # `began` and `deadline` are times on the monotonic clock. `instance` is the key of the run's instance.
@@ -43,9 +42,8 @@ CLOCK = 2
 
 class Meter(NamedTuple):
     dial: np.ndarray  # one DIAL record
-    # The cells of the best commitment. Those of the last gain in each doubling of the evaluations follow, if they fit.
-    best: np.ndarray
-    doublings: np.ndarray  # the evaluations at each of those gains, or 0
+    best: np.ndarray  # the cells of the best commitment
+    journal: Journal  # it is kept only if the hours are joined
     trace: np.ndarray  # POINT records
     timespec: np.ndarray  # scratch space for the clock
 
@@ -58,7 +56,7 @@ def _idle_meter() -> Meter:
     return Meter(
         dial=dial,
         best=np.zeros(MAX_UNIT_HOURS, np.uint8),
-        doublings=np.zeros(WORD_BITS, np.int64),
+        journal=new_journal(has_space=True),
         trace=np.zeros(MOST_POINTS, POINT),
         timespec=new_timespec(),
     )
@@ -105,18 +103,20 @@ def room_left(meter: Meter) -> int:
 
 
 @inlined
-def charge(meter: Meter, evaluations: int, instance: int, commitment: np.ndarray, cost: float) -> None:
+def charge(
+    meter: Meter, evaluations: int, instance: int, commitment: np.ndarray, cost: float, kind_of_loss: int
+) -> None:
     """Count work, and keep its commitment if that is the best so far for the run's own instance."""
     dial = meter.dial[0]
     dial["evaluations"] += evaluations
-    if instance != dial["instance"] or not improves(cost, dial["best"]):
+    if instance != dial["instance"]:
+        return
+    if meter.journal.size[0]["capacity"]:
+        note(meter.journal, commitment, cost, kind_of_loss, 1, dial["evaluations"])
+    if kind_of_loss == PENALISED or not improves(cost, dial["best"]):
         return
     dial["best"] = cost
     copy_into(meter.best, commitment)
-    doubling = highest_bit(np.uint64(dial["evaluations"]))
-    if (doubling + 2) * commitment.size <= len(meter.best):
-        copy_into(meter.best[(doubling + 1) * commitment.size :], commitment)
-        meter.doublings[doubling] = dial["evaluations"]
     if dial["evaluations"] > dial["next_mark"]:
         dial["points"] += 1
         dial["next_mark"] = MARK_SPACING * dial["evaluations"]
@@ -151,7 +151,7 @@ class Reading:
     cost: float = math.inf  # of the stretch's best commitment
     best: np.ndarray | None = None
     points: list[Any] = field(default_factory=list)  # POINT records, one for each gain
-    earlier: list[Earlier] = field(default_factory=list)
+    incumbents: list[Incumbent] = field(default_factory=list)
 
 
 def _read_into(reading: Reading, meter: Meter, instance: Instance) -> None:
@@ -163,9 +163,18 @@ def _read_into(reading: Reading, meter: Meter, instance: Instance) -> None:
     if reading.cost < math.inf:
         units = len(instance.units)
         reading.best = meter.best[: units * instance.hours].reshape(units, instance.hours).copy()
-        for doubling in np.flatnonzero(meter.doublings).tolist():
-            cells = meter.best[(doubling + 1) * reading.best.size :][: reading.best.size]
-            reading.earlier.append(Earlier(int(meter.doublings[doubling]), cells.reshape(reading.best.shape).copy()))
+    if instance.hours_are_joined:
+        reading.incumbents = incumbents(meter.journal, (len(instance.units), instance.hours))
+
+
+def _parts_in_use(meter: Meter) -> list[np.ndarray]:
+    journal = meter.journal
+    parts = [meter.dial, journal.size]
+    if meter.dial[0]["instance"] == NO_INSTANCE:
+        return parts
+    entries = journal.size[0]["entries"]
+    cells = entries * journal.size[0]["cells_in_entry"]
+    return [*parts, meter.best, meter.trace, journal.least_loss, journal.entries[:entries], journal.cells[:cells]]
 
 
 @contextmanager
@@ -179,10 +188,11 @@ def metering(
             turn.callback(_in_use.release)
         meter = current_meter()
         # A plug-in may run another, as through `ucray.solve`. Its own meter is put back after that.
-        nested = meter.dial[0]["instance"] != NO_INSTANCE
-        saved = [(array, array.copy()) for array in (meter if nested else [meter.dial])]
+        saved = [(array, array.copy()) for array in _parts_in_use(meter)]
         meter.dial.fill(0)
-        meter.doublings.fill(0)
+        meter.journal.size.fill(0)
+        if instance.hours_are_joined:
+            open_journal(meter.journal, (len(instance.units), instance.hours))
         dial = meter.dial[0]
         dial["evaluations"] = spent
         dial["limit"] = limit

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.fleet import Fleet, record_type
-from ucray.kernels.jit import Switch, copy_into, helper, inlined, kernel
+from ucray.kernels.fleet import Fleet, Record, record_type
+from ucray.kernels.jit import helper, inlined, kernel
+from ucray.kernels.journal import PENALISED, TRUE_COST
 from ucray.kernels.pricing.dispatch import Ledger, open_ledger
 from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.random_stream import uniform
 from ucray.kernels.search.release import release_excess
-from ucray.kernels.search.repair import commit_for_minimum_times, commit_in_merit_order, repair_by_rule
+from ucray.kernels.search.repair import repair_by_rule
 from ucray.model.cost_curve import cost_curves
 from ucray.model.instance import Instance
 from ucray.solvers.plugins.meter import Meter, charge, room_left
@@ -29,7 +30,6 @@ TRANSFER_CODES = {"threshold": THRESHOLD, "s_shaped": S_SHAPED, "v_shaped": V_SH
 MIDDLE = 0.5  # of the bounds
 SIGMOID_SLOPE = 12.0  # so that the bounds are the -6 and 6 that binary swarms usually limit a velocity to
 TANH_SLOPE = 6.0  # gives the V the same 99.5% at the bounds
-MOST_PASSES_FOR_CAPS = 30
 
 # `hours` counts those that are infeasible, and `megawatts` is by how much in all.
 VIOLATIONS = record_type("megawatts", "hours minimum_times")
@@ -44,8 +44,6 @@ class Objective(NamedTuple):
     repair: bool
     fine: float  # in money
     capacity: float  # the fleet's, in MW
-    nearest_miss: np.ndarray  # the broken commitment with the least loss so far
-    nearest_loss: np.ndarray  # [1]
 
 
 class Batch(NamedTuple):
@@ -89,6 +87,12 @@ def decode(transfer: int, stream: np.ndarray, vector: np.ndarray, commitment: np
         on[cell] = uniform(stream) < chance
 
 
+@inlined
+def penalised_loss(objective: Objective, cost: float, violations: Record) -> float:
+    broken_rules = violations["hours"] + violations["minimum_times"]
+    return cost + objective.fine * (broken_rules + violations["megawatts"] / objective.capacity)
+
+
 @helper
 def _assess(objective: Objective, batch: Batch, row: int) -> bool:
     """Overwrite one candidate's loss and violations, and say whether it is feasible."""
@@ -106,35 +110,8 @@ def _assess(objective: Objective, batch: Batch, row: int) -> bool:
         switching_cost, broken = row_cost(fleet, unit, commitment[unit])
         cost += switching_cost
         violations.minimum_times += broken
-    broken_rules = violations.hours + violations.minimum_times
-    batch.losses[row] = cost + objective.fine * (broken_rules + megawatts / objective.capacity)
-    return broken_rules == 0
-
-
-@helper
-def _commit_for_caps(capped: Switch, objective: Objective, batch: Batch, row: int) -> bool:
-    """Switch more units on in a candidate that has just been assessed as broken, and say whether that mends it.
-
-    The repair by rule counts on every unit's full capacity, but near a start or a stop a ramp limit leaves it less.
-    """
-    if capped is None:
-        return False
-    fleet = objective.fleet
-    commitment = batch.commitments[row]
-    for _ in range(MOST_PASSES_FOR_CAPS):
-        has_changed = False
-        for hour in range(len(fleet.hours)):
-            need = fleet.hours[hour]
-            dispatch_state = objective.ledger.dispatch_states[hour]
-            missing = max(need.load, dispatch_state.floor) + need.reserve - dispatch_state.capacity
-            if dispatch_state.floor <= need.ceiling:
-                has_changed |= commit_in_merit_order(fleet, commitment, hour, missing)
-        if not has_changed:
-            return False
-        commit_for_minimum_times(fleet, commitment)
-        if _assess(objective, batch, row):
-            return True
-    return False
+    batch.losses[row] = penalised_loss(objective, cost, violations)
+    return violations.hours + violations.minimum_times == 0
 
 
 @kernel
@@ -153,9 +130,6 @@ def price_vectors(objective: Objective, batch: Batch, transfer: int, values: np.
         feasible = _assess(objective, batch, row)
         if objective.repair and not feasible:
             release_excess(fleet, commitment)
-            feasible = _assess(objective, batch, row) or _commit_for_caps(fleet.capped, objective, batch, row)
-        if not feasible and batch.losses[row] < objective.nearest_loss[0]:
-            objective.nearest_loss[0] = batch.losses[row]
-            copy_into(objective.nearest_miss, commitment)
-        charge(objective.meter, 1, objective.key, commitment, batch.losses[row] if feasible else np.inf)
+            feasible = _assess(objective, batch, row)
+        charge(objective.meter, 1, objective.key, commitment, batch.losses[row], TRUE_COST if feasible else PENALISED)
     return count

@@ -16,6 +16,7 @@ from ucray.kernels.pricing.dispatch import new_ledger
 from ucray.kernels.random_stream import new_stream
 from ucray.model.instance import Instance
 from ucray.solvers.parameters import parameter
+from ucray.solvers.plugins.encodings import DECODERS, Encoding
 from ucray.solvers.plugins.meter import current_meter, key_of
 from ucray.solvers.plugins.native import RunOver
 from ucray.solvers.plugins.objective import (
@@ -37,12 +38,11 @@ Losses = Any  # a float for one candidate, and an array for several
 class Decoding:
     """The parameters of every solver that works through a `Problem`."""
 
-    transfer: Literal["threshold", "s_shaped", "v_shaped"] = parameter("threshold", "How a number becomes on or off.")
-    repair: bool = parameter(True, "Whether reserve and minimum times are mended before a commitment is priced.")
+    encoding: Encoding = parameter("bits", "How a vector becomes a commitment.")
+    transfer: Literal["threshold", "s_shaped", "v_shaped"] = parameter("threshold", "How a number becomes a bit.")
+    repair: bool = parameter(True, "Whether a commitment is repaired by rule before it is evaluated.")
     penalty: float = parameter(1.0, "The fine for a broken rule. At 1 it outweighs any saving.", low=1e-12, high=1e6)
-    exact_dispatch: bool = parameter(
-        False, "Whether each loss is true where the hours are joined, which is far slower."
-    )
+    exact_dispatch: bool = parameter(False, "Whether HiGHS dispatches each candidate, which is far slower.")
 
 
 def _as_floats(values: Any) -> np.ndarray:
@@ -71,12 +71,15 @@ class Problem:
         self.instance = copy.deepcopy(instance)
         self.max_evaluations = max_evaluations
         self.time_limit = time_limit
-        self.dimension = len(instance.units) * instance.hours
+        self.encoding = decoding.encoding
+        self._decoder = DECODERS[self.encoding](instance) if self.encoding in DECODERS else None
+        cells = len(instance.units) * instance.hours
+        self.dimension = self._decoder.dimension if self._decoder else cells
         self.lower = np.zeros(self.dimension)
         self.upper = np.ones(self.dimension)
-        self.warm_start = None if warm_start is None else warm_start.astype(float).ravel()
+        self.warm_start = None if warm_start is None or self._decoder else warm_start.astype(float).ravel()
 
-        fleet = shared_fleet(instance)
+        fleet = shared_fleet(instance, caps=False)
         self._objective = Objective(
             fleet=fleet,
             ledger=new_ledger(fleet),
@@ -86,27 +89,25 @@ class Problem:
             repair=decoding.repair,
             fine=decoding.penalty * widest_difference(instance, fleet),
             capacity=max(float(fleet.units["p_max"].sum()), 1.0),
-            nearest_miss=np.zeros((len(instance.units), instance.hours), np.uint8),
-            nearest_loss=np.full(1, np.inf),
         )
-        self._transfer = TRANSFER_CODES[decoding.transfer]
+        self._transfer = THRESHOLD if self._decoder else TRANSFER_CODES[decoding.transfer]
         self._shape = (len(instance.units), instance.hours)
+        self._flat_shape = (cells,)
         self._vector_shape = (self.dimension,)
         self._batch = new_batch(fleet, 1)
         self._last: int | slice | None = None  # the part of the batch that the last call filled
         self._dial = current_meter().dial
         self._lock = threading.Lock()  # an optimiser may call from several threads
         self._process = os.getpid()
-        self._kernel = self._compiled_kernel()
-        if decoding.exact_dispatch and instance.hours_are_joined:
-            # These load HiGHS.
-            from ucray.program.dispatch import WarmDispatch
-            from ucray.solvers.plugins.exact_objective import with_exact_dispatch
+        self._kernel: Callable[..., int]
+        if instance.hours_are_joined:
+            from ucray.solvers.plugins import horizon_objective  # loads SciPy
 
-            dispatch = WarmDispatch(instance)
-            fine = self._objective.fine + decoding.penalty * dispatch.widest_difference()
-            self._objective = self._objective._replace(fine=fine)
-            self._kernel = with_exact_dispatch(self._kernel, instance, dispatch)
+            self._kernel = on_horizon = horizon_objective.HorizonObjective(instance, decoding.exact_dispatch)
+            more = decoding.penalty * horizon_objective.widest_difference(on_horizon.dispatcher.horizon)
+            self._objective = self._objective._replace(fine=self._objective.fine + more)
+        else:
+            self._kernel = self._compiled_kernel()
 
     def _compiled_kernel(self) -> Callable[..., int]:
         """The kernel without numba's look at its arguments' types, which takes longer than pricing a small fleet."""
@@ -120,22 +121,30 @@ class Problem:
         """The loss of a real vector, or of each row of a matrix."""
         values = _as_floats(x)
         if values.shape == self._vector_shape:
-            return self._loss(self._transfer, values)
+            return self._loss(self._transfer, self._as_bits(values))
         if values.shape[1:] == self._vector_shape:
-            return self._losses(self._transfer, values)
+            return self._losses(self._transfer, self._as_bits(values))
         raise InputError(
             f"the problem takes a vector of {self.dimension} numbers, or a matrix with one such vector in each row, "
             f"and not the shape {values.shape}"
         )
+
+    def _as_bits(self, values: np.ndarray) -> np.ndarray:
+        """One vector, or a matrix of them, in the encoding `bits`."""
+        if self._decoder is None:
+            return values
+        with self._lock:
+            commitments = self._decoder.decode(np.atleast_2d(values))
+        return _as_floats(commitments).reshape(*values.shape[:-1], *self._flat_shape)
 
     def evaluate(self, commitment: Any) -> Losses:
         """The loss of a commitment of 0 and 1, or of each in a stack. A commitment may also be one flat row."""
         values = _as_floats(commitment)
         if not ((values == 0) | (values == 1)).all():
             raise InputError("a commitment must hold only 0 and 1")
-        if values.shape in (self._shape, self._vector_shape):
+        if values.shape in (self._shape, self._flat_shape):
             return self._loss(THRESHOLD, values.ravel())
-        if values.shape[1:] in (self._shape, self._vector_shape):
+        if values.shape[1:] in (self._shape, self._flat_shape):
             return self._losses(THRESHOLD, values)
         raise InputError(f"a commitment has the shape {self._shape} of units and hours, and not {values.shape}")
 
@@ -187,12 +196,6 @@ class Problem:
 def loss_of_states(problem: Problem, states: np.ndarray) -> float:
     """`problem.evaluate` without its checks, for a flat array that is known to be a commitment."""
     return problem._loss(THRESHOLD, states.astype(np.float64))
-
-
-def nearest_miss_of(problem: Problem) -> np.ndarray | None:
-    """The best of the commitments that the hourly model found broken, if there were any."""
-    objective = problem._objective
-    return objective.nearest_miss if objective.nearest_loss[0] < np.inf else None
 
 
 def close(problem: Problem) -> None:

@@ -66,6 +66,7 @@ class _Steps(Plugin):
         with self._metering(tally) as reading:
             state = self.method.start(rng)
         self._check_state(state)
+        self.note_metered(self._set_up, tally)
         state = state | {BEST: np.zeros(self.shape, np.uint8)}
         self._settle(state, reading, [], tally)
         if evaluations_left(tally) <= 0 and self._set_up.best is not None:
@@ -85,10 +86,15 @@ class _Steps(Plugin):
     def _settle(self, state: State, reading: Reading, candidates: Sequence[Any], tally: Tally) -> None:
         """Keep the best of what a step returned, and charge it. What it priced itself is not charged twice."""
         affordable = candidates[: evaluations_left(tally)]
-        for candidate in affordable:
+        self.note_metered(reading, tally)
+        spent_before = int(tally["evaluations"])
+        tally["evaluations"] = reading.evaluations
+        for count, candidate in enumerate(affordable, 1):
             commitment = as_commitment(self.instance, candidate)
-            self._keep_if_best(state, commitment, self.cost_of(commitment), tally)
-        tally["evaluations"] = max(reading.evaluations, tally["evaluations"] + len(affordable))
+            cost = self.cost_of(commitment)
+            tally["evaluations"] = max(reading.evaluations, spent_before + count)
+            self._keep_if_best(state, commitment, cost, tally)
+            self.note_estimate(commitment, cost, tally)
         if reading.stopped_by:
             state[CUT_SHORT] = np.array(True)
         # The budget has left it no chance to return what it has just priced.

@@ -14,6 +14,7 @@ import ucray
 from ucray.errors import InputError, brief
 from ucray.kernels.fleet import Fleet, new_fleet
 from ucray.kernels.jit import kernel
+from ucray.kernels.journal import ESTIMATE
 from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.search.recovery import Recovery, new_recovery, recover
 from ucray.kernels.search.repair import repair_by_rule
@@ -67,7 +68,7 @@ def _price(pricer: Pricer, commitment: np.ndarray) -> float:
     if room_left(pricer.meter) == 0:
         return REFUSED
     cost = total_cost(pricer.fleet, pricer.work.ledger, commitment)
-    charge(pricer.meter, 1, pricer.key, commitment, cost)
+    charge(pricer.meter, 1, pricer.key, commitment, cost, ESTIMATE)
     return cost
 
 
@@ -83,7 +84,7 @@ def _improve(pricer: Pricer, commitment: np.ndarray) -> float:
     if room == 0:
         return REFUSED
     cost, rows_priced = recover(pricer.fleet, pricer.work, commitment, pricer.no_prices, room)
-    charge(pricer.meter, max(rows_priced, 1), pricer.key, commitment, cost)
+    charge(pricer.meter, max(rows_priced, 1), pricer.key, commitment, cost, ESTIMATE)
     return cost
 
 

@@ -9,21 +9,22 @@ import math
 import os
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 
 from ucray.errors import InputError, brief
 from ucray.model.instance import as_json, digest
 from ucray.solvers import PROGRAM
-from ucray.solvers.parameters import Parameter
-from ucray.solvers.plugins.base import ProblemSolver
+from ucray.solvers.parameters import Parameter, describe
+from ucray.solvers.plugins.base import Choices, ProblemSolver
+from ucray.solvers.plugins.encodings import Encoding
 from ucray.solvers.plugins.meter import end_by_clock
 from ucray.solvers.plugins.needed_files import Files, content_hashes, needed_files, read_file, unpack
-from ucray.solvers.plugins.problem import Problem, loss_of_states
+from ucray.solvers.plugins.problem import Decoding, Problem, loss_of_states
 from ucray.solvers.plugins.source_code import VERSION_LENGTH
 from ucray.solvers.programs.process import Process
 from ucray.solvers.protocol import Hang, Solver
@@ -32,6 +33,7 @@ BYTES_PER_NUMBER = 400  # no number needs more, even the largest written out in 
 DIGIT_VALUES = bytes.maketrans(b"01", bytes([0, 1]))
 HARD_LIMIT_SHARE = 0.9  # a program is stopped before its worker is killed, so that the row can say more
 PATIENCE = Parameter("patience", float, False, 60.0, "The seconds that it may take to print a candidate.", low=0.01)
+OTHER_ENCODINGS = "Any value but bits, priority and prices is passed on to the program."
 FLUSH_HINT = "it must flush its output after each line"
 
 
@@ -63,7 +65,8 @@ def loss_of_line(problem: Problem, line: bytes) -> float:
     """Price one of a program's lines."""
     digits = line[::2]
     is_plain_bits = len(digits) == problem.dimension and not digits.translate(None, b"01") and not line[1::2].strip()
-    if is_plain_bits:  # the usual line, which needs no parsing
+    takes_bits = problem.encoding == "bits"
+    if takes_bits and is_plain_bits:  # the usual line, which needs no parsing
         return loss_of_states(problem, np.frombuffer(digits.translate(DIGIT_VALUES), np.uint8))
     words = line.split()
     try:
@@ -71,10 +74,11 @@ def loss_of_line(problem: Problem, line: bytes) -> float:
     except ValueError:
         raise InputError("it is not numbers separated by spaces; print any other text to standard error") from None
     if len(values) != problem.dimension:
-        raise InputError(f"it has {len(values):,} numbers, and units times hours is {problem.dimension:,}")
+        wanted = "units times hours" if takes_bits else f"the dimension of the encoding {problem.encoding}"
+        raise InputError(f"it has {len(values):,} numbers, and {wanted} is {problem.dimension:,}")
     if not np.isfinite(values).all():
         raise InputError("it holds a number that is not finite")
-    is_commitment = ((values == 0) | (values == 1)).all()
+    is_commitment = takes_bits and ((values == 0) | (values == 1)).all()
     return loss_of_states(problem, values) if is_commitment else problem(values)
 
 
@@ -87,7 +91,15 @@ class Program(ProblemSolver):
     def described(cls, given: Iterable[str] = ()) -> dict[str, Parameter]:
         """ucray cannot ask a program what it takes, so every parameter is passed on."""
         passed_on = {name: Parameter(name, Any, optional=True, default=MISSING) for name in sorted(given)}
-        return passed_on | super().described()
+        encoding = Parameter("encoding", Any, False, "bits", f"{describe(Decoding)['encoding'].doc} {OTHER_ENCODINGS}")
+        return passed_on | super().described() | {"encoding": encoding}
+
+    @classmethod
+    def configured(cls, values: Mapping[str, Any]) -> Choices:
+        if values["encoding"] in get_args(Encoding):
+            return super().configured(values)
+        decoding, own = super().configured({**values, "encoding": "bits"})
+        return Choices(decoding, own | {"encoding": values["encoding"]})
 
     def _run_file(self, problem: Problem) -> str:
         """The plain numbers come first, so that a program without a JSON parser can find them by name."""
@@ -95,6 +107,8 @@ class Program(ProblemSolver):
         content = {
             "units": len(self.instance.units),
             "hours": self.instance.hours,
+            "encoding": problem.encoding,
+            "dimension": problem.dimension,
             "period_minutes": self.instance.period_minutes,
             "seed": self.terms.seed,
             "max_evaluations": problem.max_evaluations,

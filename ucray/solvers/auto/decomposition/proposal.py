@@ -9,7 +9,7 @@ from ucray.kernels.tally import evaluations_left
 from ucray.model.schedule import Schedule
 from ucray.solvers.auto.decomposition.attempt import Attempt
 from ucray.solvers.auto.hourly_search import HourlySearch, best_commitment, has_champion
-from ucray.solvers.complete import dispatched
+from ucray.solvers.complete import recovered
 
 SLICES = 300  # of the hourly search, which may spend half of the evaluations and of the time
 
@@ -31,4 +31,4 @@ def propose_hourly(attempt: Attempt, rng: np.random.Generator) -> None:
         power, _ = dispatch(fleet, commitment)
         if attempt.keep_if_verified(Schedule(commitment=commitment, power=power)):
             return
-    attempt.keep_if_verified(dispatched(attempt.instance, Schedule(commitment=commitment)))
+    attempt.keep_if_verified(recovered(attempt.instance, Schedule(commitment=commitment)))

@@ -10,7 +10,7 @@ from ucray.solvers.auto.decomposition.proposal import propose_hourly
 from ucray.solvers.auto.decomposition.start import first_prices
 from ucray.solvers.auto.decomposition.tree import Effort
 from ucray.solvers.auto.hourly_search import LONG_HORIZON
-from ucray.solvers.complete import dispatched
+from ucray.solvers.complete import recovered
 
 # This one is coarse, and ignores any lines, whose overflow is only dear, so that a schedule comes soon.
 WITHOUT_LINES = Effort(1e-2, 1e-2, batch=1.0, solves=0, watch_lines=False, least_share_in_batch=0.0, settles=True)
@@ -62,13 +62,13 @@ def run_stage(attempt: Attempt, rng: np.random.Generator) -> None:
 
 
 def last_resort(attempt: Attempt) -> None:
-    """If the stages or the evaluations run out with no schedule, repair the rounded relaxation as a heuristic's is."""
+    """If the stages or the evaluations run out with no schedule, repair the rounded relaxation."""
     state = attempt.state
     if evaluations_left(attempt.tally) > 1 and state["stage"] < len(STAGES):
         return
     on = state["root_mixture"] if "root_mixture" in state else np.ones(attempt.problem.shape)
     commitment = np.ceil(on.round(6)).astype(np.uint8)
     attempt.tally["evaluations"] += 1
-    is_kept = attempt.keep_if_verified(dispatched(attempt.instance, Schedule(commitment=commitment)))
+    is_kept = attempt.keep_if_verified(recovered(attempt.instance, Schedule(commitment=commitment)))
     if not is_kept and state["stage"] > len(STAGES):
         attempt.tally["ended"] = EXHAUSTED

@@ -41,12 +41,8 @@ class Subgradient(Solver):
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
-        self.relaxation = new_relaxation(instance, self.fleet, parameters)
+        self.relaxation = new_relaxation(instance, self.fleet, parameters, self.journal)
         self.step_rule = StepRule(parameters.step * self.fleet.price_scale, parameters.decay)
-
-    @classmethod
-    def is_revised_for(cls, instance: Instance) -> bool:
-        return "ramps" in instance.features
 
     def start(self, rng: np.random.Generator) -> State:
         multipliers = merit_order_multipliers(self.fleet)
@@ -57,7 +53,8 @@ class Subgradient(Solver):
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         _ascend(self.fleet, self.relaxation, state["multipliers"], self.step_rule, state["best"], tally)
-        restart_if_stuck(self.fleet, self.relaxation, state["best"], rng, tally)
+        if restart_if_stuck(self.fleet, self.relaxation, state["best"], rng, tally):
+            self.note_estimate(state["best"], tally["best"], tally)
 
 
 @kernel

@@ -59,12 +59,8 @@ class SwarmRelaxation(Solver):
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
-        self.relaxation = new_relaxation(instance, self.fleet, parameters)
+        self.relaxation = new_relaxation(instance, self.fleet, parameters, self.journal)
         self.settings = Settings(parameters.weights, parameters.reserve_step, parameters.fitness == "cost")
-
-    @classmethod
-    def is_revised_for(cls, instance: Instance) -> bool:
-        return "ramps" in instance.features
 
     def start(self, rng: np.random.Generator) -> State:
         particles = self.parameters.population
@@ -86,7 +82,8 @@ class SwarmRelaxation(Solver):
         _fly(self.fleet, self.relaxation, self.settings, bundle(Swarm, state), first_pass, new_timespec(), tally)
         if is_first_call:
             state["milestones"] = _gains(first_pass, (time.perf_counter() - began) / max(tally["evaluations"], 1))
-        restart_if_stuck(self.fleet, self.relaxation, state["best"], rng, tally)
+        if restart_if_stuck(self.fleet, self.relaxation, state["best"], rng, tally):
+            self.note_estimate(state["best"], tally["best"], tally)
 
 
 def _gains(first_pass: np.ndarray, seconds_per_evaluation: float) -> np.ndarray:

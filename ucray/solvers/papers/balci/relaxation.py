@@ -18,6 +18,7 @@ from ucray.kernels.dual.lagrangian import RESERVE, Dual, dual_value, new_dual
 from ucray.kernels.dual.ramped_lagrangian import RampedDual, new_ramped_dual, ramped_dual_value
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.jit import copy_into, helper
+from ucray.kernels.journal import ESTIMATE, Journal, note
 from ucray.kernels.pricing.dispatch import SLACK_MW
 from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.search.recovery import Recovery, new_recovery, recover
@@ -57,14 +58,15 @@ class Relaxation(NamedTuple):
     candidate: np.ndarray  # the commitment that is made from the dual solution
     recovery: int  # one of RECOVERY_CODES
     gap: float  # the run ends this close to its bound
+    journal: Journal
 
 
-def new_relaxation(instance: Instance, fleet: Fleet, parameters: RelaxationParameters) -> Relaxation:
+def new_relaxation(instance: Instance, fleet: Fleet, parameters: RelaxationParameters, journal: Journal) -> Relaxation:
     dual = new_dual(fleet, parameters.subproblem == "criterion")
     gap = -np.inf if fleet.capped else parameters.gap  # under ramp limits a cost is an estimate, and closes no gap
     recovery = RECOVERY_CODES[parameters.recovery]
     ramped = new_ramped_dual(instance) if fleet.capped else None
-    return Relaxation(dual, ramped, new_recovery(fleet), np.zeros_like(dual.commitment), recovery, gap)
+    return Relaxation(dual, ramped, new_recovery(fleet), np.zeros_like(dual.commitment), recovery, gap, journal)
 
 
 @helper
@@ -91,6 +93,7 @@ def evaluate(
         cost = _repair_by_rule(fleet, relaxation)
     if keep_if_best(tally, best, candidate, cost):
         tally["stalled"] = 0
+        note(relaxation.journal, candidate, cost, ESTIMATE, tally["iterations"], tally["evaluations"])
     end_within_gap(tally, relaxation.gap)
     return value, cost
 

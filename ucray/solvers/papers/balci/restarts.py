@@ -28,16 +28,16 @@ def _is_due(relaxation: Relaxation, tally: Tally) -> bool:
 
 def restart_if_stuck(
     fleet: Fleet, relaxation: Relaxation, best: np.ndarray, rng: np.random.Generator, tally: Tally
-) -> None:
-    """Overwrite `best` if a restart finds a feasible commitment. The rows that it prices count as evaluations."""
+) -> bool:
+    """Overwrite `best` if a restart finds a feasible commitment, and say whether one did. Its rows are evaluations."""
     if not _is_due(relaxation, tally):
-        return
+        return False
     commitment = relaxation.dual.commitment.copy()
     units, hours = commitment.shape
     was_short = np.zeros(hours, bool)
     for _ in range(RESTARTS):
         if evaluations_left(tally) == 0:
-            return
+            return False
         for unit in rng.integers(units, size=UNITS_SCRAMBLED):
             first, last = np.sort(rng.integers(hours, size=2))
             commitment[unit, first : last + 1] = rng.integers(2)
@@ -46,5 +46,6 @@ def restart_if_stuck(
         cost, priced = recover(fleet, relaxation.work, commitment, penalties, int(evaluations_left(tally)))
         tally["evaluations"] += priced
         if keep_if_best(tally, best, commitment, cost):
-            return
+            return True
         was_short = relaxation.work.ledger.dispatch_states["short"] > 0
+    return False

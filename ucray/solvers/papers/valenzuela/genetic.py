@@ -11,6 +11,7 @@ The memetic algorithm, `ma`, also improves the fittest member by local search wh
 `seeded_ma` also puts the result of a short Lagrangian relaxation into the first population.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -24,6 +25,7 @@ from ucray.kernels.random_stream import below, shuffle_range, uniform
 from ucray.kernels.search.repair import hold_minimum_times, hold_row, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import lowest
 from ucray.kernels.tally import (
+    SEARCHING,
     UNLIMITED,
     Tally,
     begin_iteration,
@@ -40,6 +42,7 @@ from ucray.solvers import parameters as common
 from ucray.solvers.papers.balci.lr import Subgradient
 from ucray.solvers.papers.balci.relaxation import RecoveryChoice
 from ucray.solvers.papers.valenzuela.local_search import Neighbours, new_neighbours, one_opt, two_opt
+from ucray.solvers.papers.valenzuela.on_horizon import TrueCosts, dispatch_member, hold_fixed_states, new_true_costs
 from ucray.solvers.papers.valenzuela.population import (
     COST,
     VIOLATIONS,
@@ -93,6 +96,7 @@ class Work(NamedTuple):
     changed: np.ndarray  # a list of units
     columns: np.ndarray
     order: np.ndarray  # [member]: the child that it meets
+    true_costs: TrueCosts | None  # if the hours are joined
 
 
 class Genetic(Solver):
@@ -113,6 +117,7 @@ class Genetic(Solver):
 
     support = HOURLY_SEARCH
     version = 3
+    caps = False
     takes_warm_start = True
     individuals = (*Population._fields, "score")
     memetic: ClassVar[bool] = False
@@ -122,6 +127,9 @@ class Genetic(Solver):
         unit_hour_cost = self.fleet.price_scale * float(self.fleet.units["p_max"].mean())
         scaled = {"time_penalty": parameters.time_penalty * unit_hour_cost, "memetic": switch(self.memetic)}
         self.settings = bundle(Settings, vars(parameters) | scaled)
+        true_costs = None
+        if instance.hours_are_joined:
+            true_costs = new_true_costs(instance, self.journal, penalties_in(self.settings, generation=1))
         self.work = Work(
             offspring=new_population(np.zeros((parameters.population, *self.shape), np.uint8)),
             ledger=new_ledger(self.fleet),
@@ -131,6 +139,7 @@ class Genetic(Solver):
             changed=np.zeros(len(instance.units), np.int64),
             columns=new_columns(self.fleet),
             order=np.zeros(parameters.population, np.int64),
+            true_costs=true_costs,
         )
 
     def start(self, rng: np.random.Generator) -> State:
@@ -144,6 +153,8 @@ class Genetic(Solver):
         state["commitment"][-1] = start.commitment
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
+        if self.work.true_costs:
+            self.work.true_costs.deadline[0] = time.monotonic() + tally["seconds_left"]
         _evolve(self.fleet, self.settings, bundle(Population, state), bundle(Run, state), self.work, tally)
 
     def immigrate(self, state: State, arrivals: Sequence[State], tally: Tally) -> None:
@@ -157,13 +168,9 @@ class Genetic(Solver):
         elif tally["stalled"] >= STALLED_TO_ADMIT:
             super().immigrate(state, arrivals, tally)
 
-    def nearest_miss(self, state: State) -> np.ndarray:
-        return np.array(state["commitment"][state["score"].argmin()])
-
 
 class Memetic(Genetic):
     memetic = True
-    caps = False
 
 
 class SeededMemetic(Memetic):
@@ -258,11 +265,26 @@ def _keep_if_feasible_and_best(population: Population, member: int, run: Run, ta
         keep_if_best(tally, run.best, population.commitment[member], totals[COST])
 
 
+@inlined
+def _must_stop(tally: Tally) -> bool:
+    return evaluations_left(tally) == 0 or tally["ended"] != SEARCHING
+
+
+@inlined
+def _update_account(
+    fleet: Fleet, population: Population, member: int, change: Change, work: Work, tally: Tally
+) -> None:
+    if work.true_costs is None:
+        reprice(fleet, work.ledger, population, member, change, work.repricing)
+    elif len(change.units):
+        dispatch_member(work.true_costs, population.commitment[member], population.totals[member], tally)
+
+
 @helper
-def _reprice_member(fleet: Fleet, population: Population, member: int, work: Work) -> None:
+def _reprice_member(fleet: Fleet, population: Population, member: int, work: Work, tally: Tally) -> None:
     """Update an account that is of `work.before`."""
     change = change_of(population.commitment[member], work.before, work.changed)
-    reprice(fleet, work.ledger, population, member, change, work.repricing)
+    _update_account(fleet, population, member, change, work, tally)
 
 
 @merged
@@ -270,10 +292,10 @@ def price_first_generation(fleet: Fleet, population: Population, run: Run, work:
     """Overwrite every member's accounts."""
     work.before.fill(NOT_A_BIT)
     for member in range(len(run.score)):
-        if evaluations_left(tally) == 0:
+        if _must_stop(tally):
             return
-        _reprice_member(fleet, population, member, work)
         tally["evaluations"] += 1
+        _reprice_member(fleet, population, member, work, tally)
         _keep_if_feasible_and_best(population, member, run, tally)
 
 
@@ -302,7 +324,7 @@ def hold_changed_rows(fleet: Fleet, child: np.ndarray, change: Change) -> Change
 def breed(fleet: Fleet, settings: Settings, parents: Population, run: Run, work: Work, tally: Tally) -> None:
     """Overwrite `work.offspring` with one priced child for each member."""
     for index in range(len(run.score)):
-        if evaluations_left(tally) == 0:
+        if _must_stop(tally):
             return
         better, worse = select_parents(run.stream, run.score)
         copy_member(work.offspring, index, parents, better)
@@ -312,13 +334,15 @@ def breed(fleet: Fleet, settings: Settings, parents: Population, run: Run, work:
         if uniform(run.stream) < settings.p_swap:
             swap_by_merit(fleet, child, run.stream, settings.p_exchange, work.columns)
         is_repaired = uniform(run.stream) < settings.p_repair
+        if is_repaired:
+            hold_fixed_states(work.true_costs, child)
         if is_repaired and parents.totals[better, VIOLATIONS]:
             hold_minimum_times(fleet, child)
         change = change_of(child, parents.commitment[better], work.changed)
         if is_repaired:
             change = hold_changed_rows(fleet, child, change)
-        reprice(fleet, work.ledger, work.offspring, index, change, work.repricing)
         tally["evaluations"] += 1
+        _update_account(fleet, work.offspring, index, change, work, tally)
         _keep_if_feasible_and_best(work.offspring, index, run, tally)
 
 
@@ -347,7 +371,15 @@ def search_locally(
     tally["evaluations"] += one_opt(fleet, work.ledger, commitment, penalties, evaluations_left(tally))
     open_ledger(fleet, work.ledger, commitment)
     tally["evaluations"] += two_opt(fleet, work.ledger, work.neighbours, commitment, penalties, evaluations_left(tally))
-    _reprice_member(fleet, population, member, work)
+    if work.true_costs is None:
+        _reprice_member(fleet, population, member, work, tally)
+        return
+    # The neighbours were judged hour by hour, so the step can turn out to be a loss. The offspring are free by now.
+    copy_member(work.offspring, 0, population, member)
+    _reprice_member(fleet, population, member, work, tally)
+    if fitness(population.totals[member], penalties) > fitness(work.offspring.totals[0], penalties):
+        copy_into(population.totals[member], work.offspring.totals[0])
+        copy_into(commitment, work.before)
 
 
 @kernel
@@ -361,7 +393,7 @@ def _evolve(fleet: Fleet, settings: Settings, population: Population, run: Run, 
         for member in range(len(run.score)):  # the penalty has grown since they were last scored
             run.score[member] = fitness(population.totals[member], penalties)
         breed(fleet, settings, population, run, work, tally)
-        if evaluations_left(tally) == 0:  # some children may be missing
+        if _must_stop(tally):  # some children may be missing
             return
         survive(population, run, work, penalties)
         leader = lowest(run.score)

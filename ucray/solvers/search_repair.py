@@ -1,9 +1,8 @@
-"""How a solver with relaxed support for a feature still ends with a feasible schedule.
+"""A repair by local search: what `final_repair=search` does to a result, and `auto` to a proposal of its hourly search.
 
-Its search prices the hours one by one, and so misses what joins them, such as ramp limits. The commitment is therefore
-dispatched over the whole horizon. Where that falls short, the hour is asked for as much more, the commitment is
-recovered to meet the new need, and it is dispatched again. If that does not succeed, a small instance's commitment is
-replaced by the nearest feasible one, which the optimisation model finds without regard to cost.
+The commitment is dispatched over the whole horizon. Where that falls short, the hour is asked for as much more, the
+commitment is recovered to meet the new need, and it is dispatched again. A recovery also lowers the cost wherever it
+can. If all that does not succeed, a small instance's commitment is replaced by the nearest feasible one.
 
 Load that is shed, and reserve that is missed at a price, are treated alike for as long as that lowers the cost.
 """

@@ -1,0 +1,248 @@
+"""The economic dispatch of one commitment over the whole horizon.
+
+Ramp limits are first carried along each on interval, which gives every output its own range. The LP then begins with
+the balance of each hour and the levels of storage. After each solve, the ramp limits, reserves and line limits that
+its solution violates are added, until it violates none. Demand and reserve may be missed, so that the result can say
+by how much an infeasible commitment falls short.
+
+The LP lets a storage unit run below its minimum rate, and in both directions at once. If its solution does that, the
+cost is only a lower bound, and the result says so.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ucray.kernels.fleet import Record
+from ucray.kernels.horizon.lines import add_violated_limits
+from ucray.kernels.horizon.simplex import FREE_PIECE, Simplex, add_row, add_term, begin, narrow, solve, total_cost
+from ucray.kernels.horizon.tables import FREE, Horizon
+from ucray.kernels.jit import helper, inlined, kernel
+from ucray.kernels.pricing.dispatch import SLACK_MW
+from ucray.kernels.pricing.spells import row_cost
+
+VIOLATED_MW = 3e-7  # between the tolerance of the simplex method and SLACK_MW, so that no row is added twice
+
+
+class Evaluation(NamedTuple):
+    cost: float  # without any charge for what makes it infeasible
+    broken_rules: int  # of single units, such as minimum times
+    infeasible_hours: int
+    megawatts: float  # by which those hours fail in all
+    is_exact: bool  # if not, the cost is an estimate, and the commitment may be infeasible although nothing shows it
+
+
+@helper
+def find_reach(limits: Record, by_hour: np.ndarray, row: np.ndarray, reach: np.ndarray) -> None:
+    """Overwrite `reach` with the most output plus reserve that one unit can have in each hour, if it ramps up fully."""
+    was_on = limits.was_on
+    above_minimum = limits.initial_output
+    for hour in range(len(row)):
+        own = by_hour[hour]
+        reach[hour] = 0.0
+        if row[hour]:
+            above_minimum = min(above_minimum + limits.ramp_up if was_on else own.start_limit, own.span)
+            if hour + 1 < len(row) and not row[hour + 1]:
+                above_minimum = min(above_minimum, own.stop_limit_with_reserve)
+            reach[hour] = own.minimum + above_minimum
+        was_on = row[hour]
+
+
+@inlined
+def _narrow_outputs(horizon: Horizon, unit: int, row: np.ndarray) -> int:
+    """Bound one unit's outputs, and return in how many hours it has a wrong state or no possible output."""
+    limits = horizon.units[unit]
+    by_hour = horizon.unit_hours[unit]
+    reach = horizon.reach[unit]
+    hours = len(row)
+    outputs = horizon.simplex.variables[unit * hours : (unit + 1) * hours]
+    find_reach(limits, by_hour, row, reach)
+
+    least = limits.initial_output
+    for hour in range(hours):
+        least = max(least - limits.ramp_down, 0.0) if row[hour] else 0.0
+        outputs[hour].low = least
+
+    broken = 0
+    most = np.inf
+    for hour in range(hours - 1, -1, -1):
+        own = by_hour[hour]
+        output = outputs[hour]
+        broken += own.required_state != FREE and own.required_state != row[hour]
+        if not row[hour]:
+            output.piece = FREE_PIECE
+            narrow(horizon.simplex.pieces, output, 0.0, 0.0)
+            continue
+        stops_next = hour + 1 < hours and not row[hour + 1]
+        most = min(own.stop_limit if stops_next else most + limits.ramp_down, reach[hour] - own.minimum)
+        broken += most < output.low - SLACK_MW
+        most = max(most, 0.0)
+        narrow(horizon.simplex.pieces, output, own.minimum + min(output.low, most), own.minimum + most)
+    return broken
+
+
+@helper
+def _add_balances(simplex: Simplex, layout: Record, injections: np.ndarray, demand: np.ndarray) -> None:
+    hours = len(demand)
+    for hour in range(hours):
+        row = add_row(simplex, demand[hour], demand[hour])
+        for series in range(len(injections)):
+            add_term(simplex, row, series * hours + hour, injections[series].sign)
+        add_term(simplex, row, layout.unserved * hours + hour, 1.0)
+        add_term(simplex, row, layout.surplus * hours + hour, -1.0)
+
+
+@helper
+def _add_levels(simplex: Simplex, layout: Record, storage: np.ndarray) -> None:
+    count, hours = storage.shape
+    for store in range(count):
+        for hour in range(hours):
+            own = storage[store, hour]
+            level = (layout.first_level + store) * hours + hour
+            row = add_row(simplex, own.inflow, own.inflow)
+            add_term(simplex, row, level, 1.0)
+            if hour > 0:
+                add_term(simplex, row, level - 1, -own.kept)
+            add_term(simplex, row, (layout.first_charge + store) * hours + hour, -own.charge_efficiency)
+            add_term(simplex, row, (layout.first_discharge + store) * hours + hour, 1 / own.discharge_efficiency)
+
+
+@helper
+def _add_violated_ramps(simplex: Simplex, units: np.ndarray, unit_hours: np.ndarray, commitment: np.ndarray) -> None:
+    """Between two hours on. The outputs' own bounds hold the limits at a start and at a stop."""
+    hours = commitment.shape[1]
+    for unit in range(len(units)):
+        for hour in range(1, hours):
+            if not (commitment[unit, hour] and commitment[unit, hour - 1]):
+                continue
+            output = unit * hours + hour
+            rise_of_minimum = unit_hours[unit, hour].minimum - unit_hours[unit, hour - 1].minimum
+            least_rise = rise_of_minimum - units[unit].ramp_down
+            most_rise = rise_of_minimum + units[unit].ramp_up
+            rise = simplex.variables[output].value - simplex.variables[output - 1].value
+            if not least_rise - VIOLATED_MW <= rise <= most_rise + VIOLATED_MW:
+                row = add_row(simplex, least_rise, most_rise)
+                add_term(simplex, row, output, 1.0)
+                add_term(simplex, row, output - 1, -1.0)
+
+
+@inlined
+def _reach_by_ramp(horizon: Horizon, commitment: np.ndarray, unit: int, hour: int) -> float:
+    """What the unit's output in the hour before lets it reach, or infinity if it was off."""
+    if hour == 0 or not commitment[unit, hour - 1]:
+        return np.inf
+    before = horizon.simplex.variables[unit * commitment.shape[1] + hour - 1].value
+    above_minimum = before - horizon.unit_hours[unit, hour - 1].minimum
+    return horizon.unit_hours[unit, hour].minimum + above_minimum + horizon.units[unit].ramp_up
+
+
+@inlined
+def _holds_reserve(horizon: Horizon, commitment: np.ndarray, requirement: int, unit: int, hour: int) -> bool:
+    is_eligible = horizon.reserves.is_eligible[requirement, unit]
+    return commitment[unit, hour] and is_eligible and horizon.unit_hours[unit, hour].offers_reserve > 0
+
+
+@helper
+def _add_violated_reserves(horizon: Horizon, commitment: np.ndarray, requirement: int) -> None:
+    """A unit's headroom has two limits, its reach and its ramp. The row takes whichever is now the lower for each."""
+    simplex = horizon.simplex
+    includes = horizon.reserves.includes[requirement]
+    units, hours = commitment.shape
+    first_shortfall = horizon.layout[0].first_shortfall
+    for hour in range(hours):
+        missing = horizon.reserves.amount[requirement, hour]
+        for reserve in range(len(includes)):
+            missing -= includes[reserve] * simplex.variables[(first_shortfall + reserve) * hours + hour].value
+        for unit in range(units):
+            if missing <= VIOLATED_MW:
+                break
+            if _holds_reserve(horizon, commitment, requirement, unit, hour):
+                reach = min(horizon.reach[unit, hour], _reach_by_ramp(horizon, commitment, unit, hour))
+                missing -= reach - simplex.variables[unit * hours + hour].value
+        if missing <= VIOLATED_MW:
+            continue
+
+        row = add_row(simplex, 0.0, np.inf)
+        for reserve in range(len(includes)):
+            if includes[reserve]:
+                add_term(simplex, row, (first_shortfall + reserve) * hours + hour, 1.0)
+        for unit in range(units):
+            if _holds_reserve(horizon, commitment, requirement, unit, hour):
+                add_term(simplex, row, unit * hours + hour, -1.0)
+                if _reach_by_ramp(horizon, commitment, unit, hour) < horizon.reach[unit, hour]:
+                    add_term(simplex, row, unit * hours + hour - 1, 1.0)
+        simplex.variables[row].low = simplex.variables[row].value + missing
+
+
+@inlined
+def _keeps_modes(horizon: Horizon) -> bool:
+    """Whether the storage units keep their minimum rates, and run in one direction where they must."""
+    layout = horizon.layout[0]
+    count, hours = horizon.storage.shape
+    for store in range(count):
+        for hour in range(hours):
+            own = horizon.storage[store, hour]
+            charge = horizon.simplex.variables[(layout.first_charge + store) * hours + hour].value
+            discharge = horizon.simplex.variables[(layout.first_discharge + store) * hours + hour].value
+            if SLACK_MW < charge < own.least_charge - SLACK_MW or SLACK_MW < discharge < own.least_discharge - SLACK_MW:
+                return False
+            if min(charge, discharge) > SLACK_MW and not own.simultaneous:
+                return False
+    return True
+
+
+@inlined
+def _read_hour(horizon: Horizon, hour: int, is_solved: bool) -> None:
+    """Overwrite the hour's result. An LP that was not solved shows nothing."""
+    layout = horizon.layout[0]
+    by_series = horizon.simplex.variables[hour :: len(horizon.demand)]
+    result = horizon.hour_results[hour]
+    result.short = by_series[layout.unserved].value if is_solved else 0.0
+    result.surplus = by_series[layout.surplus].value if is_solved else 0.0
+    result.paid_short = 0.0
+    if not is_solved:
+        return
+    for series in range(layout.first_shed, layout.unserved):
+        result.paid_short += by_series[series].value
+    for reserve, is_priced in enumerate(horizon.reserves.is_priced):
+        shortfall = by_series[layout.first_shortfall + reserve].value
+        if is_priced:
+            result.paid_short += shortfall
+        else:
+            result.short += shortfall
+
+
+@kernel
+def evaluate(horizon: Horizon, commitment: np.ndarray) -> Evaluation:
+    """Dispatch any commitment. Overwrites the horizon's `reach` and `hour_results`."""
+    simplex = horizon.simplex
+    layout = horizon.layout[0]
+    begin(simplex, horizon.first_values)
+    switching_cost = 0.0
+    broken_rules = 0
+    for unit in range(len(commitment)):
+        cost, broken_times = row_cost(horizon.fleet, unit, commitment[unit])
+        switching_cost += cost
+        broken_rules += max(broken_times, _narrow_outputs(horizon, unit, commitment[unit]))
+    _add_balances(simplex, layout, horizon.injections, horizon.demand)
+    _add_levels(simplex, layout, horizon.storage)
+
+    is_solved = False
+    while not is_solved and solve(simplex):
+        rows_before = simplex.counts[0].variables
+        _add_violated_ramps(simplex, horizon.units, horizon.unit_hours, commitment)
+        for requirement in range(len(horizon.reserves.amount)):
+            _add_violated_reserves(horizon, commitment, requirement)
+        add_violated_limits(horizon.network, simplex, horizon.injections, layout.first_overflow)
+        is_solved = simplex.counts[0].variables == rows_before and not simplex.rows.space[0].has_run_out
+
+    infeasible_hours = 0
+    megawatts = 0.0
+    for hour in range(len(horizon.demand)):
+        _read_hour(horizon, hour, is_solved)
+        missed = horizon.hour_results[hour].short + horizon.hour_results[hour].surplus
+        if missed > SLACK_MW:
+            infeasible_hours += 1
+            megawatts += missed
+    is_exact = is_solved and layout.is_complete != 0 and _keeps_modes(horizon)
+    return Evaluation(switching_cost + total_cost(simplex), broken_rules, infeasible_hours, megawatts, is_exact)

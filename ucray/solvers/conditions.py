@@ -1,0 +1,50 @@
+"""The conditions under which a stored run searched: its encoding, the costs that it saw, and its final repair.
+
+Reports state them, so this module imports no solver.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ucray.model.instance import Instance
+from ucray.solvers.later_parameters import IN_EVERY_PROBLEM
+from ucray.solvers.version_marks import TRUE_INCUMBENTS, revision_of
+
+FINAL_REPAIRS = ("rule", "none", "search")  # the first is the default
+ENCODINGS = ("bits", "priority", "prices")  # the same
+FOR_BOUND = {"baselines": "bound"}  # in the settings of a run that `baselines=true` added for its bound
+EXACT_ON_EVERY_FEATURE = ("auto", "milp", "dp", "ipso")  # that they take at all
+GENETIC = ("ga", "ma", "seeded_ma")
+WITHOUT_ENCODING = ("auto", "milp", "dp", "priority_list")
+LAGRANGIAN = ("lr", "pso_lr")
+
+
+def calls_a_problem(params: Mapping[str, Any]) -> bool:
+    return params.keys() >= IN_EVERY_PROBLEM
+
+
+def encoding_of(solver: str, params: Mapping[str, Any]) -> str | None:
+    """A `Problem`'s encoding, or the one that is most like the method's own. None if it does not search by trial."""
+    if calls_a_problem(params):
+        return params["encoding"] if params.get("encoding") in ENCODINGS else ENCODINGS[0]
+    if solver in WITHOUT_ENCODING:
+        return None
+    return "prices" if solver in LAGRANGIAN else "bits"
+
+
+def final_repair_of(solver: str, version: str, settings: Mapping[str, Any], instance: Instance) -> str | None:
+    """None if the solver's own costs are true on this instance, so that nothing follows its budget."""
+    if solver in EXACT_ON_EVERY_FEATURE or not instance.hours_are_joined:
+        return None
+    if revision_of(version) < TRUE_INCUMBENTS:
+        return "search"
+    return str(settings.get("final_repair", FINAL_REPAIRS[0]))
+
+
+def searched_on_estimates(solver: str, version: str, params: Mapping[str, Any], instance: Instance) -> bool:
+    """Whether it judged its candidates hour by hour, although ramp limits, storage or a network join the hours."""
+    if solver in EXACT_ON_EVERY_FEATURE or not instance.hours_are_joined:
+        return False
+    if revision_of(version) < TRUE_INCUMBENTS:
+        return not params.get("exact_dispatch")
+    return not calls_a_problem(params) and solver not in GENETIC

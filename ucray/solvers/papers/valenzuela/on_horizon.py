@@ -1,0 +1,70 @@
+"""A member's account where the hours cannot be evaluated one by one, as under ramp limits or on a network.
+
+The paper dispatches each member exactly. Here that takes a dispatch over the whole horizon, and nothing of a parent's
+account can be used again. Each function does nothing without a `TrueCosts`, and numba then leaves it out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ucray.kernels.clock import new_timespec, now
+from ucray.kernels.horizon.dispatch import evaluate
+from ucray.kernels.horizon.tables import FREE, Horizon, new_horizon
+from ucray.kernels.jit import helper
+from ucray.kernels.journal import ESTIMATE, PENALISED, TRUE_COST, Journal, note
+from ucray.kernels.pricing.dispatch import SLACK_MW
+from ucray.kernels.tally import OUT_OF_TIME, Tally
+from ucray.model.instance import Instance
+from ucray.solvers.papers.valenzuela.population import COST, EXCESS, UNMET, VIOLATIONS, Penalties, fitness, is_feasible
+
+
+class TrueCosts(NamedTuple):
+    horizon: Horizon
+    journal: Journal
+    penalties: Penalties  # by which the journal ranks infeasible members, and which must therefore not grow
+    deadline: np.ndarray  # [1], on the monotonic clock
+    timespec: np.ndarray  # scratch space for the clock
+
+
+def new_true_costs(instance: Instance, journal: Journal, penalties: Penalties) -> TrueCosts:
+    return TrueCosts(new_horizon(instance), journal, penalties, np.full(1, np.inf), new_timespec())
+
+
+@helper
+def hold_fixed_states(true_costs: TrueCosts | None, commitment: np.ndarray) -> None:
+    """The part of the repair operator for a rule that the paper does not have."""
+    if true_costs is None:
+        return
+    for unit in range(commitment.shape[0]):
+        for hour in range(commitment.shape[1]):
+            state = true_costs.horizon.unit_hours[unit, hour].required_state
+            if state != FREE:
+                commitment[unit, hour] = state
+
+
+@helper
+def dispatch_member(true_costs: TrueCosts | None, commitment: np.ndarray, totals: np.ndarray, tally: Tally) -> None:
+    """Overwrite the totals of a member whose evaluation has been counted, and note it if it is the best so far.
+
+    A generation of a large instance takes seconds, so this also ends the search once its time is up.
+    """
+    if true_costs is None:
+        return
+    found = evaluate(true_costs.horizon, commitment)
+    totals[COST] = found.cost
+    totals[VIOLATIONS] = found.broken_rules
+    totals[UNMET] = 0.0
+    totals[EXCESS] = 0.0
+    for result in true_costs.horizon.hour_results:
+        if result.short + result.surplus > SLACK_MW:
+            totals[UNMET] += result.short
+            totals[EXCESS] += result.surplus
+
+    kind_of_loss = PENALISED
+    if is_feasible(totals):
+        kind_of_loss = TRUE_COST if found.is_exact else ESTIMATE
+    loss = fitness(totals, true_costs.penalties)
+    note(true_costs.journal, commitment, loss, kind_of_loss, tally["iterations"], tally["evaluations"])
+    if now(true_costs.timespec) > true_costs.deadline[0]:
+        tally["ended"] = OUT_OF_TIME

@@ -1,0 +1,63 @@
+"""`Problem`'s loss where the hours cannot be evaluated one by one: each candidate is dispatched over the horizon."""
+
+import numpy as np
+
+from ucray.kernels.horizon.tables import Horizon
+from ucray.kernels.jit import kernel
+from ucray.kernels.journal import ESTIMATE, PENALISED, TRUE_COST
+from ucray.model.instance import Instance
+from ucray.solvers.dispatcher import Dispatcher, is_feasible
+from ucray.solvers.plugins.meter import charge, room_left
+from ucray.solvers.plugins.objective import Batch, Objective, decode, penalised_loss
+
+
+def widest_difference(horizon: Horizon) -> float:
+    """An amount of money by which no two dispatches differ in what they pay, shedding and overflow included."""
+    variables = horizon.first_values
+    pieces = horizon.simplex.pieces[variables["piece"]]
+    most_megawatts = np.abs(horizon.network.load).sum(axis=0).max() + horizon.reserves.amount.max()
+    most_megawatts += variables["high"][variables["high"] < np.inf].sum() / len(horizon.demand)
+    ranges = np.minimum(variables["high"] - variables["low"], most_megawatts)
+    return float(np.sum(np.abs(pieces["constant"]) + np.abs(pieces["linear"]) * ranges))
+
+
+@kernel
+def _decode_if_affordable(objective: Objective, transfer: int, vector: np.ndarray, commitment: np.ndarray) -> bool:
+    if room_left(objective.meter) == 0:
+        return False
+    decode(transfer, objective.stream, vector, commitment)
+    return True
+
+
+@kernel
+def _charge(objective: Objective, commitment: np.ndarray, loss: float, kind_of_loss: int) -> None:
+    charge(objective.meter, 1, objective.key, commitment, loss, kind_of_loss)
+
+
+class HorizonObjective:
+    """It is called as the kernel `price_vectors` is."""
+
+    def __init__(self, instance: Instance, by_highs: bool) -> None:
+        self.dispatcher = Dispatcher(instance)
+        self._evaluator = self.dispatcher.by_highs if by_highs else self.dispatcher.by_kernel
+
+    def __call__(self, objective: Objective, batch: Batch, transfer: int, values: np.ndarray) -> int:
+        vectors = values.reshape(-1, batch.commitments[0].size)
+        for row, vector in enumerate(vectors):
+            commitment = batch.commitments[row]
+            if not _decode_if_affordable(objective, transfer, vector, commitment):
+                return row
+            if objective.repair:
+                found = self.dispatcher.repair(commitment, self._evaluator)
+            else:
+                found = self._evaluator(commitment)
+            violations = batch.violations[row]
+            violations["megawatts"] = found.megawatts
+            violations["hours"] = found.infeasible_hours
+            violations["minimum_times"] = found.broken_rules
+            batch.losses[row] = penalised_loss(objective, found.cost, violations)
+            kind_of_loss = PENALISED
+            if is_feasible(found):
+                kind_of_loss = TRUE_COST if found.is_exact else ESTIMATE
+            _charge(objective, commitment, batch.losses[row], kind_of_loss)
+        return len(vectors)
