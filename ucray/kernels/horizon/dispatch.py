@@ -127,13 +127,12 @@ def _add_violated_ramps(simplex: Simplex, units: np.ndarray, unit_hours: np.ndar
 
 
 @inlined
-def _reach_by_ramp(horizon: Horizon, commitment: np.ndarray, unit: int, hour: int) -> float:
-    """What the unit's output in the hour before lets it reach, or infinity if it was off."""
+def _most_rise(horizon: Horizon, commitment: np.ndarray, unit: int, hour: int) -> float:
+    """By how much output plus reserve may lie above the output of the hour before. Infinite if the unit was off."""
     if hour == 0 or not commitment[unit, hour - 1]:
         return np.inf
-    before = horizon.simplex.variables[unit * commitment.shape[1] + hour - 1].value
-    above_minimum = before - horizon.unit_hours[unit, hour - 1].minimum
-    return horizon.unit_hours[unit, hour].minimum + above_minimum + horizon.units[unit].ramp_up
+    by_hour = horizon.unit_hours[unit]
+    return by_hour[hour].minimum - by_hour[hour - 1].minimum + horizon.units[unit].ramp_up
 
 
 @inlined
@@ -142,36 +141,58 @@ def _holds_reserve(horizon: Horizon, commitment: np.ndarray, requirement: int, u
     return commitment[unit, hour] and is_eligible and horizon.unit_hours[unit, hour].offers_reserve > 0
 
 
+@inlined
+def _lacks_reserve(horizon: Horizon, commitment: np.ndarray, requirement: int, hour: int) -> bool:
+    variables = horizon.simplex.variables
+    units, hours = commitment.shape
+    missing = horizon.reserves.amount[requirement, hour]
+    for reserve, is_included in enumerate(horizon.reserves.includes[requirement]):
+        missing -= is_included * variables[(horizon.layout[0].first_shortfall + reserve) * hours + hour].value
+    for unit in range(units):
+        if missing <= VIOLATED_MW:
+            break
+        if _holds_reserve(horizon, commitment, requirement, unit, hour):
+            output = unit * hours + hour
+            by_ramp = variables[max(output - 1, 0)].value + _most_rise(horizon, commitment, unit, hour)
+            missing -= min(horizon.reach[unit, hour], by_ramp) - variables[output].value
+    return missing > VIOLATED_MW
+
+
 @helper
 def _add_violated_reserves(horizon: Horizon, commitment: np.ndarray, requirement: int) -> None:
-    """A unit's headroom has two limits, its reach and its ramp. The row takes whichever is now the lower for each."""
+    """An hour that lacks reserve gets a row for it, and one for each unit whose reserve passes its ramp limit."""
     simplex = horizon.simplex
-    includes = horizon.reserves.includes[requirement]
+    layout = horizon.layout[0]
     units, hours = commitment.shape
-    first_shortfall = horizon.layout[0].first_shortfall
     for hour in range(hours):
-        missing = horizon.reserves.amount[requirement, hour]
-        for reserve in range(len(includes)):
-            missing -= includes[reserve] * simplex.variables[(first_shortfall + reserve) * hours + hour].value
-        for unit in range(units):
-            if missing <= VIOLATED_MW:
-                break
-            if _holds_reserve(horizon, commitment, requirement, unit, hour):
-                reach = min(horizon.reach[unit, hour], _reach_by_ramp(horizon, commitment, unit, hour))
-                missing -= reach - simplex.variables[unit * hours + hour].value
-        if missing <= VIOLATED_MW:
+        if not _lacks_reserve(horizon, commitment, requirement, hour):
             continue
+        is_new = not horizon.has_reserve_row[requirement, hour]
+        horizon.has_reserve_row[requirement, hour] = True
+        reserve_row = add_row(simplex, horizon.reserves.amount[requirement, hour], np.inf) if is_new else 0
+        for reserve, is_included in enumerate(horizon.reserves.includes[requirement]):
+            if is_new and is_included:
+                add_term(simplex, reserve_row, (layout.first_shortfall + reserve) * hours + hour, 1.0)
 
-        row = add_row(simplex, 0.0, np.inf)
-        for reserve in range(len(includes)):
-            if includes[reserve]:
-                add_term(simplex, row, (first_shortfall + reserve) * hours + hour, 1.0)
         for unit in range(units):
-            if _holds_reserve(horizon, commitment, requirement, unit, hour):
-                add_term(simplex, row, unit * hours + hour, -1.0)
-                if _reach_by_ramp(horizon, commitment, unit, hour) < horizon.reach[unit, hour]:
-                    add_term(simplex, row, unit * hours + hour - 1, 1.0)
-        simplex.variables[row].low = simplex.variables[row].value + missing
+            if not _holds_reserve(horizon, commitment, requirement, unit, hour):
+                continue
+            output = unit * hours + hour
+            with_reserve = (layout.first_with_reserve + unit) * hours + hour
+            before = simplex.variables[max(output - 1, 0)]
+            most_rise = _most_rise(horizon, commitment, unit, hour)
+            variable = simplex.variables[with_reserve]
+            if variable.high == 0:  # no row has needed it yet
+                variable.high = horizon.reach[unit, hour]
+                variable.low = min(variable.high, before.low + most_rise)
+                variable.value = variable.high
+            if is_new:
+                add_term(simplex, reserve_row, with_reserve, 1.0)
+                add_term(simplex, reserve_row, output, -1.0)
+            if variable.value - before.value > most_rise + VIOLATED_MW:
+                ramp_row = add_row(simplex, -np.inf, most_rise)
+                add_term(simplex, ramp_row, with_reserve, 1.0)
+                add_term(simplex, ramp_row, output - 1, -1.0)
 
 
 @inlined
@@ -218,6 +239,7 @@ def evaluate(horizon: Horizon, commitment: np.ndarray) -> Evaluation:
     simplex = horizon.simplex
     layout = horizon.layout[0]
     begin(simplex, horizon.first_values)
+    horizon.has_reserve_row.fill(False)
     switching_cost = 0.0
     broken_rules = 0
     for unit in range(len(commitment)):

@@ -6,6 +6,7 @@ The LP's variables come in *series* of one for each hour, in this order:
 2. The other injections: renewables, profiled units, price-sensitive loads, charge, discharge, and load that is shed.
 3. Load that is not served, and output that cannot be avoided. These make a commitment infeasible.
 4. The shortfall of each reserve, the level of each storage unit, and the overflow of each line that has a limit.
+5. If there is any reserve, each unit's output plus reserve.
 """
 
 import itertools
@@ -62,7 +63,8 @@ STORAGE_HOUR = record_type(
 )
 LAYOUT = record_type(
     "",
-    "first_charge first_discharge first_shed unserved surplus first_shortfall first_level first_overflow"  # series
+    "first_charge first_discharge first_shed unserved surplus first_shortfall first_level first_overflow"
+    " first_with_reserve"  # this and those before it are series
     " is_complete",  # whether the LP holds every rule of the instance, apart from the modes of storage
 )
 # What a dispatch finds in an hour, in MW: what is missing, what is too much, and what is missing at a price.
@@ -96,6 +98,7 @@ class Horizon(NamedTuple):
     # Every dispatch overwrites the rest.
     simplex: Simplex
     reach: np.ndarray  # [unit, hour]: the most output plus reserve, in MW
+    has_reserve_row: np.ndarray  # [requirement, hour]
     hour_results: np.ndarray
 
 
@@ -309,7 +312,7 @@ def _add_the_rest(instance: Instance, network: Network, series: _Series, layout:
 def _simplex_with_space(horizon: Horizon) -> Simplex:
     variables = len(horizon.first_values)
     hours = len(horizon.demand)
-    short_rows = hours * (1 + len(horizon.units) + len(horizon.storage))  # the balance, and each ramp and level
+    short_rows = hours * (1 + 2 * len(horizon.units) + len(horizon.storage))  # for the balance, ramps and levels
     long_rows = hours * LONG_ROWS_PER_HOUR
     in_long_rows = long_rows * (len(horizon.units) + len(horizon.injections))
     entries = variables + ENTRIES_IN_SHORT_ROW * short_rows + min(in_long_rows, MOST_ENTRIES_IN_LONG_ROWS)
@@ -337,6 +340,9 @@ def _shared_horizon(instance: Instance) -> Horizon:
     injections: list[tuple[float, str | None]] = [(1, unit.bus) for unit in instance.units]
     injections += _add_other_injections(instance, network, series, layout, prices)
     _add_the_rest(instance, network, series, layout, prices)
+    layout["first_with_reserve"] = len(series)
+    for _ in instance.units if reserves.amount.any() else ():
+        series.add_linear(0.0, 0.0, 0.0)  # a dispatch gives them their bounds where it needs them
     knows_features = all(each.keeps_hours_apart or each.name in KNOWN_FEATURES for each in features_of(instance))
     layout["is_complete"] = knows_features and len(reserves.includes) == 2 ** len(reserves.is_priced) - 1
     bus_index = {bus.name: index for index, bus in enumerate(instance.buses) if len(network.monitored)}
@@ -353,6 +359,7 @@ def _shared_horizon(instance: Instance) -> Horizon:
         first_values=np.concatenate(series.variables),
         simplex=new_simplex(np.concatenate(series.pieces), 0, 0, 0, TIE_PRICE * fleet.price_scale),  # without space
         reach=np.zeros(shape),
+        has_reserve_row=np.zeros(reserves.amount.shape, bool),
         hour_results=np.zeros(instance.hours, HOUR_RESULT),
     )
 
@@ -364,5 +371,6 @@ def new_horizon(instance: Instance) -> Horizon:
         network=with_own_scratch(shared.network),
         simplex=_simplex_with_space(shared),
         reach=shared.reach.copy(),
+        has_reserve_row=shared.has_reserve_row.copy(),
         hour_results=shared.hour_results.copy(),
     )
