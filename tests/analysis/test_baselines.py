@@ -13,6 +13,7 @@ from support import DATA, REFERENCE, with_ramps
 
 import ucray
 from ucray.analysis.figures.gallery import usual_axis
+from ucray.analysis.paper.methods import methods_table
 from ucray.analysis.results import selection_of
 
 RAMPED = replace(with_ramps(ucray.load_instance("kazarlis10")), name="ramped")
@@ -159,3 +160,10 @@ def test_the_paper_names_and_cites_a_librarys_files_by_family(tmp_path):
     assert r"or-lib/20\_0\_1\_w (hours 2)~\cite{xavier2020,beasley1990,frangioni2006}" in setup
     assert "matpower/case89pegase" in setup and "zimmerman2011" in (tmp_path / "references.bib").read_text()
     assert "rts_gmlc" not in results.report()
+
+
+def test_a_pooled_row_is_not_given_one_of_its_encodings(tmp_path):
+    keys = {"solver.encoding": ["priority", "prices"], "solver.repair": [True, False], "max_evaluations": 5}
+    ucray.run(INLINE, keys, instance=RAMPED, solver="random_search", out=tmp_path)
+    groups = selection_of(ucray.open_results(tmp_path, group_by=["solver"])).groups
+    assert methods_table(groups).rows[0][:5] == ["random_search", "several", "several", "true", "by rule"]

@@ -79,15 +79,15 @@ def test_no_result_depends_on_an_earlier_one():
     assert forwards == list(map(dispatcher.by_kernel, commitments[::-1]))[::-1]
 
 
-def test_an_lp_that_runs_out_of_space_claims_nothing():
-    horizon = Dispatcher(with_ramps(ucray.load_instance("kazarlis10"))).horizon
+def test_an_lp_that_runs_out_of_space_goes_to_highs():
+    dispatcher = Dispatcher(with_ramps(ucray.load_instance("kazarlis10")))
+    horizon = dispatcher.horizon
     size = len(horizon.simplex.variables)
     commitment = np.ones((10, 9), np.uint8)
     for matrix in ("rows", "inverse"):
-        cramped = horizon._replace(simplex=horizon.simplex._replace(**{matrix: new_matrix(size, 3)}))
-        found = evaluate(cramped, commitment)
-        assert not found.is_exact and not found.infeasible_hours
-    assert evaluate(horizon, commitment).is_exact
+        dispatcher.horizon = horizon._replace(simplex=horizon.simplex._replace(**{matrix: new_matrix(size, 3)}))
+        assert not evaluate(dispatcher.horizon, commitment).is_solved
+        assert dispatcher.by_kernel(commitment).cost == pytest.approx(evaluate(horizon, commitment).cost)
 
 
 def repaired(instance, rows):

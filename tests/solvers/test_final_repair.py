@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from grids import loop
-from support import DATA, bits, one_run, small_instance, unit, with_ramps
+from support import DATA, ROOT, bits, one_run, small_instance, unit, with_ramps
 
 import ucray
 from ucray.campaign.running import incumbents
@@ -19,6 +19,11 @@ from ucray.solvers.dispatcher import Dispatcher
 METHODS = f"{DATA}/methods.py"
 PAPERS = ["priority_list", "lr", "pso_lr", "ga", "ma", "seeded_ma", "hpso", "mhpso"]
 OTHERS = ["random_search", "pymoo:DE", f"{METHODS}:in_batches", f"{METHODS}:repairs", f"{METHODS}:Improvers"]
+RANDOM_LINES = """import random
+random.seed(0)
+while True:
+    print(*(random.random() for _ in range(90)), flush=True)
+    input()"""
 KINDS = ["ramps", "storage", "network"]
 
 
@@ -51,13 +56,17 @@ def returning(commitment):
     return {"function": function, "stepwise": Steps, "problem": of_a_problem}
 
 
+def as_program(text, folder):
+    path = folder / "program"
+    path.write_text(f"#!{sys.executable}\n{text}\n")
+    path.chmod(0o755)
+    return f"program:{path}"
+
+
 def proposing(kind_of_solver, commitment, folder):
     """A solver whose only candidate is this commitment, and its parameters."""
     if kind_of_solver == "program":
-        path = folder / "program"
-        path.write_text(f"#!{sys.executable}\nprint('{' '.join(map(str, commitment.ravel()))}', flush=True)\ninput()\n")
-        path.chmod(0o755)
-        return f"program:{path}", {"repair": False}
+        return as_program(f"print(*{commitment.ravel().tolist()}, flush=True); input()", folder), {"repair": False}
     return returning(commitment)[kind_of_solver], {"repair": False} if kind_of_solver == "problem" else {}
 
 
@@ -111,9 +120,13 @@ def test_the_result_is_the_best_incumbent_and_its_repair_is_counted(solver, kind
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("solver", ["ga", "hpso", "lr", *OTHERS[:4]])
-def test_the_result_never_rises_with_the_budget_and_the_trace_shows_it(solver, kind):
-    params = {"recovery": "merit_order"} if solver == "lr" else {}  # a recovery that is broken off knows its budget
+@pytest.mark.parametrize("solver", ["ga", "ma", "hpso", "mhpso", "lr", "pso_lr", *OTHERS[:4], "stepwise", "program"])
+def test_the_result_never_rises_with_the_budget_and_the_trace_shows_it(solver, kind, tmp_path):
+    params = {"recovery": "merit_order"} if solver.endswith("lr") else {}  # a recovery knows its budget
+    if solver == "stepwise":
+        solver = f"{ROOT}/tasks/my_solver.py:Climbers"
+    elif solver == "program":
+        solver = as_program(RANDOM_LINES, tmp_path)
     budgets = (1, 3, 20, 70, 250)
     rows = [one_run(solver, instance_with(kind), settings={"max_evaluations": each}, **params) for each in budgets]
     costs = [row["objective"] for row in rows]
@@ -178,3 +191,25 @@ def test_islands_and_pauses_keep_the_best_true_cost(tmp_path):
     assert whole.runs().select(columns).sort_by("run_id") == paused.runs().select(columns).sort_by("run_id")
     for trace in paused.traces().to_pylist():
         assert trace["objective"][-2] == pytest.approx(trace["objective"][-1])
+
+
+def test_a_step_can_return_a_commitment_that_only_the_battery_makes_feasible():
+    battery = ucray.Storage(name="B", level_max=50, initial_level=50, charge_max=50, discharge_max=50)
+    instance = small_instance([unit("base", 0, 60, 10), unit("peaker", 20, 60, 90)], [80], storage=[battery])
+
+    class Steps(ucray.Stepwise):
+        def start(self, rng):
+            return {}
+
+        def step(self, state, rng):
+            return np.array([bits("1 1"), bits("1 0")])
+
+    row = one_run(Steps, instance, iterations=1)
+    assert (row["objective"], row["repaired_cells"]) == (pytest.approx(300), 0)
+
+
+def test_a_large_instance_gets_the_nearest_commitment_only_as_the_last_resort(monkeypatch):
+    monkeypatch.setattr("ucray.solvers.dispatcher.MOST_PASSES", 0)
+    monkeypatch.setattr("ucray.program.feasibility.LARGEST_FOR_NEAREST", 0)
+    row = one_run(returning(np.zeros((10, 9)))["function"], instance_with("ramps"))
+    assert row["status"] == "ok" and row["repaired_cells"] == row["commitment"].sum()

@@ -31,6 +31,7 @@ PER_RUN = (
     *("run_id", "seed", "status", "objective", "seconds", "iterations", "evaluations", "stopped_by", "message"),
     *("repaired_cells", "folder", "position"),
 )
+SEVERAL = "several"
 
 
 @dataclass
@@ -46,6 +47,9 @@ class Group:
     runs: dict[str, list[Any]]  # the PER_RUN columns, in order of seed
     passed_limit: bool = False  # whether any of its runs spent more than it was given
     uncounted: bool = False  # whether its evaluations leave out some of its work
+    calls_a_problem: bool = False
+    encoding: str | None = None  # None if it does not search by trial, and SEVERAL if its runs differ in it
+    searched_on_estimates: bool = False
     final_repair: str | None = None  # None if nothing can have followed its budget
     folder: str | None = None  # the one that holds its runs, if folders are kept apart
     pooled: list[str] = field(default_factory=list)  # the keys in which its runs differ, besides the seed
@@ -75,15 +79,6 @@ class Group:
     @property
     def is_built_in(self) -> bool:
         return is_built_in(self.solver, self.version)
-
-    @property
-    def encoding(self) -> str | None:
-        return conditions.encoding_of(self.solver, self.params)
-
-    @property
-    def searched_on_estimates(self) -> bool:
-        instance = self.subject.instance
-        return bool(instance and conditions.searched_on_estimates(self.solver, self.version, self.params, instance))
 
     @property
     def repaired_cells(self) -> float | None:
@@ -224,6 +219,9 @@ def _merge(groups: list[Group]) -> Group:
         pooled=sorted({key for group in groups for key in group.keys} - common),
         passed_limit=any(group.passed_limit for group in groups),
         uncounted=any(group.uncounted for group in groups),
+        calls_a_problem=first.calls_a_problem,
+        encoding=first.encoding if all(other.encoding == first.encoding for other in others) else SEVERAL,
+        searched_on_estimates=any(group.searched_on_estimates for group in groups),
         final_repair="search" if any(group.final_repair == "search" for group in groups) else first.final_repair,
     )
 
@@ -270,7 +268,11 @@ def make_groups(
     for group in groups:
         group.passed_limit = passed_limit(group.settings, group.runs)
         group.uncounted = is_uncounted(group.solver, group.version, group.params, group.settings, group.runs)
+        group.calls_a_problem = conditions.calls_a_problem(group.params)
+        group.encoding = conditions.encoding_of(group.solver, group.params)
         if instance := group.subject.instance:
+            was_blind = conditions.searched_on_estimates(group.solver, group.version, group.params, instance)
+            group.searched_on_estimates = was_blind
             group.final_repair = conditions.final_repair_of(group.solver, group.version, group.settings, instance)
     return groups if group_by is None else _pool(groups, group_by)
 

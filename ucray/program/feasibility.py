@@ -15,6 +15,7 @@ SURELY_MISSED_MW = 1e-3  # a bound above this is no rounding, and proves that th
 ANY_BOUND_GAP = 0.99  # HiGHS stops as soon as its bound is a hundredth of its best, and so clearly not zero
 MOST_NODES = 200  # in the search for the nearest commitment; a limit on time would make it depend on the machine
 NEAREST_GAP = 0.5  # that search accepts up to twice the fewest changes
+LARGEST_FOR_NEAREST = 2_500  # unit-periods; on a larger instance that search could take longer than the run
 
 
 class Closest(NamedTuple):

@@ -4,14 +4,15 @@ Reports state them, so this module imports no solver.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, get_args
 
 from ucray.model.instance import Instance
 from ucray.solvers.later_parameters import IN_EVERY_PROBLEM
 from ucray.solvers.version_marks import TRUE_INCUMBENTS, revision_of
 
 FINAL_REPAIRS = ("rule", "none", "search")  # the first is the default
-ENCODINGS = ("bits", "priority", "prices")  # the same
+Encoding = Literal["bits", "priority", "prices"]
+ENCODINGS: tuple[str, ...] = get_args(Encoding)  # the same
 FOR_BOUND = {"baselines": "bound"}  # in the settings of a run that `baselines=true` added for its bound
 EXACT_ON_EVERY_FEATURE = ("auto", "milp", "dp", "ipso")  # that they take at all
 GENETIC = ("ga", "ma", "seeded_ma")

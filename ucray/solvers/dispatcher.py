@@ -30,13 +30,15 @@ class Dispatcher:
         self._rules = new_rules(self.horizon)
 
     def by_kernel(self, commitment: np.ndarray) -> Evaluation:
-        return evaluate(self.horizon, commitment)
+        """HiGHS takes over the rare LP that the kernel cannot solve."""
+        found = evaluate(self.horizon, commitment)
+        return found if found.is_solved else self.by_highs(commitment)
 
     def by_highs(self, commitment: np.ndarray) -> Evaluation:
         """The dispatch that a run's result gets, and the verifier's cost of it. It is exact, and far slower."""
         from ucray.program.dispatch import horizon_dispatch  # loads HiGHS
 
-        estimate = self.by_kernel(commitment)
+        estimate = evaluate(self.horizon, commitment)
         found = None if estimate.broken_rules else horizon_dispatch(self.instance, commitment)
         if found is None:
             return estimate._replace(broken_rules=max(estimate.broken_rules, 1), is_exact=True)
@@ -47,7 +49,7 @@ class Dispatcher:
         missed = found.short + found.surplus
         missed = missed[missed > SLACK_MW]
         cost = verify(self.instance, found.schedule(commitment)).objective
-        return Evaluation(cost, 0, len(missed), float(missed.sum()), is_exact=True)
+        return Evaluation(cost, 0, len(missed), float(missed.sum()), is_solved=True, is_exact=True)
 
     def make_feasible(self, commitment: np.ndarray, evaluator: Evaluator) -> Evaluation:
         """Overwrite an infeasible commitment by the rules of `kernels/horizon/repair.py`. It can stay infeasible."""

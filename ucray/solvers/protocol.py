@@ -17,6 +17,7 @@ from ucray.library.generate import miniature
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.model.schedule import Schedule
+from ucray.solvers import dispatcher
 from ucray.solvers.complete import dispatched, recovered, verified_cost, warm_up_dispatch
 from ucray.solvers.parameters import LIMITS, Parameter, describe
 from ucray.solvers.support import Support, SupportByFeature
@@ -167,9 +168,7 @@ class Solver:
         """Calls that together are the warm-up, the slowest first, so that processes can share the work."""
         parts: list[Callable[[], object]] = [partial(cls.warm_up, like)]
         if cls.relaxes_a_feature_of(like):
-            from ucray.solvers.dispatcher import warm_up_parts  # loads SciPy
-
-            parts += warm_up_parts(miniature(like))
+            parts += dispatcher.warm_up_parts(miniature(like))
         return parts
 
     @classmethod

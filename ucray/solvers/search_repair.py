@@ -15,12 +15,11 @@ from ucray.kernels.search.recovery import Recovery, new_recovery, recover
 from ucray.kernels.tally import UNLIMITED
 from ucray.model.instance import Instance
 from ucray.program.dispatch import SLACK_MW, Dispatch, horizon_dispatch
-from ucray.program.feasibility import nearest_feasible
+from ucray.program.feasibility import LARGEST_FOR_NEAREST, nearest_feasible
 from ucray.verify.verifier import verify
 
 MOST_REPAIRS = 25
 MOST_COVERINGS = 3
-LARGEST_FOR_NEAREST = 2_500  # unit-periods; on a larger instance that search could take longer than the run
 EXTRA_SHARE_OF_LOAD = 0.002  # asked for on top of what was missing: most repairs then take one pass
 
 

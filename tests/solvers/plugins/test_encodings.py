@@ -117,3 +117,11 @@ def test_the_repair_of_a_problem_covers_shed_load_only_where_that_pays():
         problem = problem_of(replace(small_instance(units, [80]), shed_price=shed_price), "bits")
         assert problem([1, 0]) == pytest.approx(500 + 30 * min(shed_price, 100))
         assert problem.commitment.ravel().tolist() == [1, is_on]
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_a_decoder_replaces_a_unit_that_is_fixed_off(encoding):
+    units = [unit("A", fixed_states=[None, False, None]), unit("B", price=11, fixed_states=[None, None, True])]
+    problem = problem_of(small_instance(units, [80] * 3), encoding, repair=False)
+    problem([0.4] * 3 + [0.9] * 3 if encoding == "prices" else problem.upper / 2)
+    assert problem.commitment[:, :2].tolist() == [[1, 0], [0, 1]] and problem.commitment[1, 2] == 1

@@ -7,13 +7,13 @@ import numpy as np
 
 from ucray.analysis.baselines import is_baseline
 from ucray.analysis.full_report import FullReport
-from ucray.analysis.groups import Group, by_method, value_text
+from ucray.analysis.groups import SEVERAL, Group, by_method, value_text
 from ucray.analysis.paper.wording import key_in_words
 from ucray.analysis.table import NONE, Table, fixed, money
 from ucray.errors import printable
 from ucray.model.schedule import Schedule
 from ucray.solvers import LIBRARIES
-from ucray.solvers.conditions import GENETIC, LAGRANGIAN, calls_a_problem
+from ucray.solvers.conditions import GENETIC, LAGRANGIAN
 
 log = logging.getLogger("ucray")
 EXPORT_HINT = "`ucray export` saves it as a file."
@@ -24,6 +24,7 @@ OWN_ENCODINGS = {
     **dict.fromkeys(LAGRANGIAN, "Lagrange multipliers"),
     **dict.fromkeys(("hpso", "mhpso", "ipso"), "bits and outputs"),
 }
+REPAIRS = {True: "by rule", False: "none, a penalty", None: SEVERAL}
 RECOVERIES = {True: "local search", False: "none"}  # any other is by merit order
 FINAL_REPAIR_IN_WORDS = {"rule": "by rule", "none": "none", "search": "local search"}
 OTHER_SERIES = {"profiled": "", "discharge": "discharge of ", "charge": "charge of ", "served": "load served to "}
@@ -41,8 +42,8 @@ ESTIMATES_NOTE = "An hourly estimate leaves out line limits, and most of the eff
 
 
 def _encoding(group: Group) -> str:
-    if calls_a_problem(group.params):
-        transfer = group.params["transfer"].replace("_", "-")
+    if group.calls_a_problem:
+        transfer = group.params.get("transfer", SEVERAL).replace("_", "-")
         return f"bits, {transfer}" if group.encoding == "bits" else str(group.encoding)
     if group.is_built_in:
         return OWN_ENCODINGS.get(group.solver, NONE)
@@ -50,8 +51,8 @@ def _encoding(group: Group) -> str:
 
 
 def _repair_in_search(group: Group) -> str:
-    if calls_a_problem(group.params):
-        return "by rule" if group.params["repair"] else "none, a penalty"
+    if group.calls_a_problem:
+        return REPAIRS[group.params.get("repair")]
     if group.is_built_in and group.solver in LAGRANGIAN:
         return RECOVERIES.get(group.params.get("recovery", True), "by rule")
     return NONE if group.encoding is None else "its own"
@@ -76,7 +77,7 @@ def methods_table(groups: Sequence[Group]) -> Table:
         changed = [row.repaired_cells for row in rows if row.repaired_cells is not None]
         cells = fixed(float(np.mean(changed)), 1) if changed else NONE
         table.rows.append([method.label, _encoding(method), _repair_in_search(method), costs, final_repair, cells])
-    used = {group.encoding for group in groups if calls_a_problem(group.params)}
+    used = {group.encoding for group in groups if group.calls_a_problem}
     table.notes = [note for encoding, note in ENCODING_NOTES.items() if encoding in used]
     table.notes += [REPAIR_NOTE, "Its cells are unit-periods, as a mean over the feasible runs."]
     if any(group.searched_on_estimates for group in groups):
@@ -89,7 +90,7 @@ def parameters_table(groups: Sequence[Group]) -> Table:
     table = Table("Parameters of the methods", ["method", "parameters"], text_columns=2, has_running_text=True)
     for rows in by_method(groups):
         keys = {key: value for key, value in rows[0].keys.items() if key.startswith(("solver.", "islands."))}
-        if keys["islands.count"] == 1:
+        if keys.get("islands.count") == 1:
             del keys["islands.count"]
         settings = [f"{key_in_words(key)}: {value_text(value)}" for key, value in keys.items() if value is not None]
         if settings:

@@ -139,7 +139,11 @@ class ActiveRun:
         return [self.islands[index].tally[name] for index in sorted(self.islands)]
 
     def _best_island(self) -> int:
-        return int(np.argmin([self.islands[index].best for index in sorted(self.islands)]))
+        """By the true cost, except that a final search begins from the best by the solver's own."""
+        own_costs = self._tallies("best")
+        true_costs = [self.islands[index].best for index in sorted(self.islands)]
+        costs = own_costs if self.cell.final_repair == "search" else true_costs
+        return int(np.lexsort([own_costs, costs])[0])
 
     def _totals(self) -> Point:
         """Where the islands stand together."""
@@ -147,7 +151,7 @@ class ActiveRun:
             iterations=max(self._tallies("iterations")),
             evaluations=sum(self._tallies("evaluations")),
             seconds=self.seconds,
-            best=self.islands[self._best_island()].best,
+            best=min(island.best for island in self.islands.values()),
             bound=max(self._tallies("bound")),
         )
 

@@ -74,8 +74,11 @@ def _finish_all(
 
     Two slow steps are spent sparingly. HiGHS dispatches only what could be the best among the incumbents of its
     *stretch* of the run. And the nearest feasible commitment, a MILP, is sought only for the run's first
-    incumbent, its second, its fourth and so on, or if there would be no result at all.
+    incumbent, its second, its fourth and so on, and only if the instance is small.
     """
+    from ucray.program.feasibility import LARGEST_FOR_NEAREST  # loads HiGHS
+
+    is_small = noted[0].commitment.size <= LARGEST_FOR_NEAREST
     dispatcher = Dispatcher(solver.instance)
     best_before = float(state[TRUE_BEST])
     best_by_stretch: dict[int, float] = defaultdict(lambda: best_before)
@@ -88,12 +91,10 @@ def _finish_all(
             outcome = Finished(incumbent.commitment, math.inf, 0)
             tally["hurried"] = True
         else:
-            may_take_nearest = number.bit_count() == 1
+            may_take_nearest = is_small and number.bit_count() == 1
             outcome = finish(dispatcher, incumbent.commitment, repairs, may_take_nearest, best_by_stretch[stretch])
         best_by_stretch[stretch] = min(best_by_stretch[stretch], outcome.cost)
         finished.append(outcome)
-    if min(best_by_stretch.values()) == math.inf:
-        finished[0] = finish(dispatcher, noted[-1].commitment, repairs, may_take_nearest=True)
     return finished[::-1]
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from ucray.campaign.planning.cell import Cell
 from ucray.campaign.running.advance import OpenIsland
-from ucray.campaign.running.incumbents import LATEST, REPAIRED_CELLS, RESULT
+from ucray.campaign.running.incumbents import LATEST, REPAIRED_CELLS, RESULT, finish
 from ucray.campaign.running.jobs import NONE_FOUND
 from ucray.model.instance import Instance
 from ucray.model.schedule import SERIES, Schedule
 from ucray.results.schema import Row
 from ucray.solvers.complete import dispatched, recovered, verified_cost
+from ucray.solvers.dispatcher import Dispatcher
 from ucray.solvers.protocol import Solver
 from ucray.verify.verifier import verify
 
@@ -47,6 +48,10 @@ def final_schedule(solver: Solver, cell: Cell, island: OpenIsland) -> Final | No
         return _searched(solver, cell, island)
     if RESULT in state:
         return Final(dispatched(instance, Schedule(commitment=state[RESULT])), int(state[REPAIRED_CELLS]))
+    if cell.final_repair == "rule" and LATEST in state:  # the last resort, on an instance of any size
+        last = finish(Dispatcher(instance), state[LATEST], repairs=True, may_take_nearest=True)
+        if last.cost < np.inf:
+            return Final(dispatched(instance, Schedule(commitment=last.commitment)), last.repaired_cells)
     if island.tally["best"] == np.inf:
         return None
     if solver.relaxes_a_feature_of(instance):

@@ -21,7 +21,7 @@ from ucray.kernels.jit import helper, inlined, kernel
 from ucray.kernels.pricing.dispatch import SLACK_MW
 from ucray.kernels.pricing.spells import row_cost
 
-VIOLATED_MW = 3e-7  # between the tolerance of the simplex method and SLACK_MW, so that no row is added twice
+NEEDS_A_ROW_MW = 3e-7  # between the tolerance of the simplex method and SLACK_MW, so that no row is added twice
 
 
 class Evaluation(NamedTuple):
@@ -29,6 +29,7 @@ class Evaluation(NamedTuple):
     broken_rules: int  # of single units, such as minimum times
     infeasible_hours: int
     megawatts: float  # by which those hours fail in all
+    is_solved: bool  # if not, the LP has no solution or too little space, and only `broken_rules` means anything
     is_exact: bool  # if not, the cost is an estimate, and the commitment may be infeasible although nothing shows it
 
 
@@ -120,7 +121,7 @@ def _add_violated_ramps(simplex: Simplex, units: np.ndarray, unit_hours: np.ndar
             least_rise = rise_of_minimum - units[unit].ramp_down
             most_rise = rise_of_minimum + units[unit].ramp_up
             rise = simplex.variables[output].value - simplex.variables[output - 1].value
-            if not least_rise - VIOLATED_MW <= rise <= most_rise + VIOLATED_MW:
+            if not least_rise - NEEDS_A_ROW_MW <= rise <= most_rise + NEEDS_A_ROW_MW:
                 row = add_row(simplex, least_rise, most_rise)
                 add_term(simplex, row, output, 1.0)
                 add_term(simplex, row, output - 1, -1.0)
@@ -149,13 +150,13 @@ def _lacks_reserve(horizon: Horizon, commitment: np.ndarray, requirement: int, h
     for reserve, is_included in enumerate(horizon.reserves.includes[requirement]):
         missing -= is_included * variables[(horizon.layout[0].first_shortfall + reserve) * hours + hour].value
     for unit in range(units):
-        if missing <= VIOLATED_MW:
+        if missing <= NEEDS_A_ROW_MW:
             break
         if _holds_reserve(horizon, commitment, requirement, unit, hour):
             output = unit * hours + hour
             by_ramp = variables[max(output - 1, 0)].value + _most_rise(horizon, commitment, unit, hour)
             missing -= min(horizon.reach[unit, hour], by_ramp) - variables[output].value
-    return missing > VIOLATED_MW
+    return missing > NEEDS_A_ROW_MW
 
 
 @helper
@@ -189,7 +190,7 @@ def _add_violated_reserves(horizon: Horizon, commitment: np.ndarray, requirement
             if is_new:
                 add_term(simplex, reserve_row, with_reserve, 1.0)
                 add_term(simplex, reserve_row, output, -1.0)
-            if variable.value - before.value > most_rise + VIOLATED_MW:
+            if variable.value - before.value > most_rise + NEEDS_A_ROW_MW:
                 ramp_row = add_row(simplex, -np.inf, most_rise)
                 add_term(simplex, ramp_row, with_reserve, 1.0)
                 add_term(simplex, ramp_row, output - 1, -1.0)
@@ -213,16 +214,14 @@ def _keeps_modes(horizon: Horizon) -> bool:
 
 
 @inlined
-def _read_hour(horizon: Horizon, hour: int, is_solved: bool) -> None:
-    """Overwrite the hour's result. An LP that was not solved shows nothing."""
+def _read_hour(horizon: Horizon, hour: int) -> None:
+    """Overwrite the hour's result."""
     layout = horizon.layout[0]
     by_series = horizon.simplex.variables[hour :: len(horizon.demand)]
     result = horizon.hour_results[hour]
-    result.short = by_series[layout.unserved].value if is_solved else 0.0
-    result.surplus = by_series[layout.surplus].value if is_solved else 0.0
+    result.short = by_series[layout.unserved].value
+    result.surplus = by_series[layout.surplus].value
     result.paid_short = 0.0
-    if not is_solved:
-        return
     for series in range(layout.first_shed, layout.unserved):
         result.paid_short += by_series[series].value
     for reserve, is_priced in enumerate(horizon.reserves.is_priced):
@@ -261,10 +260,12 @@ def evaluate(horizon: Horizon, commitment: np.ndarray) -> Evaluation:
     infeasible_hours = 0
     megawatts = 0.0
     for hour in range(len(horizon.demand)):
-        _read_hour(horizon, hour, is_solved)
+        _read_hour(horizon, hour)
         missed = horizon.hour_results[hour].short + horizon.hour_results[hour].surplus
         if missed > SLACK_MW:
             infeasible_hours += 1
             megawatts += missed
     is_exact = is_solved and layout.is_complete != 0 and _keeps_modes(horizon)
-    return Evaluation(switching_cost + total_cost(simplex), broken_rules, infeasible_hours, megawatts, is_exact)
+    return Evaluation(
+        switching_cost + total_cost(simplex), broken_rules, infeasible_hours, megawatts, is_solved, is_exact
+    )

@@ -40,6 +40,7 @@ class Network(NamedTuple):
     monitored: np.ndarray
     ratings: np.ndarray  # [monitored line, hour]
     contingencies: np.ndarray
+    has_all_contingencies: bool
     # The rest is scratch space.
     solution: np.ndarray  # [place, hour]
     flow: np.ndarray  # [line, hour]
@@ -71,6 +72,7 @@ def _without_lines(instance: Instance) -> Network:
         monitored=np.zeros(0, MONITORED),
         ratings=np.zeros((0, hours), RATING),
         contingencies=np.zeros(0, CONTINGENCY),
+        has_all_contingencies=True,
         solution=np.zeros((1, hours)),
         flow=np.zeros((0, hours)),
         largest_flow=np.zeros(hours),
@@ -102,9 +104,10 @@ def new_network(instance: Instance) -> Network:
     backwards = _eliminations(factors.U @ sparse.diags_array(1 / diagonal), is_lower=False)
 
     monitored = np.flatnonzero(np.minimum(grid.normal, grid.emergency).min(axis=1) < NO_LIMIT_MW)
+    most_for_a_line = MOST_CONTINGENCIES // len(monitored)
     contingencies = []
     for line in monitored.tolist():
-        lost, shares = grid.largest_outage_factors(line, MOST_CONTINGENCIES // len(monitored))
+        lost, shares = grid.largest_outage_factors(line, most_for_a_line)
         contingencies.append(_table(CONTINGENCY, factor=shares, lost=lost))
     ends = np.cumsum(list(map(len, contingencies)))
     ratings = _table(RATING, normal=grid.normal, emergency=grid.emergency, overflow_price=grid.overflow_price)
@@ -116,6 +119,7 @@ def new_network(instance: Instance) -> Network:
         monitored=_table(MONITORED, line=monitored, first_contingency=np.r_[0, ends[:-1]], end_contingency=ends),
         ratings=ratings[monitored],
         contingencies=np.concatenate(contingencies),
+        has_all_contingencies=max(map(len, contingencies)) < most_for_a_line,
         solution=np.zeros(grid.load.shape),
         flow=np.zeros(grid.normal.shape),
     )

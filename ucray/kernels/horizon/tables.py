@@ -344,7 +344,8 @@ def _shared_horizon(instance: Instance) -> Horizon:
     for _ in instance.units if reserves.amount.any() else ():
         series.add_linear(0.0, 0.0, 0.0)  # a dispatch gives them their bounds where it needs them
     knows_features = all(each.keeps_hours_apart or each.name in KNOWN_FEATURES for each in features_of(instance))
-    layout["is_complete"] = knows_features and len(reserves.includes) == 2 ** len(reserves.is_priced) - 1
+    has_all_requirements = len(reserves.includes) == 2 ** len(reserves.is_priced) - 1
+    layout["is_complete"] = knows_features and has_all_requirements and network.has_all_contingencies
     bus_index = {bus.name: index for index, bus in enumerate(instance.buses) if len(network.monitored)}
     return Horizon(
         fleet=fleet,

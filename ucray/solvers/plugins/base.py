@@ -3,17 +3,19 @@
 import random
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ucray.kernels.journal import ESTIMATE, note_incumbent
+from ucray.kernels.journal import ESTIMATE, TRUE_COST, note_incumbent
 from ucray.kernels.pricing.dispatch import new_ledger
 from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, UNLIMITED, Tally, evaluations_left, keep_if_best
 from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.solvers.complete import warm_up_dispatch
+from ucray.solvers.dispatcher import Dispatcher, is_feasible
 from ucray.solvers.parameters import Parameter, describe
 from ucray.solvers.plugins import toolkit
 from ucray.solvers.plugins.meter import CLOCK, Reading, metering
@@ -50,6 +52,19 @@ class Plugin(Solver):
     def cost_of(self, commitment: np.ndarray) -> float:
         """ucray's own price of what a plug-in returns, which the meter does not see."""
         return total_cost(self.fleet, self.ledger, commitment)
+
+    def note_returned(self, commitment: np.ndarray, estimate: float, tally: Tally) -> None:
+        """The estimate rules out a commitment that leans on storage or sheds load, so such a one is dispatched."""
+        if estimate == np.inf and self.instance.may_have_other_supply:
+            found = self._dispatcher.by_kernel(commitment)
+            if is_feasible(found):
+                self.note(commitment, found.cost, TRUE_COST if found.is_exact else ESTIMATE, tally)
+                return
+        self.note_estimate(commitment, estimate, tally)
+
+    @cached_property
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(self.instance)
 
     def note_metered(self, reading: Reading, tally: Tally) -> None:
         """Move the meter's incumbents into the run's journal."""

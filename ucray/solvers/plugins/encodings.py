@@ -13,10 +13,11 @@ So identical units need not all do the same, and a high price does not commit th
 limits, a key for each bus with units also pays or charges those for being on.
 """
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ucray.features.network.limits import has_limits
 from ucray.kernels.dual.lagrangian import CONSTRAINTS, ENERGY, Dual, merit_order_multipliers, new_dual, value_hours
 from ucray.kernels.dual.unit_dp import best_row
 from ucray.kernels.fleet import Fleet, shared_fleet
@@ -24,7 +25,6 @@ from ucray.kernels.jit import copy_into, kernel
 from ucray.kernels.pricing.dispatch import kind_at
 from ucray.model.instance import Instance
 
-Encoding = Literal["bits", "priority", "prices"]
 TAIL_POWER = 5
 
 
@@ -43,6 +43,7 @@ MARGIN = Spread(0.1, 1.0)  # as a share of the peak of load and reserve
 ENERGY_PRICE = Spread(0.4, 3.0)  # this and the next two are shares of the merit order's price
 MIDDLE_CAPACITY_PRICE = 0.3
 BUS_KEY = Spread(0.5, 5.0)
+FIXED_STATE_PAYMENT = 1e7  # per MW, in typical prices: more than any offer can make up for
 CAPACITY_PRICE_RANGE = 4.0  # the logarithm of the highest price of capacity over the middle one
 
 
@@ -56,9 +57,17 @@ def _capacity_needed(fleet: Fleet) -> np.ndarray:
     return fleet.hours["ceiling" if fleet.market else "load"] + fleet.hours["reserve"]
 
 
+def _fixed_states(instance: Instance) -> np.ndarray:
+    """By [unit, hour]: 1 where it must be on, -1 where it must be off, and otherwise 0."""
+    signs = {True: 1, False: -1, None: 0}
+    free = (None,) * instance.hours
+    return np.array([[signs[state] for state in unit.fixed_states or free] for unit in instance.units], np.int8)
+
+
 class Priority:
     def __init__(self, instance: Instance) -> None:
         self._fleet = shared_fleet(instance, caps=False)
+        self._fixed = _fixed_states(instance)
         self.dimension = len(instance.units) + instance.hours
 
     def decode(self, vectors: np.ndarray) -> np.ndarray:
@@ -67,12 +76,15 @@ class Priority:
         keys, margins = np.split(_signed(vectors), [len(units)], axis=1)
         costs = units["full_load_cost"] * np.exp(COST_KEY.at(keys))
         order = np.argsort(costs, axis=1, kind="stable")
-        capacity = units["p_max"][order]
-        capacity_before = np.empty_like(capacity)  # that of all units which come earlier in the list
-        np.put_along_axis(capacity_before, order, capacity.cumsum(axis=1) - capacity, axis=1)
+        free_capacity = units["p_max"][:, np.newaxis] * (self._fixed == 0)
         needed = _capacity_needed(self._fleet)
-        wanted = needed + needed.max() * MARGIN.at(margins)
-        return capacity_before[:, :, np.newaxis] < wanted[:, np.newaxis, :]
+        wanted = needed + needed.max() * MARGIN.at(margins) - units["p_max"] @ (self._fixed > 0)
+        commitments = np.empty((len(vectors), *self._fixed.shape), bool)
+        for commitment, ranking, own_wanted in zip(commitments, order, wanted, strict=True):
+            capacity = free_capacity[ranking]
+            capacity_before = capacity.cumsum(axis=0) - capacity  # that of the units earlier in the list
+            commitment[ranking] = capacity_before < own_wanted
+        return np.where(self._fixed, self._fixed > 0, commitments)
 
 
 class Offers(NamedTuple):
@@ -86,10 +98,9 @@ class Offers(NamedTuple):
 
 class Prices:
     def __init__(self, instance: Instance) -> None:
-        from ucray.features.network.limits import has_limits  # loads SciPy
-
         self._fleet = fleet = shared_fleet(instance)
         self._dual = new_dual(fleet)
+        self._fixed = _fixed_states(instance)
         self._value = np.zeros((fleet.units["variants"].max(), instance.hours))
         self._merit_order_price = merit_order_multipliers(fleet)[ENERGY]
         self._bus_count = 0
@@ -118,12 +129,14 @@ class Prices:
         if self._bus_count:
             offers.premium[:] = fleet.price_scale * BUS_KEY.at(keys)[:, self._bus_of_unit]
         commitments = np.zeros((count, len(fleet.units), hours), np.uint8)
-        _answer_offers(fleet, offers, self._dual, self._value, commitments)
+        _answer_offers(fleet, self._fixed, offers, self._dual, self._value, commitments)
         return commitments
 
 
 @kernel
-def _answer_offers(fleet: Fleet, offers: Offers, dual: Dual, value: np.ndarray, commitments: np.ndarray) -> None:
+def _answer_offers(
+    fleet: Fleet, fixed: np.ndarray, offers: Offers, dual: Dual, value: np.ndarray, commitments: np.ndarray
+) -> None:
     """Overwrite each candidate's commitment. `value` is scratch space for one unit's costs, by [variant, hour]."""
     for candidate in range(len(commitments)):
         missing = offers.missing[candidate]
@@ -137,6 +150,7 @@ def _answer_offers(fleet: Fleet, offers: Offers, dual: Dual, value: np.ndarray, 
                 for hour in range(len(missing)):
                     for_capacity = capacity_price[hour] * min(max(missing[hour], 0.0), capacity)
                     value[variant, hour] = dual.value[kind, hour] - for_capacity - premium
+                    value[variant, hour] -= fixed[unit, hour] * FIXED_STATE_PAYMENT * fleet.price_scale * (capacity + 1)
             best_row(fleet, unit, value, dual.paths)
             row = commitments[candidate, unit]
             copy_into(row, dual.paths.row)

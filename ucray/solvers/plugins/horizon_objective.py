@@ -11,7 +11,7 @@ from ucray.solvers.plugins.meter import charge, room_left
 from ucray.solvers.plugins.objective import Batch, Objective, decode, penalised_loss
 
 
-def widest_difference(horizon: Horizon) -> float:
+def widest_range_of_dispatch(horizon: Horizon) -> float:
     """An amount of money by which no two dispatches differ in what they pay, shedding and overflow included."""
     variables = horizon.first_values
     pieces = horizon.simplex.pieces[variables["piece"]]

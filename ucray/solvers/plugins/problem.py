@@ -15,8 +15,10 @@ from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.pricing.dispatch import new_ledger
 from ucray.kernels.random_stream import new_stream
 from ucray.model.instance import Instance
+from ucray.solvers.conditions import Encoding
 from ucray.solvers.parameters import parameter
-from ucray.solvers.plugins.encodings import DECODERS, Encoding
+from ucray.solvers.plugins.encodings import DECODERS
+from ucray.solvers.plugins.horizon_objective import HorizonObjective, widest_range_of_dispatch
 from ucray.solvers.plugins.meter import current_meter, key_of
 from ucray.solvers.plugins.native import RunOver
 from ucray.solvers.plugins.objective import (
@@ -101,10 +103,8 @@ class Problem:
         self._process = os.getpid()
         self._kernel: Callable[..., int]
         if instance.hours_are_joined:
-            from ucray.solvers.plugins import horizon_objective  # loads SciPy
-
-            self._kernel = on_horizon = horizon_objective.HorizonObjective(instance, decoding.exact_dispatch)
-            more = decoding.penalty * horizon_objective.widest_difference(on_horizon.dispatcher.horizon)
+            self._kernel = on_horizon = HorizonObjective(instance, decoding.exact_dispatch)
+            more = decoding.penalty * widest_range_of_dispatch(on_horizon.dispatcher.horizon)
             self._objective = self._objective._replace(fine=self._objective.fine + more)
         else:
             self._kernel = self._compiled_kernel()

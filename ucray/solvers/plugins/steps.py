@@ -94,7 +94,7 @@ class _Steps(Plugin):
             cost = self.cost_of(commitment)
             tally["evaluations"] = max(reading.evaluations, spent_before + count)
             self._keep_if_best(state, commitment, cost, tally)
-            self.note_estimate(commitment, cost, tally)
+            self.note_returned(commitment, cost, tally)
         if reading.stopped_by:
             state[CUT_SHORT] = np.array(True)
         # The budget has left it no chance to return what it has just priced.

@@ -12,16 +12,16 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass
 from pathlib import Path
-from typing import Any, ClassVar, get_args
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ucray.errors import InputError, brief
 from ucray.model.instance import as_json, digest
 from ucray.solvers import PROGRAM
+from ucray.solvers.conditions import ENCODINGS
 from ucray.solvers.parameters import Parameter, describe
 from ucray.solvers.plugins.base import Choices, ProblemSolver
-from ucray.solvers.plugins.encodings import Encoding
 from ucray.solvers.plugins.meter import end_by_clock
 from ucray.solvers.plugins.needed_files import Files, content_hashes, needed_files, read_file, unpack
 from ucray.solvers.plugins.problem import Decoding, Problem, loss_of_states
@@ -96,7 +96,7 @@ class Program(ProblemSolver):
 
     @classmethod
     def configured(cls, values: Mapping[str, Any]) -> Choices:
-        if values["encoding"] in get_args(Encoding):
+        if values["encoding"] in ENCODINGS:
             return super().configured(values)
         decoding, own = super().configured({**values, "encoding": "bits"})
         return Choices(decoding, own | {"encoding": values["encoding"]})

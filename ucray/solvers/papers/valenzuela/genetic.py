@@ -374,6 +374,9 @@ def search_locally(
     if work.true_costs is None:
         _reprice_member(fleet, population, member, work, tally)
         return
+    if evaluations_left(tally) == 0:  # a longer run would not see this half of a step
+        copy_into(commitment, work.before)
+        return
     # The neighbours were judged hour by hour, so the step can turn out to be a loss. The offspring are free by now.
     copy_member(work.offspring, 0, population, member)
     _reprice_member(fleet, population, member, work, tally)

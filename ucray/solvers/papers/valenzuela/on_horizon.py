@@ -53,7 +53,7 @@ def dispatch_member(true_costs: TrueCosts | None, commitment: np.ndarray, totals
         return
     found = evaluate(true_costs.horizon, commitment)
     totals[COST] = found.cost
-    totals[VIOLATIONS] = found.broken_rules
+    totals[VIOLATIONS] = found.broken_rules + (not found.is_solved)
     totals[UNMET] = 0.0
     totals[EXCESS] = 0.0
     for result in true_costs.horizon.hour_results:
