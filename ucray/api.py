@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
 from ucray.analysis.progress import notebook_progress
-from ucray.errors import InputError, whole
+from ucray.errors import InputError, counted, printable, whole
 from ucray.solvers import LIBRARIES, PROGRAM
 from ucray.solvers.version_marks import is_built_in
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from ucray.files import PathLike
     from ucray.model.schedule import Schedule
 
+log = logging.getLogger("ucray")
 Setting = str | Mapping[str, Any]  # a "key=value" word, or keys with their values
 # The columns in which a repeated run must match the stored one.
 REPEATED = ("status", "stopped_by", "objective", "bound", "evaluations", "commitment", "power", "reserve")
@@ -158,6 +160,9 @@ def solve(*settings: Setting, **keys: Any) -> Schedule:
 
             message += f". {diagnose(instance).text}"
         raise NoSchedule(message)
+    if row["repaired_cells"]:
+        cells = counted(row["repaired_cells"], "unit-period")
+        log.info(printable(f"After the budget, the final repair changed {cells} of {cell.solver.name}'s commitment."))
     columns = {name: row[name] for name in (*MATRICES, *SERIES, "objective", "bound", "seconds")}
     schedule = Schedule(**columns, instance=instance)
     if out is not None:

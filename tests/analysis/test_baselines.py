@@ -167,3 +167,9 @@ def test_a_pooled_row_is_not_given_one_of_its_encodings(tmp_path):
     ucray.run(INLINE, keys, instance=RAMPED, solver="random_search", out=tmp_path)
     groups = selection_of(ucray.open_results(tmp_path, group_by=["solver"])).groups
     assert methods_table(groups).rows[0][:5] == ["random_search", "several", "several", "true", "by rule"]
+
+
+def test_solve_says_what_the_final_repair_changed(cli):
+    ucray.save_instance(RAMPED, "ramped.json")
+    assert "final repair changed" in cli("solve", "instance=ramped.json", "solver=ga", "max_evaluations=1")[1]
+    assert "final repair" not in cli("solve", "instance=wood4", "solver=priority_list")[1]
