@@ -7,7 +7,7 @@ import numpy as np
 from support import REFERENCE, outside_judge, small_instance
 
 import ucray
-from ucray.model.schedule import SERIES, as_lists
+from ucray.model.schedule import RELEASED_SERIES, as_lists
 
 UCJL = REFERENCE / "ucjl"
 
@@ -15,7 +15,9 @@ UCJL = REFERENCE / "ucjl"
 def judged(path, schedule):
     """The outside judge's faults, among which is a cost that differs from its own."""
     content = {"objective": schedule.objective, "commitment": schedule.commitment, "power": schedule.power}
-    content |= {name: as_lists(getattr(schedule, name)) for name in SERIES if getattr(schedule, name) is not None}
+    content |= {
+        name: as_lists(getattr(schedule, name)) for name in RELEASED_SERIES if getattr(schedule, name) is not None
+    }
     judge = outside_judge("check_network")
     return judge.check(judge.read(str(path)), content)[1]
 

@@ -153,7 +153,7 @@ def by_ucjl_rules(instance):
 
 def plain_cost(instance, commitment):
     """By NumPy bisection and the verifier. Profit counts as negative cost, and a fault as infinite."""
-    verdict = verify(instance, plain_dispatch(instance, commitment).schedule(commitment))
+    verdict = verify(instance, plain_dispatch(instance, commitment))
     return np.inf if verdict.faults else verdict.objective * (-1 if instance.market else 1)
 
 
@@ -184,7 +184,7 @@ def enumerated_optimum(instance):
     """Every commitment that keeps the minimum times, priced without the kernels."""
     every = list(itertools.product((0, 1), repeat=instance.hours))
     rows = [{row: cost for row in every if (cost := start_costs(each, row)) < np.inf} for each in instance.units]
-    if not instance.hours_are_joined:
+    if not instance.needs_horizon_dispatch:
         return min((cost for cost, _ in hourly_costs(instance, rows)), default=np.inf)
 
     # No commitment is cheaper under ramp limits than without them, so only those that could still win are dispatched.
@@ -211,7 +211,7 @@ def hourly_costs(instance, rows):
     on = np.repeat(np.array(combinations).T, instance.hours, axis=1)
     found = plain_dispatch(longer, on)
     power = found.power
-    held = found.series.get("reserve", 0 * power)
+    held = 0 * power if found.reserve is None else found.reserve
     faults = verify(longer, ucray.Schedule(commitment=on, power=power, reserve=held)).faults
     hourly, called = {}, instance.market.reserve_call_probability if instance.market else 0
     for column, (states, hour) in enumerate(itertools.product(combinations, range(instance.hours))):

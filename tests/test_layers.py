@@ -1,75 +1,91 @@
-"""Imports point one way, in every subfolder."""
+"""Imports point one way. Those inside functions and those for typing count too."""
 
 import ast
+from functools import cache
+from graphlib import TopologicalSorter
 
 import pytest
 from support import ROOT
 
-# Each layer may import itself and those with a lower number.
+# From the bottom up. A module may import from its own package, and from those on earlier lines.
 LAYERS = {
-    "version": 0,
-    "errors": 0,
-    "garbage": 0,
-    "files": 1,
-    "lease": 1.5,
-    "interrupts": 0,
-    "child": 1,
-    "model": 2,
-    "program": 3,
-    "features": 4,
-    "formats": 5,
-    "library": 6,
-    "verification": 7,
-    "diagnosis": 8,
-    "kernels": 8,
-    "solvers": 9,
-    "results": 9,
-    "campaign": 10,
-    "analysis": 10,
-    "api": 11,
-    "cli": 12,
+    "ucray": """
+        version errors garbage interrupts
+        files child
+        lease
+        model
+        formulation
+        features
+        formats
+        library
+        verification
+        diagnosis kernels
+        solvers results
+        campaign analysis
+        api
+        cli
+        __main__
+    """,
+    "ucray.analysis": """
+        text
+        selection
+        statistics
+        tables
+        figures
+        html status progress verification import_account
+        full_report schedule_view
+        paper
+    """,
 }
-# `Schedule` is public, and some of its methods need later layers. They import them when they are called.
-UPWARD = {"model/schedule.py": {"formats", "verification", "analysis"}}
 # The only places that may import these libraries.
-OWNERS = {"ray": "campaign/ray/", "hydra": "campaign/planning/"}
-PACKAGE = ROOT / "ucray"
-MODULES = sorted(str(path.relative_to(PACKAGE)) for path in PACKAGE.rglob("*.py") if not path.match("ucray/__*"))
+OWNERS = {"ray": "ucray.campaign.ray.", "hydra": "ucray.campaign.planning."}
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "ucray").rglob("*.py")
+}
 
 
-def imports(node):
-    """The dotted names that a module imports when it runs, so not those that it needs only for annotations."""
-    if isinstance(node, ast.ImportFrom):
-        assert node.level == 0, "relative imports would hide from this test"
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
-    elif isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        for child in ast.iter_child_nodes(node):
-            yield from imports(child)
-
-
+@cache
 def imported_by(module):
-    return [name.split(".") for name in imports(ast.parse((PACKAGE / module).read_text()))]
+    """The modules that it names in any import statement."""
+    found = set()
+    for node in ast.walk(ast.parse(FILES[module].read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "relative imports would hide from this test"
+            members = [f"{node.module}.{alias.name}" for alias in node.names]
+            found |= {member if member in FILES else node.module for member in members}
+        elif isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+    return found
 
 
-def layers_used_by(module):
-    return {parts[1] for parts in imported_by(module) if parts[0] == "ucray" and len(parts) > 1}
+def test_no_module_is_in_a_cycle():
+    graph = {module: imported_by(module) & FILES.keys() for module in FILES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(FILES) > 300
 
 
-def test_imports_point_one_way():
-    assert any(module.count("/") > 2 for module in MODULES)
-    for module in MODULES:
-        own = module.split("/")[0].removesuffix(".py")
-        for layer in layers_used_by(module) - {own} - UPWARD.get(module, set()):
-            assert LAYERS[layer] < LAYERS[own], f"{module} imports {layer}"
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_down(package):
+    height = {name: number for number, line in enumerate(LAYERS[package].splitlines()) for name in line.split()}
+
+    def layer_of(module):
+        return module.removeprefix(f"{package}.").split(".")[0] if module.startswith(f"{package}.") else None
+
+    upward = [
+        f"{module} imports {other}"
+        for module in filter(layer_of, FILES)
+        for other in filter(layer_of, imported_by(module))
+        if layer_of(other) != layer_of(module) and height[layer_of(other)] >= height[layer_of(module)]
+    ]
+    assert upward == []
 
 
 @pytest.mark.parametrize(("library", "owner"), OWNERS.items())
 def test_a_library_is_imported_in_one_place(library, owner):
-    users = [module for module in MODULES if any(parts[0] == library for parts in imported_by(module))]
+    users = [module for module in FILES if any(name.split(".")[0] == library for name in imported_by(module))]
     assert users and all(module.startswith(owner) for module in users)
 
 
 def test_the_verifier_uses_nothing_but_the_model():
-    assert layers_used_by("verification/verifier.py") <= {"errors", "model"}
+    used = imported_by("ucray.verification.verifier") & FILES.keys()
+    assert used and all(module.startswith("ucray.model.") for module in used)

@@ -7,13 +7,15 @@ The names below are the whole public API; docs/api.md describes them. Each is im
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ucray import features as _features  # noqa: F401  (it registers them)
 from ucray.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ucray.analysis.import_account import ImportAccount, explain_import
-    from ucray.analysis.results import Results
     from ucray.analysis.verification import Verification
-    from ucray.api import NoSchedule, dry_run, open_results, remove, repeat, run, solve, tune, verify
+    from ucray.api.functions import NoSchedule, dry_run, open_results, remove, repeat, run, solve, tune, verify
+    from ucray.api.results import Results
+    from ucray.api.schedule import Schedule
     from ucray.campaign.tuning.tuner import Tuning
     from ucray.errors import InputError
     from ucray.formats.registry import save_instance
@@ -23,11 +25,10 @@ if TYPE_CHECKING:
     from ucray.library.generate import random_instance
     from ucray.model.instance import Instance, Market
     from ucray.model.parts import Bus, Line, PriceSensitiveLoad, ProfiledUnit, Reserve, Storage
-    from ucray.model.schedule import Schedule
     from ucray.model.unit import ExponentialStartup, StepStartup, TableStartup, Unit
-    from ucray.solvers.plugins.problem import Problem
-    from ucray.solvers.plugins.stepwise import Stepwise
-    from ucray.solvers.plugins.toolkit import Pricer, improve, price, pricer, repair
+    from ucray.solvers.external.plugins.stepwise import Stepwise
+    from ucray.solvers.objective.problem import Problem
+    from ucray.solvers.objective.toolkit import Pricer, improve, price, pricer, repair
     from ucray.verification.check import Check, check
 
 __all__ = [
@@ -49,40 +50,40 @@ _MODULES = {
     "Instance": "ucray.model.instance",
     "Line": "ucray.model.parts",
     "Market": "ucray.model.instance",
-    "NoSchedule": "ucray.api",
+    "NoSchedule": "ucray.api.functions",
     "PriceSensitiveLoad": "ucray.model.parts",
-    "Pricer": "ucray.solvers.plugins.toolkit",
-    "Problem": "ucray.solvers.plugins.problem",
+    "Pricer": "ucray.solvers.objective.toolkit",
+    "Problem": "ucray.solvers.objective.problem",
     "ProfiledUnit": "ucray.model.parts",
     "Reserve": "ucray.model.parts",
-    "Results": "ucray.analysis.results",
-    "Schedule": "ucray.model.schedule",
+    "Results": "ucray.api.results",
+    "Schedule": "ucray.api.schedule",
     "StepStartup": "ucray.model.unit",
-    "Stepwise": "ucray.solvers.plugins.stepwise",
+    "Stepwise": "ucray.solvers.external.plugins.stepwise",
     "Storage": "ucray.model.parts",
     "TableStartup": "ucray.model.unit",
     "Tuning": "ucray.campaign.tuning.tuner",
     "Unit": "ucray.model.unit",
     "Verification": "ucray.analysis.verification",
     "check": "ucray.verification.check",
-    "dry_run": "ucray.api",
+    "dry_run": "ucray.api.functions",
     "explain_import": "ucray.analysis.import_account",
     "export_tables": "ucray.formats.tables.export",
     "import_tables": "ucray.formats.tables.instance_import",
-    "improve": "ucray.solvers.plugins.toolkit",
+    "improve": "ucray.solvers.objective.toolkit",
     "load_instance": "ucray.library.catalogue",
-    "open_results": "ucray.api",
-    "price": "ucray.solvers.plugins.toolkit",
-    "pricer": "ucray.solvers.plugins.toolkit",
+    "open_results": "ucray.api.functions",
+    "price": "ucray.solvers.objective.toolkit",
+    "pricer": "ucray.solvers.objective.toolkit",
     "random_instance": "ucray.library.generate",
-    "remove": "ucray.api",
-    "repair": "ucray.solvers.plugins.toolkit",
-    "repeat": "ucray.api",
-    "run": "ucray.api",
+    "remove": "ucray.api.functions",
+    "repair": "ucray.solvers.objective.toolkit",
+    "repeat": "ucray.api.functions",
+    "run": "ucray.api.functions",
     "save_instance": "ucray.formats.registry",
-    "solve": "ucray.api",
-    "tune": "ucray.api",
-    "verify": "ucray.api",
+    "solve": "ucray.api.functions",
+    "tune": "ucray.api.functions",
+    "verify": "ucray.api.functions",
 }
 
 

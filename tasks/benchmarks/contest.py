@@ -11,9 +11,9 @@ import numpy as np
 
 import ucray
 from benchmarks.kernels import seconds
-from ucray.solvers.conditions import calls_a_problem
-from ucray.solvers.plugins.meter import metering
-from ucray.solvers.plugins.problem import Decoding, Problem
+from ucray.solvers.objective.meter import metering
+from ucray.solvers.objective.problem import Decoding, Problem
+from ucray.solvers.versions import calls_a_problem
 
 ROOT = Path(__file__).parents[2]
 BATCH = 1000

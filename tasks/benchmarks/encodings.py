@@ -14,10 +14,10 @@ import ucray
 from benchmarks.grids import library_file
 from benchmarks.quality import summary
 from benchmarks.ramps import PGLIB, checked_out, pglib_file
-from ucray.solvers.libraries.library import algorithms
-from ucray.solvers.plugins.base import Choices
-from ucray.solvers.plugins.meter import metering
-from ucray.solvers.plugins.problem import Decoding, Problem
+from ucray.solvers.external.base import Choices
+from ucray.solvers.external.libraries.library import algorithms
+from ucray.solvers.objective.meter import metering
+from ucray.solvers.objective.problem import Decoding, Problem
 
 EVALUATIONS = 20_000
 SEEDS = 3
@@ -28,7 +28,7 @@ SAMPLED = 60  # of those, evenly spaced, for the true cost and for the peer
 RELEASE = "cc1053b"
 TIME_IN_THE_RELEASE = """
 import sys, time, numpy as np, ucray
-from ucray.solvers.plugins.problem import Decoding, Problem
+from ucray.solvers.objective.problem import Decoding, Problem
 problem = Problem(ucray.load_instance(sys.argv[1]), Decoding(exact_dispatch=True), np.random.default_rng(0))
 first, *others = np.load(sys.argv[2])
 problem.evaluate(first)

@@ -8,7 +8,7 @@ import numpy as np
 import ucray
 from benchmarks.plain_numpy import PlainFitness
 from ucray.kernels.dual.unit_dp import best_row_by_criterion
-from ucray.kernels.pricing.dispatch import open_ledger
+from ucray.kernels.hourly.dispatch import open_ledger
 
 
 def seconds(call: Callable[[], object], number: int = 1) -> float:

@@ -12,8 +12,8 @@ from ucray.campaign.planning.grid import make_cell
 from ucray.campaign.running.scheduler import run_alone
 from ucray.solvers import LIBRARIES
 from ucray.solvers.conditions import RESTARTED
-from ucray.solvers.libraries.library import algorithms
-from ucray.solvers.plugins.meter import current_meter
+from ucray.solvers.external.libraries.library import algorithms
+from ucray.solvers.objective.meter import current_meter
 from ucray.solvers.registry import find_solver
 
 BUDGETS = {library: {"wood4": 3_000, "kazarlis100": 2_000} for library in LIBRARIES}

@@ -15,7 +15,7 @@ import numpy as np
 
 import ucray
 from benchmarks.plain_numpy import PlainFitness
-from ucray.analysis.table import fixed
+from ucray.analysis.text.table import fixed
 
 SECONDS = {"kazarlis10": 2, "kazarlis100": 5}
 SEEDS = 3

@@ -1,15 +1,9 @@
 """Under ramp limits, on the libraries in the folders that PGLIB_UC and UCJL name."""
 
-import io
-import json
 import os
-import subprocess
-import sys
-import tarfile
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,8 +12,8 @@ import numpy as np
 import ucray
 from benchmarks.grids import library_file
 from benchmarks.quality import against, once, reached, summary
+from ucray.formulation.dispatch import model_dispatch
 from ucray.library.references import optimum_of
-from ucray.program.dispatch import horizon_dispatch, model_dispatch
 from ucray.solvers.dispatcher import Dispatcher
 
 
@@ -49,13 +43,6 @@ PGLIB = {
 }
 PGLIB_SECONDS = 10
 RACE_SECONDS = {"ca": 10, "ferc": 45, "rts_gmlc": 15}
-RELEASE = "f259644"
-IN_THE_RELEASE = """
-import json, sys, tempfile, ucray
-with tempfile.TemporaryDirectory() as out:
-    results = ucray.run(*sys.argv[1:], solver="auto", seeds=1, executor="inline", out=out)
-    print(json.dumps({"trace": results.traces().to_pylist()[0]}))
-"""
 RACED = ("or-lib/100_0_1_w", "or-lib/200_0_7_w")
 TIGHT = ("or-lib/20_0_1_w", "or-lib/75_0_2_w", *RACED, "tejada19/UC_168h_199g", "tejada19/UC_24h_1888g")
 TIGHT_SECONDS = 5
@@ -92,34 +79,19 @@ def pglib() -> Iterator[str]:
             yield f"{family}/{row['instance']}: cost {cost:+.3f}% and bound {bound:+.3f}%, in {row['seconds']:.1f} s"
 
 
-@contextmanager
-def checked_out(commit: str) -> Iterator[str]:
-    """A folder with the project as it was. It needs a git clone."""
-    root = Path(__file__).parents[2]
-    archive = subprocess.run(["git", "archive", commit], cwd=root, check=True, capture_output=True).stdout
-    with tempfile.TemporaryDirectory() as folder:
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
-        yield folder
-
-
 def pglib_race() -> Iterator[str]:
-    """Time to come within 0.5% of the published bound, for auto, its first release and milp. It needs a git clone."""
-    with checked_out(RELEASE) as release:
-        for family, seconds in RACE_SECONDS.items():
-            name, published = next(iter(PGLIB[family].items()))
-            path = pglib_file(family, name).resolve()
-            target = 1.005 * published.bound
-            ours = reached(once(path, "auto", PGLIB_SECONDS * 2), target)
-            command = [sys.executable, "-c", IN_THE_RELEASE, f"instance={path}", f"time_limit={seconds}"]
-            output = subprocess.run(command, cwd=release, check=True, capture_output=True).stdout
-            released = reached(json.loads(output), target)
-            exact = reached(once(path, "milp", seconds, gap=1e-3), target)
-            yield f"{family}/{name}: auto {ours:.1f} s"
-            yield f"  its first release: {against(ours, released, seconds)}; milp: {against(ours, exact, seconds)}"
+    """Time to come within 0.5% of the published bound, for auto and milp."""
+    for family, seconds in RACE_SECONDS.items():
+        name, published = next(iter(PGLIB[family].items()))
+        path = pglib_file(family, name)
+        target = 1.005 * published.bound
+        ours = reached(once(path, "auto", PGLIB_SECONDS), target)
+        exact = reached(once(path, "milp", seconds, gap=1e-3), target)
+        yield f"{family}/{name}: auto {ours:.1f} s; milp {against(ours, exact, seconds)}"
 
 
 def dispatches() -> Iterator[str]:
-    """The true cost of a commitment in which one unit has changed, by HiGHS in two ways and by the kernel."""
+    """The dispatch of a commitment in which one unit has changed, by HiGHS and by the kernel."""
     for path in (library_file("or-lib/20_0_1_w"), library_file(RACED[0]), pglib_file("rts_gmlc", "2020-01-27")):
         instance = ucray.load_instance(path)
         start = ucray.solve(instance=instance, solver="priority_list").commitment.astype(np.uint8)
@@ -127,13 +99,11 @@ def dispatches() -> Iterator[str]:
         stopping = np.flatnonzero((np.diff(start.astype(int), axis=1) < 0).any(axis=1))
         for commitment, unit in zip(changed, np.resize(stopping, CHANGES), strict=True):
             commitment[unit, commitment[unit].argmax() :] = 1
-        by_kernel = Dispatcher(instance).by_kernel
-        by_kernel(start)
-        ways = {"full": model_dispatch, "presolved": horizon_dispatch, "kernel": lambda _, on, own=by_kernel: own(on)}
+        ways = {"HiGHS": partial(model_dispatch, instance), "kernel": Dispatcher(instance).dispatch}
         times = []
         for name, dispatch in ways.items():
             began = time.perf_counter()
             for commitment in changed:
-                dispatch(instance, commitment)
+                dispatch(commitment)
             times.append(f"{name} {1e3 * (time.perf_counter() - began) / CHANGES:.2f} ms")
         yield f"{instance.name}: {', '.join(times)}"

@@ -20,7 +20,7 @@ import pytest
 from support import small_instance, unit
 
 import ucray
-from ucray.analysis import selection
+from ucray.analysis.selection import runs as selection
 
 UNITS = [
     unit("coal", 0, 100, price=10, emission_linear=1),

@@ -14,7 +14,7 @@ from support import DATA, REFERENCE, with_ramps
 import ucray
 from ucray.analysis.figures.gallery import usual_axis
 from ucray.analysis.paper.methods import methods_table
-from ucray.analysis.results import selection_of
+from ucray.api.results import selection_of
 
 RAMPED = replace(with_ramps(ucray.load_instance("kazarlis10")), name="ramped")
 IN_BATCHES = f"{DATA}/methods.py:in_batches"

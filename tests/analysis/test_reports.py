@@ -12,7 +12,7 @@ import pytest
 from support import DATA, finish, launch, stored
 
 import ucray
-from ucray.analysis.results import selection_of
+from ucray.api.results import selection_of
 
 NAMES = ["<script>alert(1)</script>", "a_b & 5%", "$x$ \\frac{", "=1+1", "[bold]|\x1b[31m 日本"]
 

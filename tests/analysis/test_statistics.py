@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 from support import one_run
 
-from ucray.analysis.ranking import ranks_of
-from ucray.analysis.statistics import (
+from ucray.analysis.statistics.inference import (
     cliques,
     compare,
     confidence_interval,
@@ -15,6 +14,7 @@ from ucray.analysis.statistics import (
     friedman,
     holm,
 )
+from ucray.analysis.statistics.ranking import ranks_of
 
 
 def test_worked_examples():

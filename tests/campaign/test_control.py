@@ -163,7 +163,7 @@ def test_a_population_builds_on_its_warm_start(solver):
 
 @pytest.mark.parametrize("solver", ["auto", "milp", "ga", "hpso", f"{DATA}/methods.py:in_batches"])
 def test_under_ramp_limits_no_run_ends_worse_than_its_warm_start(solver):
-    instance = next(each for seed in range(20) if (each := odd_instance(seed, 4, 6, ramps=True)).hours_are_joined)
+    instance = next(each for seed in range(20) if (each := odd_instance(seed, 4, 6, ramps=True)).needs_horizon_dispatch)
     best = ucray.solve(instance=instance, solver="milp")
     row = one_run(solver, instance, settings={"warm_start": best.commitment, "max_evaluations": 400})
     assert row["objective"] == pytest.approx(best.objective)

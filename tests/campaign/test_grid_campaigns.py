@@ -81,7 +81,7 @@ def test_a_version_1_folder_is_extended_and_keeps_its_runs(grid, tmp_path):
     ucray.run(keys, instance="fleet1-3x4")
     results = ucray.run(keys, instance=grid)
     ucray.run(keys, instance="fleet2-3x4")
-    assert json.loads((folder / "campaign.json").read_text()) == {"version": 3}
+    assert json.loads((folder / "campaign.json").read_text()) == {"version": 4}
     assert all(path.read_bytes() == content for path, content in old_parts.items())
     after = {row["run_id"]: row for row in ucray.open_results(folder).runs().to_pylist()}
     assert len(after) == len(before) + 3 and all(after[row["run_id"]] == row for row in before.to_pylist())

@@ -27,7 +27,8 @@ def with_coupler(susceptance):
 @pytest.mark.parametrize(("susceptance", "is_revised"), [(1e5, False), (1e7, True), (1e9, True)])
 def test_the_loss_of_a_bus_coupler_counts(solver, susceptance, is_revised):
     row = one_run(solver, with_coupler(susceptance), settings={"max_evaluations": 100})
-    assert row["objective"] == pytest.approx(80 * 10 + 70 * 35) and ("+r3" in row["solver_version"]) == is_revised
+    assert row["objective"] == pytest.approx(80 * 10 + 70 * 35)
+    assert ("+r3" in row["solver_version"]) == (is_revised and solver == "milp")  # the others have a later revision
 
 
 def test_a_contingency_that_is_lost_in_rounding_is_refused():

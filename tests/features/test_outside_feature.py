@@ -8,11 +8,11 @@ from support import one_run, small_instance, unit
 
 import ucray
 from ucray.errors import number
-from ucray.model.feature import Feature, Field, registered
+from ucray.model.feature import Feature
+from ucray.model.registry import Field, register, unregister
 from ucray.model.unit import assign
 from ucray.solvers import BUILT_IN
 from ucray.solvers.priority_list import PriorityList
-from ucray.solvers.support import HOURLY_SEARCH, Support
 
 
 class EnergyLimits(Feature):
@@ -49,10 +49,9 @@ def limited_instance():
 
 @pytest.fixture
 def instance():
-    feature = EnergyLimits()
-    registered().append(feature)
+    register(EnergyLimits())
     yield limited_instance()
-    registered().remove(feature)
+    unregister(EnergyLimits.name)
 
 
 def all_on(instance, rng):
@@ -85,7 +84,7 @@ def test_it_is_refused_in_a_market_too(instance):
 
 
 def test_a_heuristic_that_declares_it_as_relaxed_ends_with_a_feasible_schedule(instance, monkeypatch):
-    monkeypatch.setattr(PriorityList, "support", HOURLY_SEARCH | {"energy_limits": Support.RELAXED})
+    monkeypatch.setattr(PriorityList, "relaxed_for", ("energy_limits",))
     row = one_run("priority_list", instance)
     assert row["status"] == "ok" and np.sum(row["power"][0]) <= 120 + 1e-6
 

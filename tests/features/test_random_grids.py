@@ -11,8 +11,8 @@ from support import DATA, needs_reference, odd_instance, with_stops_and_emission
 
 import ucray
 from ucray.features.network.flows import Flows
-from ucray.features.network.grid import INTACT, Grid
-from ucray.solvers.auto.decomposition.generation import Budget
+from ucray.formulation.sensitivities import INTACT, Grid
+from ucray.solvers.branch_and_price.generation import Budget
 from ucray.verification.plain_dispatch import plain_dispatch
 from ucray.verification.verifier import verify
 
@@ -38,7 +38,7 @@ def by_enumeration(instance):
     costs = [np.inf]
     for states in itertools.product((0, 1), repeat=shape[0] * shape[1]):
         commitment = np.reshape(states, shape)
-        verdict = verify(instance, plain_dispatch(instance, commitment).schedule(commitment))
+        verdict = verify(instance, plain_dispatch(instance, commitment))
         costs += [] if verdict.faults else [verdict.objective]
     return min(costs)
 

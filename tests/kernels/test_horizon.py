@@ -8,10 +8,10 @@ from grids import loop, random_file, written
 from support import bits, odd_instance, small_instance, unit, with_ramps
 
 import ucray
-from ucray.kernels.horizon.dispatch import evaluate
+from ucray.formulation.dispatch import model_dispatch
+from ucray.kernels.horizon.dispatch import evaluate, is_feasible
 from ucray.kernels.horizon.sparse import new_matrix
-from ucray.program.dispatch import model_dispatch
-from ucray.solvers.dispatcher import Dispatcher, is_feasible
+from ucray.solvers.dispatcher import Dispatcher
 from ucray.verification.verifier import verify
 
 
@@ -19,7 +19,7 @@ def true_cost(instance, commitment):
     found = model_dispatch(instance, commitment)
     if found is None or not found.feasible:
         return np.inf
-    return verify(instance, found.schedule(commitment)).objective
+    return verify(instance, found.schedule).objective
 
 
 def instances(kind, folder):
@@ -28,7 +28,7 @@ def instances(kind, folder):
             instance = odd_instance(seed, 4, 7, ramps=True)
         else:
             instance = ucray.load_instance(written(random_file(seed, 3 + seed % 4, 3 + seed % 6, 4 + seed % 3), folder))
-        if instance.hours_are_joined:
+        if instance.needs_horizon_dispatch:
             yield seed, instance
 
 
@@ -41,8 +41,8 @@ def test_the_cost_is_that_of_highs_or_is_marked_as_a_lower_bound(kind, tmp_path)
         for is_repaired in (False, True, True):
             commitment = (rng.random((len(instance.units), instance.hours)) < 0.8).astype(np.uint8)
             if is_repaired:
-                dispatcher.make_feasible(commitment, dispatcher.by_kernel)
-            found = dispatcher.by_kernel(commitment)
+                dispatcher.make_feasible(commitment, dispatcher.evaluate)
+            found = dispatcher.evaluate(commitment)
             cost = found.cost if is_feasible(found) else np.inf
             expected = true_cost(instance, commitment)
             if found.is_exact:
@@ -61,22 +61,22 @@ def test_a_day_on_a_congested_network_with_contingencies_and_storage():
     dispatcher = Dispatcher(instance)
     for share_on in (0.2, 0.6, 1.0):
         commitment = (np.random.default_rng(0).random((9, 24)) < share_on).astype(np.uint8)
-        found = dispatcher.make_feasible(commitment, dispatcher.by_kernel)
+        found = dispatcher.make_feasible(commitment, dispatcher.evaluate)
         assert found.is_exact and found.cost == pytest.approx(true_cost(instance, commitment), rel=1e-8)
 
 
 def test_a_line_limit_moves_output_to_the_more_expensive_unit():
     """Two thirds of what a sends take the line ac, and one third of what b sends."""
     units = [unit("A", 0, 100, 10, bus="a"), unit("B", 0, 100, 30, bus="b")]
-    found = Dispatcher(loop(units, [90], (None, None, 50))).by_kernel(bits("1 1"))
+    found = Dispatcher(loop(units, [90], (None, None, 50))).evaluate(bits("1 1"))
     assert found.cost == pytest.approx(60 * 10 + 30 * 30)
 
 
 def test_no_result_depends_on_an_earlier_one():
     dispatcher = Dispatcher(ucray.load_instance("grid12"))
     commitments = (np.random.default_rng(0).random((20, 9, 24)) < 0.7).astype(np.uint8)
-    forwards = list(map(dispatcher.by_kernel, commitments))
-    assert forwards == list(map(dispatcher.by_kernel, commitments[::-1]))[::-1]
+    forwards = list(map(dispatcher.evaluate, commitments))
+    assert forwards == list(map(dispatcher.evaluate, commitments[::-1]))[::-1]
 
 
 def test_an_lp_that_runs_out_of_space_goes_to_highs():
@@ -87,13 +87,13 @@ def test_an_lp_that_runs_out_of_space_goes_to_highs():
     for matrix in ("rows", "inverse"):
         dispatcher.horizon = horizon._replace(simplex=horizon.simplex._replace(**{matrix: new_matrix(size, 3)}))
         assert not evaluate(dispatcher.horizon, commitment).is_solved
-        assert dispatcher.by_kernel(commitment).cost == pytest.approx(evaluate(horizon, commitment).cost)
+        assert dispatcher.evaluate(commitment).cost == pytest.approx(evaluate(horizon, commitment).cost)
 
 
 def repaired(instance, rows):
     dispatcher = Dispatcher(instance)
     commitment = bits(rows)
-    assert is_feasible(dispatcher.make_feasible(commitment, dispatcher.by_kernel))
+    assert is_feasible(dispatcher.make_feasible(commitment, dispatcher.evaluate))
     return " ".join("".join(map(str, row)) for row in commitment)
 
 

@@ -10,7 +10,7 @@ from ucray.kernels.dual.lagrangian import dual_value, new_dual
 from ucray.kernels.dual.regret import find_regrets
 from ucray.kernels.dual.unit_dp import best_row, best_row_by_criterion, new_paths
 from ucray.kernels.fleet import new_fleet
-from ucray.kernels.pricing.dispatch import dispatch, kind_at
+from ucray.kernels.hourly.dispatch import dispatch, kind_at
 from ucray.verification.plain_dispatch import plain_dispatch
 from ucray.verification.verifier import verify
 

@@ -8,9 +8,9 @@ import pytest
 from support import by_ucjl_rules, odd_unit, small_instance
 
 import ucray
+from ucray.formulation.formulation import Formulation
 from ucray.kernels.dual.ramped_dp import Prices, new_response, new_work, respond
 from ucray.kernels.dual.ramped_units import TANGENTS, ramped_units
-from ucray.program.formulation import Formulation
 from ucray.verification.verifier import verify
 
 UNITS_PER_CASE = 100

@@ -8,7 +8,7 @@ import pytest
 
 import ucray
 from ucray.kernels.fleet import new_fleet
-from ucray.kernels.pricing.spells import row_cost, switch_price
+from ucray.kernels.hourly.switching import row_cost, switch_price
 from ucray.kernels.random_stream import uniform
 from ucray.kernels.search.repair import hold_minimum_times, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import exponential

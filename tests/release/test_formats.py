@@ -11,7 +11,6 @@ from support import stored
 import ucray
 from ucray.results.checkpoints import read_checkpoint
 from ucray.results.folder import Folder
-from ucray.solvers.auto.solver import Auto
 
 V1 = Path(__file__).with_name("v1")
 
@@ -93,13 +92,13 @@ def test_only_a_corrected_solvers_runs_are_done_again(cli):
 def test_a_revised_method_runs_again_only_where_it_was_revised(cli, monkeypatch):
     keys = ("instance=wood4,ramped.json", "solver=auto", "solver.iterations=5", "seeds=1", "executor=inline", "out=a")
     with monkeypatch.context() as before:
-        before.setattr(Auto, "is_revised_for", lambda instance, max_evaluations: False)
+        before.setattr("ucray.solvers.versions.REVISIONS", ())
         cli("run", *keys)
     assert "auto@" not in cli("report", "a")[0]
     cli("run", *keys)
-    assert sorted(row["solver_version"] for row in stored("a")) == ["1", "1", "1+r"]
+    assert sorted(row["solver_version"] for row in stored("a")) == ["1", "1", "1+r4"]
     report = cli("report", "a")[0]
-    assert report.count("auto@1+r (newest) ") >= 2 and "auto@1 " in report
+    assert report.count("auto@1+r4 (newest) ") >= 2 and "auto@1 " in report
     assert len(ucray.open_results("a", newest=True)) == 2
 
 
@@ -117,8 +116,8 @@ def test_version_2_keeps_its_runs_and_those_that_ended_in_a_local_search_are_fla
     cli("run", *keys, "executor=inline", "out=v2/campaign")
     runs = ucray.open_results("v2/campaign").runs().to_pylist()
     assert runs[: len(old_runs)] == old_runs
-    assert sorted(run["solver_version"] for run in runs[len(old_runs) :]) == ["1+r2", "1+r2+b"]
-    assert "lr@1+r2 (newest)" in cli("report", "v2/campaign")[0]
+    assert sorted(run["solver_version"] for run in runs[len(old_runs) :]) == ["1+r4", "1+r4+b"]
+    assert "lr@1+r4 (newest)" in cli("report", "v2/campaign")[0]
     assert "‡" not in cli("report", "v2/campaign", "solver=lr,priority_list", "--newest")[0]
 
 
@@ -132,7 +131,7 @@ def test_a_tuning_can_be_extended_and_its_winner_run(cli):
 
 def test_a_newer_format_is_refused_and_left_untouched(cli):
     for name in ("campaign/campaign.json", "ramped.json", "market-schedule.json"):
-        Path(name).write_text(json.dumps(json.loads(Path(name).read_text()) | {"version": 4, "novelty": 1}))
+        Path(name).write_text(json.dumps(json.loads(Path(name).read_text()) | {"version": 99, "novelty": 1}))
     before = contents(".")
     for line in (
         "run instance=wood4 out=campaign",
@@ -145,5 +144,5 @@ def test_a_newer_format_is_refused_and_left_untouched(cli):
         "solve instance=ramped.json",
         "check market.json market-schedule.json",
     ):
-        assert re.search(r"format version 4, but this ucray reads up to \d; upgrade", cli(*line.split(), status=2)[1])
+        assert re.search(r"format version 99, but this ucray reads up to \d; upgrade", cli(*line.split(), status=2)[1])
     assert contents(".") == before

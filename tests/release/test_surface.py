@@ -14,8 +14,8 @@ from ucray.cli.parser import command_parsers
 from ucray.results.progress import Progress
 from ucray.results.schema import RUNS, TRACES
 from ucray.solvers import BUILT_IN
+from ucray.solvers.objective.problem import Decoding
 from ucray.solvers.parameters import describe
-from ucray.solvers.plugins.problem import Decoding
 from ucray.solvers.registry import find_solver, solver_class
 
 MEMBERS = {

@@ -57,7 +57,9 @@ def test_no_budget_falls_between_the_cracks_of_a_local_search_or_a_recovery(solv
 
 
 def test_auto_keeps_its_budget_under_ramp_limits_and_ends_with_a_checked_schedule():
-    instance = next(each for seed in range(20) if (each := odd_instance(seed, 6, 12, ramps=True)).hours_are_joined)
+    instance = next(
+        each for seed in range(20) if (each := odd_instance(seed, 6, 12, ramps=True)).needs_horizon_dispatch
+    )
     assert one_run("milp", instance, gap=0.01)["status"] == "ok"
     for budget in (1, 2, 3, 30, 250, 260, 270, 1500):
         row = one_run("auto", instance, settings={"max_evaluations": budget})

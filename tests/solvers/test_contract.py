@@ -9,8 +9,8 @@ from support import judged_outside, needs_reference, odd_instance, one_run
 import ucray
 from ucray.kernels.tally import new_tally
 from ucray.solvers import BUILT_IN
-from ucray.solvers.later_parameters import LATER_PARAMETERS
 from ucray.solvers.registry import find_solver, solver_class
+from ucray.solvers.versions import LATER_PARAMETERS
 
 pytestmark = pytest.mark.parametrize("name", BUILT_IN)
 ONE_STEP = ("dp", "milp", "priority_list")
@@ -82,7 +82,7 @@ def test_odd_shapes_and_a_week(name):
     for row, instance in zip(rows, instances, strict=False):
         expected = ("no feasible schedule was found", "the instance is proven infeasible")
         assert row["status"] == "ok" or (
-            row["status"] == "infeasible" and (instance.hours_are_joined or row["message"] in expected)
+            row["status"] == "infeasible" and (instance.needs_horizon_dispatch or row["message"] in expected)
         ), row
         assert (row.get("objective") is None) == (row["status"] != "ok")
     assert rows[-1]["status"] != "error" and sum(row["status"] == "ok" for row in rows) > 10

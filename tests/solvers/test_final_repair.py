@@ -154,7 +154,7 @@ def test_storage_with_a_minimum_rate_gets_its_true_costs_from_highs():
     rates = {"charge_min": 120, "charge_max": 150, "discharge_min": 120, "discharge_max": 150}
     instance = replace(instance_with("ramps"), storage=[ucray.Storage(name="B", level_max=200, **rates)])
     shorter, longer = (one_run("random_search", instance, settings={"max_evaluations": each}) for each in (3, 6))
-    found = Dispatcher(instance).by_kernel(shorter["commitment"].astype(np.uint8))
+    found = Dispatcher(instance).evaluate(shorter["commitment"].astype(np.uint8))
     assert not found.is_exact and found.cost < shorter["objective"] - 0.1
     assert longer["objective"] <= shorter["objective"]
     assert shorter["trace"]["objective"][-2] == pytest.approx(shorter["objective"], abs=0.01)
@@ -173,7 +173,7 @@ def test_the_search_of_release_1_1_is_kept_and_can_improve_a_feasible_result():
     solver = returning(feasible_commitments("network")[-1])["function"]
     by_rule, by_search = (one_run(solver, instance, settings={"final_repair": each}) for each in ("rule", "search"))
     assert by_search["objective"] < by_rule["objective"] and by_search["repaired_cells"] > 0
-    assert json.loads(by_search["settings"]) == {"final_repair": "search"} and by_rule["solver_version"].endswith("+r2")
+    assert json.loads(by_search["settings"]) == {"final_repair": "search"} and by_rule["solver_version"].endswith("+r4")
 
 
 def test_the_key_makes_no_new_runs_where_it_has_no_effect():
@@ -210,6 +210,6 @@ def test_a_step_can_return_a_commitment_that_only_the_battery_makes_feasible():
 
 def test_a_large_instance_gets_the_nearest_commitment_only_as_the_last_resort(monkeypatch):
     monkeypatch.setattr("ucray.solvers.dispatcher.MOST_PASSES", 0)
-    monkeypatch.setattr("ucray.program.feasibility.LARGEST_FOR_NEAREST", 0)
+    monkeypatch.setattr("ucray.formulation.feasibility.LARGEST_FOR_NEAREST", 0)
     row = one_run(returning(np.zeros((10, 9)))["function"], instance_with("ramps"))
     assert row["status"] == "ok" and row["repaired_cells"] == row["commitment"].sum()

@@ -19,6 +19,8 @@ FLEETS = range(21, 26)
 THRESHOLDS = [
     ("auto", COST, {"iterations": 200}, 1e-4),
     ("auto", PROFIT, {"iterations": 200}, 1e-4),
+    ("annealing", COST, {"iterations": 200}, 1e-4),
+    ("branch_and_price", COST, {"iterations": 30}, 0.01),
     ("milp", COST, {}, 1e-4),
     ("dp", COST, {}, 1e-4),
     ("priority_list", COST, {}, 1.1),

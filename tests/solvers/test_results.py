@@ -18,7 +18,7 @@ def test_exact_solvers_and_bounds_agree_with_enumeration(kind):
         instance = odd_instance(seed, 3, 3 if kind == "ramps" else 4, kind == "profit", kind == "ramps")
         optimum, sign = enumerated_optimum(instance), -1 if instance.market else 1
         exact = [one_run("milp", instance), one_run("milp", instance, merge=False)]
-        exact += [] if instance.hours_are_joined else [one_run("dp", instance)]
+        exact += [] if instance.needs_horizon_dispatch else [one_run("dp", instance)]
         others = [one_run("auto", instance, iterations=150)]
         if kind != "profit":
             others += [

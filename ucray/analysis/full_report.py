@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ucray.analysis import comparison, summary
-from ucray.analysis.compact import Duels, compact_table, duels_table
-from ucray.analysis.groups import by_method, by_subject
 from ucray.analysis.html import Picture, Section, html_page
-from ucray.analysis.ranking import League
-from ucray.analysis.selection import Selection
-from ucray.analysis.table import Table
-from ucray.analysis.traces import Traces
+from ucray.analysis.selection.groups import by_method, by_subject
+from ucray.analysis.selection.runs import Selection
+from ucray.analysis.selection.traces import Traces
+from ucray.analysis.statistics.ranking import League
+from ucray.analysis.tables import comparison, summary
+from ucray.analysis.tables.compact import Duels, compact_table, duels_table
+from ucray.analysis.text.table import Table
 from ucray.errors import InputError, counted, unknown
 from ucray.files import write_output
 

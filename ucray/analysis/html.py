@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 
-from ucray.analysis.table import Bold, Table
+from ucray.analysis.text.table import Bold, Table
 
 if TYPE_CHECKING:
     from ucray.analysis.figures.canvas import Chart

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ucray.analysis.table import time_text
+from ucray.analysis.text.table import time_text
 
 REDRAW_SECONDS = 0.5
 

@@ -1,15 +1,17 @@
 """A schedule as a table and as a picture, for the terminal and for a notebook."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ucray.analysis.table import Table, fixed, money
+from ucray.analysis.text.table import Table, fixed, money
 from ucray.errors import InputError, unknown
 from ucray.model.instance import Instance
-from ucray.model.schedule import BY_NAME, Schedule, named_series
-from ucray.verification.plain_dispatch import plain_dispatch
+from ucray.model.schedule import MATRICES, ScheduleRecord, instance_of, series_total
+from ucray.model.series import named_series, series_in_balance
+from ucray.verification.plain_dispatch import with_dispatch
+from ucray.verification.prices import prices_of
 
 if TYPE_CHECKING:
     from ucray.analysis.figures.canvas import Chart
@@ -19,20 +21,20 @@ SMALL_SYSTEM_MW = 100  # With a peak demand below this, outputs get three decima
 HOURS_PER_BLOCK = 6  # A row of marks has a space after this many hours.
 
 
-def _output_table(instance: Instance, schedule: Schedule) -> Table:
+def _output_table(instance: Instance, schedule: ScheduleRecord) -> Table:
     """One row per hour, with each unit's output, or a dot where it is off."""
     power = np.asarray(schedule.power)
     totals = {"total": power.sum(axis=0)}
     if schedule.reserve is not None:
         totals["reserve"] = schedule.reserve.sum(axis=0)
-    for name in BY_NAME:
-        if getattr(schedule, name):
-            totals[name] = sum(getattr(schedule, name).values())
+    for own in series_in_balance(instance):
+        if schedule.series.get(own.name):
+            totals[own.name] = series_total(schedule, own.name)
     header = [instance.period_word, *(unit.name for unit in instance.units), *totals, "marginal price"]
     step = "hour" if instance.is_hourly else f"period of {instance.period_minutes:g} minutes"
     table = Table(f"{instance.name}: MW by {step}", header, text_columns=0)
     decimals = 3 if max(instance.demand) < SMALL_SYSTEM_MW else 1
-    for hour, price in enumerate(schedule.marginal_prices()):
+    for hour, price in enumerate(prices_of(instance, schedule.commitment).system):
         row = [str(hour + 1)]
         for is_on, output in zip(schedule.commitment[:, hour], power[:, hour], strict=True):
             row.append(fixed(output, decimals) if is_on else ".")
@@ -42,7 +44,7 @@ def _output_table(instance: Instance, schedule: Schedule) -> Table:
     return table
 
 
-def _commitment_table(instance: Instance, schedule: Schedule) -> Table:
+def _commitment_table(instance: Instance, schedule: ScheduleRecord) -> Table:
     """One row per unit, with a mark for each hour and its energy over the horizon."""
     table = Table(
         f"{instance.name}: # is on", ["unit", f"{instance.period_word}s 1 to {instance.hours}", "MWh"], text_columns=2
@@ -55,28 +57,23 @@ def _commitment_table(instance: Instance, schedule: Schedule) -> Table:
     return table
 
 
-def schedule_table(instance: Instance, schedule: Schedule) -> Table:
+def schedule_table(instance: Instance, schedule: ScheduleRecord) -> Table:
     if len(instance.units) <= MOST_UNIT_COLUMNS:
         return _output_table(instance, schedule)
     return _commitment_table(instance, schedule)
 
 
-def _with_arrays(schedule: Schedule) -> tuple[Instance, Schedule]:
+def _with_arrays(schedule: ScheduleRecord) -> tuple[Instance, ScheduleRecord]:
     """The schedule's instance, and the schedule in arrays. A bare commitment is dispatched exactly."""
-    if schedule.instance is None:
-        raise InputError("this schedule does not know its instance")
-    commitment = np.asarray(schedule.commitment)
-    if schedule.power is None:
-        found = plain_dispatch(schedule.instance, commitment)
-        arrays = {"power": found.power, **found.series}
-    else:
-        reserve = None if schedule.reserve is None else np.asarray(schedule.reserve)
-        arrays = {"power": np.asarray(schedule.power), "reserve": reserve}
-        arrays |= named_series(schedule.instance, vars(schedule))
-    return schedule.instance, replace(schedule, commitment=commitment, **arrays)
+    instance = instance_of(schedule)
+    schedule = with_dispatch(instance, schedule)
+    arrays: dict[str, Any] = {
+        name: np.asarray(rows) for name in MATRICES if (rows := getattr(schedule, name)) is not None
+    }
+    return instance, replace(schedule, **arrays, series=named_series(instance, schedule.series))
 
 
-def schedule_chart(schedule: Schedule, kind: str, paper: bool) -> "Chart":
+def schedule_chart(schedule: ScheduleRecord, kind: str, paper: bool) -> "Chart":
     from ucray.analysis.figures.canvas import PAPER, SCREEN, styled
     from ucray.analysis.figures.of_schedule import SCHEDULE_FIGURES, has_figure
 
@@ -90,7 +87,7 @@ def schedule_chart(schedule: Schedule, kind: str, paper: bool) -> "Chart":
         return SCHEDULE_FIGURES[kind](look, instance, schedule, f"{instance.name}: {kind}")
 
 
-def schedule_html(schedule: Schedule) -> str:
+def schedule_html(schedule: ScheduleRecord) -> str:
     """What a notebook shows."""
     from ucray.analysis.html import Picture, html_picture, html_tables
 

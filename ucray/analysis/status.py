@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ucray.analysis.groups import by_subject, with_best_run
-from ucray.analysis.selection import Selection
-from ucray.analysis.table import Table, fixed, money, time_text
-from ucray.analysis.terminal import as_terminal
+from ucray.analysis.selection.groups import by_subject, with_best_run
+from ucray.analysis.selection.runs import Selection
+from ucray.analysis.text.table import Table, fixed, money, time_text
+from ucray.analysis.text.terminal import as_terminal
 from ucray.files import PathLike
 
 SILENT_SECONDS = 5  # A driver writes progress.json twice a second, so one that is silent for this long has stopped.

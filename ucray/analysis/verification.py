@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from ucray.analysis.selection import Selection, schedule_in
+from ucray.analysis.selection.runs import Selection, schedule_in
 from ucray.child import usable_cores
 from ucray.errors import InputError
 from ucray.model.instance import Instance

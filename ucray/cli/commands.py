@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import ucray
-from ucray.analysis.terminal import as_terminal
+from ucray.analysis.text.terminal import as_terminal
 from ucray.cli import exit_status, listings, printing
 from ucray.cli.progress import showing_progress, watch
 from ucray.errors import InputError, brief, counted, printable
@@ -60,8 +60,8 @@ def _sorted_words(words: list[str]) -> Words:
 
 
 def run(arguments: Namespace) -> int:
-    from ucray.analysis.results import selection_of
-    from ucray.analysis.summary import failures_table
+    from ucray.analysis.tables.summary import failures_table
+    from ucray.api.results import selection_of
 
     if arguments.dry_run:
         sys.stdout.write(listings.plan_text(ucray.dry_run(*arguments.settings, redo=arguments.redo)))
@@ -170,7 +170,7 @@ def export(arguments: Namespace) -> int:
 
 
 def repeat(arguments: Namespace) -> int:
-    from ucray.analysis.results import selection_of
+    from ucray.api.results import selection_of
 
     results = _sorted_words(arguments.words).open()
     row = selection_of(results).row(arguments.run_id)
@@ -201,7 +201,7 @@ def _confirmed(question: str) -> bool:
 
 
 def remove(arguments: Namespace) -> int:
-    from ucray.analysis.results import selection_of
+    from ucray.api.results import selection_of
 
     results = _sorted_words(arguments.words).open()
     runs = counted(len(results), "run")
@@ -227,7 +227,7 @@ def verify(arguments: Namespace) -> int:
 
 def _instance_to_check(words: list[str]) -> "ucray.Instance":
     """A built-in name or a file, or the one instance of a campaign folder that its filters leave."""
-    from ucray.analysis.results import selection_of
+    from ucray.api.results import selection_of
     from ucray.library.catalogue import is_built_in
 
     first, *filters = words

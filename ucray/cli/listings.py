@@ -5,15 +5,15 @@ import json
 import typing
 from typing import TYPE_CHECKING, Any
 
-from ucray.analysis.table import Table, money
-from ucray.analysis.terminal import as_terminal
+from ucray.analysis.text.table import Table, money
+from ucray.analysis.text.terminal import as_terminal
 from ucray.errors import counted
 from ucray.library.references import optimum_of
-from ucray.model.feature import registered
 from ucray.model.instance import Instance
+from ucray.model.registry import registered
 
 if TYPE_CHECKING:
-    from ucray.analysis.groups import Group
+    from ucray.analysis.selection.groups import Group
 
 # The instances that are made on demand from a pattern of names.
 FAMILIES = {
@@ -43,7 +43,7 @@ def plan_text(records: list[dict[str, Any]]) -> str:
 
 def removal_text(groups: list["Group"]) -> str:
     """The runs that a removal would take."""
-    from ucray.analysis.summary import seeds_text
+    from ucray.analysis.tables.summary import seeds_text
 
     table = Table("", ["instance", "solver", "seeds", "runs"], text_columns=3)
     for group in groups:
@@ -53,7 +53,7 @@ def removal_text(groups: list["Group"]) -> str:
 
 def library_text(library: str) -> str:
     """A library's algorithms, each with its own parameters."""
-    from ucray.solvers.libraries.library import algorithms, installed_version
+    from ucray.solvers.external.libraries.library import algorithms, installed_version
 
     table = Table(f"{library} {installed_version(library)}", ["solver", "its own parameters"], text_columns=2)
     for name, solver in algorithms(library).items():
@@ -65,8 +65,8 @@ def library_text(library: str) -> str:
 def parameters_text(source: str) -> str:
     """A solver's parameters, and the kinds of problem that it handles."""
     from ucray.solvers.parameters import choice_text
+    from ucray.solvers.protocol import Support
     from ucray.solvers.registry import find_solver, solver_class
-    from ucray.solvers.support import Support
 
     spec = find_solver(source)
     solver = solver_class(spec)

@@ -5,20 +5,20 @@ import sys
 from typing import TYPE_CHECKING
 
 from ucray.analysis.schedule_view import schedule_table
-from ucray.analysis.table import duration, fixed, money
-from ucray.analysis.terminal import as_terminal
+from ucray.analysis.text.table import duration, fixed, money
+from ucray.analysis.text.terminal import as_terminal
 from ucray.errors import counted, printable
 from ucray.library.references import gap_percent, optimum_of
 from ucray.model.audit import Verdict
 from ucray.model.feature import remarks_on
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ScheduleRecord, as_record
 from ucray.verification.check import Check
 from ucray.verification.verifier import verify
 
 if TYPE_CHECKING:
-    from ucray.analysis.results import Results
     from ucray.analysis.verification import Verification
+    from ucray.api.results import Results
 
 GAP_DECIMALS = 4  # Enough to show one part in a million, in percent.
 
@@ -47,8 +47,9 @@ def _accounts(priced: Verdict | Check, instance: Instance) -> dict[str, str]:
     return figures
 
 
-def schedule_text(schedule: Schedule) -> str:
+def schedule_text(schedule: ScheduleRecord) -> str:
     """What `ucray solve` prints."""
+    schedule = as_record(schedule)
     instance = schedule.instance
     assert instance is not None
     table = schedule_table(instance, schedule)

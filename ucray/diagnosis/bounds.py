@@ -10,9 +10,9 @@ import numpy as np
 from ucray.diagnosis.wording import megawatts, unit_names
 from ucray.errors import InputError
 from ucray.features.ramps.reach import OutputRange, output_range
-from ucray.model.audit import TOLERANCE_MW
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
+from ucray.model.tolerances import VERIFIED_MW
 from ucray.model.unit import Unit
 
 
@@ -26,7 +26,7 @@ def _shortage(instance: Instance, ranges: list[OutputRange], period: int) -> str
     for unit, own in zip(instance.units, ranges, strict=True):
         if own.owes_down_time[period]:
             owing.append(unit)
-        elif own.most[period] < unit.p_max - TOLERANCE_MW:
+        elif own.most[period] < unit.p_max - VERIFIED_MW:
             ramping.append(unit)
     needed = instance.needs.least[period] + instance.reserve[period]
     most = sum(own.most[period] for own in ranges)
@@ -63,11 +63,11 @@ def _surplus(instance: Instance, ranges: list[OutputRange], period: int) -> str:
 
 def evident_fault(instance: Instance) -> str | None:
     """The first period that the bounds rule out, and why. None if there is none."""
-    if not all(feature.keeps_hours_apart or feature.name == "ramps" for feature in features_of(instance)):
+    if not all(feature.is_separable or feature.name == "ramps" for feature in features_of(instance)):
         return None  # such a feature may supply or take power of its own
     ranges = [output_range(unit, instance.hours) for unit in instance.per_period.units]
     needs = instance.needs
-    rounding = TOLERANCE_MW * (len(ranges) + 1)  # all that the verifier would let pass
+    rounding = VERIFIED_MW * (len(ranges) + 1)  # all that the verifier would let pass
     too_much = sum(own.least for own in ranges) > np.add(needs.most, rounding)
     too_little = sum(own.most for own in ranges) < np.add(needs.least, instance.reserve) - rounding
     faulty = np.flatnonzero(too_much | (too_little & needs.must_serve))

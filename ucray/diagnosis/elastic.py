@@ -13,12 +13,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ucray.diagnosis.wording import megawatts, unit_names
+from ucray.formulation.feasibility import NONE_MISSED_MW, Closest, ElasticProgram
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.model.parts import Storage
 from ucray.model.unit import StepStartup, Unit
 from ucray.model.window import series_over
-from ucray.program.feasibility import NONE_MISSED_MW, Closest, ElasticProgram
 from ucray.verification.plain_dispatch import plain_dispatch
 from ucray.verification.verifier import verify
 
@@ -61,7 +61,7 @@ def _unit_rules(instance: Instance) -> list[UnitRule]:
         UnitRule("the fixed states", {"fixed_states": None}),
     ]
     for feature in features_of(instance):
-        if not feature.keeps_hours_apart:
+        if not feature.is_separable:
             names = [field.name for field in feature.fields if field.owner == "unit"]
             rules.append(UnitRule(f"the {feature.title}", dict.fromkeys(names)))
     return rules
@@ -209,7 +209,7 @@ def _why_infeasible(instance: Instance, inquiry: _Inquiry) -> str:
 def _passes_verifier(instance: Instance, closest: Closest | None) -> bool:
     if closest is None:
         return False
-    return not verify(instance, plain_dispatch(instance, closest.commitment).schedule(closest.commitment)).faults
+    return not verify(instance, plain_dispatch(instance, closest.commitment)).faults
 
 
 def diagnose(instance: Instance, seconds: float = SECONDS) -> Diagnosis:

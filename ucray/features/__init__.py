@@ -12,6 +12,7 @@ from ucray.features.shedding import Shedding
 from ucray.features.shutdown_costs import ShutdownCosts
 from ucray.features.storage import EnergyStorage
 from ucray.features.varying_units import FixedStates, VaryingCurves
+from ucray.model.registry import register
 
 BUILT_IN = (
     RampLimits(),
@@ -27,5 +28,7 @@ BUILT_IN = (
     PriceSensitiveLoads(),
     EnergyStorage(),
     Shedding(),
-    Network(),  # last, since its limits are on what all the others inject
+    Network(),
 )
+for feature in BUILT_IN:
+    register(feature)

@@ -6,10 +6,10 @@ that is one more convex term in its running cost. Without a price, the tonnes ar
 
 from ucray.errors import InputError, number
 from ucray.model.audit import Audit, UnitSchedule
-from ucray.model.cost_curve import Quadratic
-from ucray.model.feature import Feature, Field
+from ucray.model.feature import Feature
 from ucray.model.instance import Instance
-from ucray.model.unit import Unit, assign
+from ucray.model.registry import Field
+from ucray.model.unit import Quadratic, Unit, assign
 
 TONNES = "tonnes emitted"
 CHARGE = "emission"  # the kind of cost
@@ -28,13 +28,14 @@ def _refuse_negative_emissions(unit: Unit) -> None:
 class Emissions(Feature):
     name = "emissions"
     title = "emissions"
+    merges_identical_units = True
     fields = (
         Field("emission_fixed", "unit", "t/h", ("emissionsfixed", "fixedemission", "fixedemissions", "co2fixed")),
         Field("emission_linear", "unit", "t/MWh", ("emissionslinear", "linearemission", "co2linear")),
         Field("emission_quadratic", "unit", "t/MW²h", ("emissionsquadratic", "quadraticemission", "co2quadratic")),
         Field("emission_price", "instance", "money/t", ("emissionsprice", "carbonprice", "co2price", "carbontax")),
     )
-    keeps_hours_apart = True
+    is_separable = True
 
     def validate_unit(self, unit: Unit) -> None:
         assign(
@@ -57,9 +58,6 @@ class Emissions(Feature):
     def running_cost(self, instance: Instance, unit: Unit) -> Quadratic:
         price = instance.emission_price
         return Quadratic(price * unit.emission_fixed, price * unit.emission_linear, price * unit.emission_quadratic)
-
-    def may_merge(self, unit: Unit) -> bool:
-        return True
 
     def check_unit(self, audit: Audit, schedule: UnitSchedule) -> None:
         unit = schedule.unit

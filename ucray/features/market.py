@@ -12,14 +12,14 @@ import numpy as np
 
 from ucray.errors import LIMITS_PAGE, InputError
 from ucray.model.audit import Audit
-from ucray.model.feature import Feature, Field, features_of
+from ucray.model.feature import Feature, features_of
 from ucray.model.instance import Instance, Market, Needs
+from ucray.model.registry import Field
 from ucray.model.schedule import check_shape
-from ucray.model.unit import Unit
 
 if TYPE_CHECKING:
-    from ucray.program.commitment import Block
-    from ucray.program.formulation import Formulation
+    from ucray.formulation.commitment import Block
+    from ucray.formulation.formulation import Formulation
 
 OUTPUT, OUTPUT_PLUS_RESERVE = 0, 1  # a block's two outputs
 # The features of a grid, none of which is formulated for sales.
@@ -37,12 +37,13 @@ def _market(instance: Instance) -> Market:
 class MarketSales(Feature):
     name = "market"
     title = "profit instances"
+    merges_identical_units = True
     fields = (
         Field("spot_price", "market", "money/MWh", ("price", "energyprice"), hourly=True),
         Field("reserve_price", "market", "money/MWh", hourly=True),
         Field("reserve_call_probability", "market", "share", ("callprobability",)),
     )
-    keeps_hours_apart = True
+    is_separable = True
 
     def validate(self, instance: Instance) -> None:
         if instance.market is not None:
@@ -58,9 +59,6 @@ class MarketSales(Feature):
 
     def adjust_needs(self, instance: Instance, needs: Needs) -> Needs:
         return needs._replace(least=(0.0,) * instance.hours, must_serve=False)
-
-    def may_merge(self, unit: Unit) -> bool:
-        return True
 
     def prepare(self, model: Formulation) -> None:
         model.output_weight = 1 - _market(model.instance).reserve_call_probability
@@ -83,7 +81,7 @@ class MarketSales(Feature):
             reserve_sold += [(block.outputs[OUTPUT_PLUS_RESERVE].segments, 1), (block.outputs[OUTPUT].segments, -1)]
         model.program.constrain(reserve_sold, high=model.instance.reserve)
 
-    def series(self, model: Formulation, values: np.ndarray) -> dict[str, np.ndarray]:
+    def solved_series(self, model: Formulation, values: np.ndarray) -> dict[str, np.ndarray]:
         reserve = [
             block.outputs[OUTPUT_PLUS_RESERVE].above_minimum(values) - block.outputs[OUTPUT].above_minimum(values)
             for block in model.blocks

@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ucray.features.named_series import checked_series
 from ucray.model.audit import Audit
-from ucray.model.feature import Feature
+from ucray.model.feature import SINK, Feature, Series
 from ucray.model.instance import HourlyEstimate, Instance
-from ucray.model.unit import Unit
 
 if TYPE_CHECKING:
-    from ucray.program.formulation import Formulation
+    from ucray.formulation.formulation import Formulation
 
 
 class PriceSensitiveLoads(Feature):
     name = "price_sensitive_loads"
     title = "price-sensitive loads"
+    source_word = "price-sensitive load"
+    series = (Series("served", "optional loads", SINK),)
+    merges_identical_units = True
+    only_injects = True
 
-    def present(self, instance: Instance) -> bool:
-        return bool(instance.price_sensitive_loads)
+    def sources(self, instance: Instance) -> Sequence[Any]:
+        return instance.price_sensitive_loads
 
     def estimate_hours(self, instance: Instance, estimate: HourlyEstimate) -> None:
         for load in instance.price_sensitive_loads:
             estimate.ceiling += load.demand
-
-    def may_merge(self, unit: Unit) -> bool:
-        return True
 
     def formulate(self, model: Formulation) -> None:
         for load in model.instance.price_sensitive_loads:
@@ -37,12 +38,9 @@ class PriceSensitiveLoads(Feature):
             model.inject(load.bus, [(served, -1)])
             model.named_variables["served"][load.name] = served
 
-    def series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
-        return {"served": model.named_values("served", values)}
-
     def check_sources(self, audit: Audit) -> None:
         for load in audit.instance.price_sensitive_loads:
             wording = f"price-sensitive load {load.name} takes"
-            served = checked_series(audit, audit.schedule.served, load.name, wording, (0.0, load.demand))
+            served = checked_series(audit, audit.schedule.series.get("served"), load.name, wording, (0.0, load.demand))
             audit.inject(load.bus, -served)
             audit.verdict.charge("price-sensitive load", -float(np.sum(served * load.revenue)))

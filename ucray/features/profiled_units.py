@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,21 +10,24 @@ import numpy as np
 from ucray.errors import within
 from ucray.features.named_series import checked_series
 from ucray.model.audit import Audit
-from ucray.model.feature import Feature
+from ucray.model.feature import SOURCE, Feature, Series
 from ucray.model.instance import HourlyEstimate, Instance
-from ucray.model.unit import Unit
 
 if TYPE_CHECKING:
-    from ucray.program.formulation import Formulation
+    from ucray.formulation.formulation import Formulation
 
 
 class ProfiledUnits(Feature):
     name = "profiled_units"
     title = "profiled units"
+    source_word = "profiled unit"
+    series = (Series("profiled", "profiled units", SOURCE),)
+    merges_identical_units = True
     may_supply = True
+    only_injects = True
 
-    def present(self, instance: Instance) -> bool:
-        return bool(instance.profiled_units)
+    def sources(self, instance: Instance) -> Sequence[Any]:
+        return instance.profiled_units
 
     def validate(self, instance: Instance) -> None:
         for plant in instance.profiled_units:
@@ -35,9 +39,6 @@ class ProfiledUnits(Feature):
             estimate.load -= plant.p_max
             estimate.ceiling -= plant.p_min
 
-    def may_merge(self, unit: Unit) -> bool:
-        return True
-
     def formulate(self, model: Formulation) -> None:
         outputs = model.named_variables["profiled"]
         for plant in model.instance.profiled_units:
@@ -46,12 +47,11 @@ class ProfiledUnits(Feature):
             model.inject(plant.bus, [(output, 1)])
             outputs[plant.name] = output
 
-    def series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
-        return {"profiled": model.named_values("profiled", values)}
-
     def check_sources(self, audit: Audit) -> None:
         for plant in audit.instance.profiled_units:
             wording = f"profiled unit {plant.name} makes"
-            made = checked_series(audit, audit.schedule.profiled, plant.name, wording, (plant.p_min, plant.p_max))
+            made = checked_series(
+                audit, audit.schedule.series.get("profiled"), plant.name, wording, (plant.p_min, plant.p_max)
+            )
             audit.inject(plant.bus, made)
             audit.verdict.charge("profiled unit", float(np.sum(made * plant.cost)))

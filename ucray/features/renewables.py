@@ -7,19 +7,21 @@ import math
 
 from ucray.errors import InputError, series
 from ucray.model.cost_curve import cost_curves
-from ucray.model.feature import Feature, Field
+from ucray.model.feature import Feature
 from ucray.model.instance import Instance, Needs
-from ucray.model.unit import Unit, assign
+from ucray.model.registry import Field
+from ucray.model.unit import assign
 
 
 class Renewables(Feature):
     name = "renewables"
     title = "renewables"
+    merges_identical_units = True
     fields = (
         Field("renewable_min", "instance", "MW", hourly=True),
         Field("renewable_max", "instance", "MW", ("renewable", "renewables"), hourly=True),
     )
-    keeps_hours_apart = True
+    is_separable = True
 
     def validate(self, instance: Instance) -> None:
         for field in self.fields:
@@ -52,6 +54,3 @@ class Renewables(Feature):
         least = (max(load - free, lowest) for load, free in zip(needs.least, offered, strict=True))
         most = (load - forced for load, forced in zip(needs.most, instance.renewable_min or none, strict=True))
         return needs._replace(least=tuple(least), most=tuple(most))
-
-    def may_merge(self, unit: Unit) -> bool:
-        return True

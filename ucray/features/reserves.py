@@ -6,23 +6,23 @@ for just one. Otherwise the schedule says how the room is shared.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ucray.errors import InputError, flag, label, listed, unknown, within
 from ucray.features.named_series import SHORTFALL, checked_series, show_what_is_missed
-from ucray.model.audit import TOLERANCE_MW, Audit
-from ucray.model.feature import Feature
+from ucray.model.audit import Audit
+from ucray.model.feature import Feature, Names, Series
 from ucray.model.instance import HourlyEstimate, Instance
 from ucray.model.parts import Reserve
+from ucray.model.tolerances import NEGLIGIBLE_MW, VERIFIED_MW
 from ucray.model.unit import Unit, assign
 
 if TYPE_CHECKING:
-    from ucray.program.formulation import Formulation
-    from ucray.program.terms import Term
-
-ROUNDING_MW = 1e-9  # a smaller share or shortfall is none
+    from ucray.formulation.formulation import Formulation
+    from ucray.formulation.terms import Term
 
 
 def eligible_for(instance: Instance, unit: Unit) -> tuple[str, ...]:
@@ -37,7 +37,7 @@ def offered(unit: Unit) -> np.ndarray | float:
 def _check_amount(audit: Audit, reserve: Reserve, held: np.ndarray, tolerance: np.ndarray) -> None:
     verdict = audit.verdict
     amount = np.broadcast_to(reserve.amount, len(held))
-    short = np.where(amount - held > ROUNDING_MW, amount - held, 0.0)
+    short = np.where(amount - held > NEGLIGIBLE_MW, amount - held, 0.0)
     if reserve.shortfall_price is not None:
         verdict.charge("reserve shortfall", reserve.shortfall_price * float(short.sum()))
         verdict.quantities[SHORTFALL] += float(short.sum()) * verdict.period_hours
@@ -50,9 +50,17 @@ def _check_amount(audit: Audit, reserve: Reserve, held: np.ndarray, tolerance: n
 class Reserves(Feature):
     name = "reserves"
     title = "several reserves"
+    series = (Series("reserves", "reserves"),)
+    merges_identical_units = True
 
     def present(self, instance: Instance) -> bool:
         return bool(instance.reserves)
+
+    def series_names(self, instance: Instance) -> Mapping[str, Names]:
+        """The plain reserve has no shares, so without named reserves this series is not read."""
+        units = [unit.name for unit in instance.units]
+        by_reserve = {reserve.name: units for reserve in instance.reserves}
+        return {"reserves": by_reserve} if by_reserve else {}
 
     def validate_unit(self, unit: Unit) -> None:
         if unit.reserves is not None:
@@ -83,9 +91,6 @@ class Reserves(Feature):
         for reserve in instance.reserves:
             estimate.reserve += reserve.amount
 
-    def may_merge(self, unit: Unit) -> bool:
-        return True
-
     def formulate(self, model: Formulation) -> None:
         program = model.program
         held: dict[str, list[Term]] = {reserve.name: [] for reserve in model.instance.reserves}
@@ -110,30 +115,30 @@ class Reserves(Feature):
                 model.priced_shortages.append(short)
             model.reserve_rows.append(program.constrain([*held[reserve.name], (short, 1)], low=reserve.amount))
 
-    def series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
+    def solved_series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
         shared = {}
         for reserve in model.instance.reserves:
             by_unit = model.named_values(f"reserve {reserve.name}", values)
-            shared[reserve.name] = {name: share for name, share in by_unit.items() if share.max() > ROUNDING_MW}
+            shared[reserve.name] = {name: share for name, share in by_unit.items() if share.max() > NEGLIGIBLE_MW}
         return {"reserves": shared}
 
     def check(self, audit: Audit) -> None:
         show_what_is_missed(audit)
         instance = audit.instance
         held = {reserve.name: np.zeros(instance.hours) for reserve in instance.reserves}
-        tolerance = np.full(instance.hours, TOLERANCE_MW)
+        tolerance = np.full(instance.hours, VERIFIED_MW)
         for own in audit.units:
             room = np.maximum(np.subtract(own.reach, own.power), 0)
-            rounding = np.subtract(own.tolerance, TOLERANCE_MW)
+            rounding = np.subtract(own.tolerance, VERIFIED_MW)
             rounding = rounding + np.r_[0, rounding[:-1]]  # a ramp limit makes the room depend on the hour before
             eligible = eligible_for(instance, own.unit)
             for name in eligible:
                 share = room
                 if len(eligible) > 1:
-                    given = (audit.schedule.reserves or {}).get(name)
+                    given = audit.schedule.series.get("reserves", {}).get(name)
                     wording = f"towards reserve {name}, unit {own.unit.name} holds"
                     share = checked_series(audit, given, own.unit.name, wording, (0.0, room), rounding)
-                    rounding = rounding + audit.series_tolerance - TOLERANCE_MW
+                    rounding = rounding + audit.series_tolerance - VERIFIED_MW
                 held[name] += share * offered(own.unit)
                 room = room - share
             tolerance += rounding

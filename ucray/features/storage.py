@@ -7,23 +7,24 @@ for each direction. The dispatch of a commitment is then a small integer program
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ucray.errors import InputError, within
 from ucray.features.named_series import checked_series
-from ucray.model.audit import TOLERANCE_MW, Audit
-from ucray.model.feature import Feature
+from ucray.formulation.terms import Modes, shifted
+from ucray.model.audit import Audit
+from ucray.model.feature import SINK, SOURCE, Feature, Series
 from ucray.model.instance import HourlyEstimate, Instance
 from ucray.model.parts import Profile, Storage, by_period
-from ucray.model.unit import Unit
-from ucray.program.terms import Modes, shifted
+from ucray.model.tolerances import VERIFIED_MW
 
 if TYPE_CHECKING:
-    from ucray.program.formulation import Formulation
+    from ucray.formulation.formulation import Formulation
 
-TOLERANCE_OF_LEVEL = 10 * TOLERANCE_MW  # a level adds up the rounding of many rates
+TOLERANCE_OF_LEVEL = 10 * VERIFIED_MW  # a level adds up the rounding of many rates
 
 
 def level_range(store: Storage, periods: int) -> tuple[np.ndarray, np.ndarray]:
@@ -88,26 +89,26 @@ def _add_store(model: Formulation, store: Storage) -> None:
 
 def _check_minimum_rate(audit: Audit, wording: str, rate: np.ndarray, minimum: Profile) -> None:
     least = np.broadcast_to(minimum, len(rate))
-    for hour in np.flatnonzero((rate > TOLERANCE_MW) & (rate < least - audit.series_tolerance)).tolist():
+    for hour in np.flatnonzero((rate > VERIFIED_MW) & (rate < least - audit.series_tolerance)).tolist():
         audit.verdict.fault(None, hour, f"{wording} {rate[hour]:.10g} MW, below its minimum of {least[hour]:.10g} MW")
 
 
 def _check_store(audit: Audit, store: Storage) -> None:
     verdict = audit.verdict
     subject = f"storage {store.name}"
-    schedule = audit.schedule
-    charge = checked_series(audit, schedule.charge, store.name, f"{subject} charges", (0.0, store.charge_max))
+    series = audit.schedule.series
+    charge = checked_series(audit, series.get("charge"), store.name, f"{subject} charges", (0.0, store.charge_max))
     limits = (0.0, store.discharge_max)
-    discharge = checked_series(audit, schedule.discharge, store.name, f"{subject} discharges", limits)
+    discharge = checked_series(audit, series.get("discharge"), store.name, f"{subject} discharges", limits)
     _check_minimum_rate(audit, f"{subject} charges", charge, store.charge_min)
     _check_minimum_rate(audit, f"{subject} discharges", discharge, store.discharge_min)
-    does_both = np.minimum(charge, discharge) > TOLERANCE_MW
+    does_both = np.minimum(charge, discharge) > VERIFIED_MW
     for hour in np.flatnonzero(does_both & np.logical_not(store.simultaneous)).tolist():
         verdict.fault(None, hour, f"{subject} charges and discharges at once")
 
     level = levels(store, charge, discharge)
     low, high = level_range(store, len(level))
-    rounding = np.full(len(level), audit.series_tolerance - TOLERANCE_MW)
+    rounding = np.full(len(level), audit.series_tolerance - VERIFIED_MW)
     highest = levels(store, charge + rounding, np.maximum(discharge - rounding, 0))
     lowest = levels(store, np.maximum(charge - rounding, 0), discharge + rounding)
     for hour in np.flatnonzero((highest < low - TOLERANCE_OF_LEVEL) | (lowest > high + TOLERANCE_OF_LEVEL)).tolist():
@@ -123,10 +124,14 @@ def _check_store(audit: Audit, store: Storage) -> None:
 class EnergyStorage(Feature):
     name = "storage"
     title = "storage"
+    source_word = "storage"
+    series = (Series("charge", "charging", SINK), Series("discharge", "storage", SOURCE))
+    merges_identical_units = True
     may_supply = True
+    only_injects = True
 
-    def present(self, instance: Instance) -> bool:
-        return bool(instance.storage)
+    def sources(self, instance: Instance) -> Sequence[Any]:
+        return instance.storage
 
     def validate(self, instance: Instance) -> None:
         for store in instance.storage:
@@ -141,15 +146,9 @@ class EnergyStorage(Feature):
         for store in instance.storage:
             estimate.ceiling += store.charge_max
 
-    def may_merge(self, unit: Unit) -> bool:
-        return True
-
     def formulate(self, model: Formulation) -> None:
         for store in model.instance.storage:
             _add_store(model, store)
-
-    def series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
-        return {field: model.named_values(field, values) for field in ("charge", "discharge")}
 
     def check_sources(self, audit: Audit) -> None:
         for store in audit.instance.storage:

@@ -17,8 +17,8 @@ from ucray.model.instance import Instance
 from ucray.model.unit import Points, Segment, Unit, assign, checked_points
 
 if TYPE_CHECKING:
-    from ucray.program.commitment import Block
-    from ucray.program.formulation import Formulation
+    from ucray.formulation.commitment import Block
+    from ucray.formulation.formulation import Formulation
 
 STATE_WORDS = {True: "on", False: "off"}
 
@@ -26,6 +26,7 @@ STATE_WORDS = {True: "on", False: "off"}
 class FixedStates(Feature):
     name = "fixed_states"
     title = "fixed states"
+    merges_identical_units = True
 
     def present(self, instance: Instance) -> bool:
         return any(unit.fixed_states for unit in instance.units)
@@ -43,9 +44,6 @@ class FixedStates(Feature):
         for unit in instance.units:
             if unit.fixed_states is not None:
                 instance.check_length(f"unit {unit.name}'s fixed_states", unit.fixed_states)
-
-    def may_merge(self, unit: Unit) -> bool:
-        return True
 
     def formulate_unit(self, model: Formulation, block: Block) -> None:
         states = block.unit.fixed_states
@@ -70,6 +68,7 @@ def _padded(curves: tuple[Points, ...]) -> tuple[np.ndarray, np.ndarray]:
 class VaryingCurves(Feature):
     name = "varying_curves"
     title = "limits and costs that vary by period"
+    merges_identical_units = True
     may_supply = True
 
     def present(self, instance: Instance) -> bool:
@@ -93,9 +92,6 @@ class VaryingCurves(Feature):
         for unit in instance.units:
             if unit.cost_points_by_period is not None:
                 instance.check_length(f"unit {unit.name}'s cost_points_by_period", unit.cost_points_by_period)
-
-    def may_merge(self, unit: Unit) -> bool:
-        return True
 
     def prepare(self, model: Formulation) -> None:
         for block in model.blocks:

@@ -7,9 +7,9 @@ from typing import Any
 from ucray.errors import LONGEST_QUOTE, InputError, listed, require, unknown, whole, within
 from ucray.files import format_json
 from ucray.formats.format import Format, InstanceFile
-from ucray.model.feature import Owner, declared_fields, with_declared_fields
 from ucray.model.instance import Instance, Market, as_json, check_size
 from ucray.model.parts import PARTS, Part
+from ucray.model.registry import Owner, declared_fields, with_declared_fields
 from ucray.model.unit import ExponentialStartup, Startup, StepStartup, TableStartup, Unit
 
 VERSION = 1  # the newest version of the format that is read

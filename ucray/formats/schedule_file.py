@@ -10,24 +10,24 @@ from ucray.formats.tables.cells import Sheet
 from ucray.formats.tables.schedules import Reading, from_table
 from ucray.formats.tables.sheets import is_workbook, read_sheets
 from ucray.model.instance import Instance
-from ucray.model.schedule import MATRICES, Schedule, matrix, named_series
+from ucray.model.schedule import MATRICES, NUMBERS, ScheduleRecord, matrix
+from ucray.model.series import named_series
 
 VERSION = 1  # the newest version of the JSON format that is read
 LAYOUTS = ("rows", "columns")  # what the hours of a table can be
-FIGURES = ("objective", "bound", "seconds")  # the single numbers that a JSON schedule may hold
 
 
-def _from_json(instance: Instance, record: dict[str, Any]) -> Schedule:
+def _from_json(instance: Instance, record: dict[str, Any]) -> ScheduleRecord:
     require(record, ["commitment"])
     check_version(record, VERSION)
-    fields = named_series(instance, record)
+    fields: dict[str, Any] = {"series": named_series(instance, record)}
     for name in MATRICES:
         if record.get(name) is not None:
             fields[name] = matrix(instance, name, record[name])
-    for name in FIGURES:
+    for name in NUMBERS:
         if record.get(name) is not None:
             fields[name] = number(name, record[name])
-    return Schedule(**fields)
+    return ScheduleRecord(**fields)
 
 
 def _from_sheets(instance: Instance, sheets: list[Sheet], hours_as: str | None, headings: Mapping[str, str]) -> Reading:

@@ -11,14 +11,15 @@ from ucray.child import result_within
 from ucray.errors import InputError, number, printable
 from ucray.files import PathLike, format_json, is_stream, write_output
 from ucray.formats.tables.export import write_tables
-from ucray.model.schedule import MATRICES, SERIES, Prices, Schedule, as_lists, series_places
+from ucray.model.schedule import MATRICES, NUMBERS, Prices, ScheduleRecord, as_lists
+from ucray.model.series import series_places
 
 log = logging.getLogger("ucray")
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 DECIMALS = 9  # of the MW in a table
 
 
-def _table(schedule: Schedule, prices: Prices | None) -> list[list[Any]]:
+def _table(schedule: ScheduleRecord, prices: Prices | None) -> list[list[Any]]:
     """A header, and one row per hour."""
     instance = schedule.instance
     if instance is None or schedule.power is None:
@@ -48,14 +49,12 @@ def _table(schedule: Schedule, prices: Prices | None) -> list[list[Any]]:
     return [header, *map(list, zip(*columns, strict=True))]
 
 
-def _record(schedule: Schedule, prices: Prices | None) -> dict[str, Any]:
-    record: dict[str, Any] = {"objective": schedule.objective, "bound": schedule.bound, "seconds": schedule.seconds}
+def _record(schedule: ScheduleRecord, prices: Prices | None) -> dict[str, Any]:
+    record: dict[str, Any] = {name: getattr(schedule, name) for name in NUMBERS}
     for name in MATRICES:
         if getattr(schedule, name) is not None:
             record[name] = np.asarray(getattr(schedule, name)).tolist()
-    for name in SERIES:
-        if getattr(schedule, name) is not None:
-            record[name] = as_lists(getattr(schedule, name))
+    record |= as_lists(schedule.series)
     if prices:
         record["marginal_price"] = prices.system.tolist()
     if prices and schedule.instance and schedule.instance.lines:
@@ -63,14 +62,16 @@ def _record(schedule: Schedule, prices: Prices | None) -> dict[str, Any]:
     return record
 
 
-def _write(schedule: Schedule, path: PathLike, prices: Prices | None) -> None:
+def _write(schedule: ScheduleRecord, path: PathLike, prices: Prices | None) -> None:
     if Path(path).suffix.lower() in TABLE_SUFFIXES:
         write_tables(path, {"schedule": _table(schedule, prices)})
     else:
         write_output(path, format_json(_record(schedule, prices)))
 
 
-def save_schedule(schedule: Schedule, path: PathLike, find_prices: Callable[[], Prices], price_seconds: float) -> None:
+def save_schedule(
+    schedule: ScheduleRecord, path: PathLike, find_prices: Callable[[], Prices], price_seconds: float
+) -> None:
     price_seconds = number("price_seconds", price_seconds, 0)
     can_be_replaced = not is_stream(path)
     if can_be_replaced:

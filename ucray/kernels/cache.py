@@ -22,8 +22,10 @@ NUMBAS_FILE = re.compile(r".*\.nb[ic](\.tmp\.\w+)?")
 
 
 def sources_hash(package: Path) -> str:
-    """A hash of numba's version and of every file that can hold a kernel, at any depth."""
-    sources = sorted([*package.glob("kernels/**/*.py"), *package.glob("solvers/**/*.py")])
+    """A hash of numba's version and of every file that can hold a kernel or one of its constants, at any depth."""
+    sources = sorted(
+        [*package.glob("kernels/**/*.py"), *package.glob("solvers/**/*.py"), *package.glob("*/tolerances.py")]
+    )
     content = b"".join([numba.__version__.encode(), *map(Path.read_bytes, sources)])
     return hashlib.sha256(content).hexdigest()[:16]
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucray.features.ramps.limits import ROUNDING_MW, Ramps, ramps_of
+from ucray.features.ramps.limits import Ramps, ramps_of
 from ucray.features.ramps.reach import output_range
 from ucray.kernels.jit import Switch, switch
 from ucray.model.cost_curve import CostCurve, cost_curves
@@ -22,6 +22,7 @@ from ucray.model.feature import features_of
 from ucray.model.instance import HourlyEstimate, Instance
 from ucray.model.merit_order import full_load_costs, merit_order, twins, typical_price
 from ucray.model.switching import Switching, switching
+from ucray.model.tolerances import NEGLIGIBLE_MW
 from ucray.model.unit import Segment
 
 Record = Any  # one element of a structured array
@@ -110,9 +111,9 @@ def _capped(curve: CostCurve, most_output: float, most_with_reserve: float) -> K
     segments = []
     room = most_output
     for width, first_price, last_price in curve.segments():
-        if room <= ROUNDING_MW:
+        if room <= NEGLIGIBLE_MW:
             break
-        if room > width - ROUNDING_MW:
+        if room > width - NEGLIGIBLE_MW:
             segments.append(Segment(width, first_price, last_price))
         else:
             segments.append(Segment(room, first_price, first_price + (last_price - first_price) * room / width))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.clock import new_timespec, now
+from ucray.kernels.clock import now
 from ucray.kernels.fleet import record_type
 from ucray.kernels.jit import copy_into, helper, kernel
 from ucray.kernels.tally import improves
@@ -31,7 +31,6 @@ class Journal(NamedTuple):
     size: np.ndarray  # one SIZE record
     entries: np.ndarray
     cells: np.ndarray  # the entries' commitments, end to end
-    timespec: np.ndarray  # scratch space for the clock
 
 
 class Incumbent(NamedTuple):
@@ -50,7 +49,6 @@ def new_journal(has_space: bool) -> Journal:
         size=np.zeros(1, SIZE),
         entries=np.zeros(MOST_ENTRIES * has_space, ENTRY),
         cells=np.zeros(MOST_CELLS * has_space, np.uint8),
-        timespec=new_timespec(),
     )
 
 
@@ -89,7 +87,7 @@ def note(
     copy_into(journal.cells[place * commitment.size :], commitment)
     entry = journal.entries[place]
     entry["loss"] = loss
-    entry["time"] = now(journal.timespec)
+    entry["time"] = now()
     entry["kind_of_loss"] = kind_of_loss
     entry["iterations"] = iterations
     entry["evaluations"] = evaluations

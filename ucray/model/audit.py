@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ScheduleRecord
+from ucray.model.tolerances import VERIFIED_MW
 from ucray.model.unit import Unit
-
-TOLERANCE_MW = 5e-5
 
 
 class Rounding(NamedTuple):
@@ -72,19 +71,19 @@ class UnitSchedule:
 @dataclass
 class Audit:
     instance: Instance  # with the period as its unit of time
-    schedule: Schedule
+    schedule: ScheduleRecord
     units: list[UnitSchedule]
     injection: list[float]  # per hour, the MW that meet the demand
     tolerance: list[float]  # per hour, for a sum over the units
     verdict: Verdict
-    series_tolerance: float = TOLERANCE_MW  # how far a value of any series but the units' power may be off
+    series_tolerance: float = VERIFIED_MW  # how far a value of any series but the units' power may be off
     call_probability: float = 0.0  # the chance that sold reserve is called on to run
     reach_depends_on_power: bool = False
     other_sources: list[tuple[str | None, np.ndarray]] = field(default_factory=list)  # each one's bus and MW
 
     def inject(self, bus: str | None, megawatts: np.ndarray) -> None:
         """Add the power of a source that is no thermal unit, or the negative power of a sink."""
-        rounding = self.series_tolerance - TOLERANCE_MW
+        rounding = self.series_tolerance - VERIFIED_MW
         self.tolerance = [tolerance + rounding for tolerance in self.tolerance]
         self.other_sources.append((bus, megawatts))
         self.injection = (self.injection + megawatts).tolist()

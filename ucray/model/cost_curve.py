@@ -6,19 +6,7 @@ import numpy as np
 
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
-from ucray.model.unit import Segment, Unit
-
-
-class Quadratic(NamedTuple):
-    fixed: float
-    linear: float
-    quadratic: float
-
-    def at(self, power: float) -> float:
-        return self.fixed + power * (self.linear + power * self.quadratic)
-
-    def slope(self, power: float) -> float:
-        return self.linear + 2 * self.quadratic * power
+from ucray.model.unit import Quadratic, Segment, Unit
 
 
 class CostCurve(NamedTuple):
@@ -44,15 +32,6 @@ class CostCurve(NamedTuple):
             segments.append(Segment(width, first_price + self.added.slope(start), last_price + self.added.slope(end)))
             start = end
         return segments
-
-    def marginal_cost(self, power: np.ndarray) -> np.ndarray:
-        """At outputs that lie within a segment, and not on the corner between two."""
-        linear = self.unit.cost_linear + self.added.linear
-        if self.unit.cost_points is not None and (fuel := self.unit.segments()):
-            corners = self.unit.p_min + np.cumsum([segment.width for segment in fuel[:-1]])
-            slopes = np.array([segment.first_price for segment in fuel])
-            return linear + slopes[np.searchsorted(corners, power)] + 2 * self.quadratic * power
-        return linear + 2 * self.quadratic * power
 
     def output_at(self, prices: np.ndarray) -> np.ndarray:
         """The MW above `p_min` at which the marginal cost meets each price. The curve must have a quadratic term."""

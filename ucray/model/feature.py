@@ -1,59 +1,63 @@
 """A feature is an optional part of the problem, such as ramp limits or a market.
 
-It declares its fields, says whether an instance has it, adds its part to the optimisation model, and checks and prices
-its part of a schedule. Everything else reaches features through this class, so a new one is a module and a
-registration. Every method has a default that does nothing, and a feature overrides those that it needs.
+It declares its fields and its series, says whether an instance has it, adds its part to the MILP, and checks and
+evaluates its part of a schedule. Everything else reaches features through this class, so a new one is a module and a
+registration. Every method has a default, and a feature overrides those that it needs.
 """
 
-from __future__ import annotations
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
-import dataclasses
-import importlib
-from collections.abc import Iterable
-from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+import numpy as np
 
-from ucray.errors import InputError
+from ucray.model.audit import Audit, UnitSchedule
+from ucray.model.instance import HourlyEstimate, Instance, Needs
+from ucray.model.registry import Field, registered_as
+from ucray.model.unit import Quadratic, Unit
 
-if TYPE_CHECKING:
-    import numpy as np
-
-    from ucray.model.audit import Audit, UnitSchedule
-    from ucray.model.cost_curve import Quadratic
-    from ucray.model.instance import HourlyEstimate, Instance, Needs
-    from ucray.model.unit import Unit
-    from ucray.program.commitment import Block
-    from ucray.program.dispatch import Dispatch
-    from ucray.program.formulation import Formulation
-
-Owner = Literal["unit", "instance", "market"]
+Names = Sequence[str] | Mapping[str, Sequence[str]]  # those in a series, or by reserve those of its units
+SOURCE = 1
+SINK = -1
 
 
-class Field(NamedTuple):
-    """A value that a feature needs. Instance files and tables are read from these declarations."""
+class Series(NamedTuple):
+    """A part of a schedule that maps names to MW per hour. Files, stored runs and reports follow this declaration."""
 
     name: str
-    owner: Owner
-    measure: str
-    spellings: tuple[str, ...] = ()  # other headings that it has in tables, as lower-case letters and digits
-    hourly: bool = False  # whether it has one value per hour
+    title: str  # in a figure's legend
+    sign: int = 0  # SOURCE or SINK, if it is in the power balance
 
 
 class Feature:
     name: ClassVar[str]  # how solvers name it when they declare their support
     title: ClassVar[str]  # how messages name it
+    source_word: ClassVar[str] = "source"  # and each of its `sources`
     fields: ClassVar[tuple[Field, ...]] = ()
-    # Whether an hour can still be priced and dispatched on its own, as the kernels do. If not, a commitment is
-    # dispatched by the optimisation model, over the whole horizon.
-    keeps_hours_apart: ClassVar[bool] = False
+    series: ClassVar[tuple[Series, ...]] = ()
+    # Whether an hour can still be dispatched on its own. If not, it has intertemporal or network constraints.
+    is_separable: ClassVar[bool] = False
+    only_restricts: ClassVar[bool] = False  # whether a bound from the hourly kernels holds in spite of it
     may_supply: ClassVar[bool] = False  # whether it can meet a demand that the units' ordinary limits cannot
+    merges_identical_units: ClassVar[bool] = False  # whether they may share variables that count them
+    # Whether its variables meet the units only through `model.inject`, at the buses of its `sources`. A decomposition
+    # then needs nothing more of it, and takes its `formulate` into the master problem.
+    only_injects: ClassVar[bool] = False
 
     # The data
 
     def present(self, instance: Instance) -> bool:
-        """Whether the instance has this feature. By default, whether any of its fields is set and is not zero."""
+        """Whether the instance has this feature. By default, whether it has a source, or a field that is not zero."""
         owners = {"unit": instance.units, "instance": [instance], "market": [instance.market]}
-        return any(getattr(owner, field.name, None) for field in self.fields for owner in owners[field.owner])
+        values = (getattr(owner, field.name, None) for field in self.fields for owner in owners[field.owner])
+        return any(values) or bool(self.sources(instance))
+
+    def sources(self, instance: Instance) -> Sequence[Any]:
+        """What it adds that supplies or takes power. Each has a `name` and a `bus`."""
+        return ()
+
+    def series_names(self, instance: Instance) -> Mapping[str, Names]:
+        """For each of its series, the names that it may hold. By default, those of its sources."""
+        return {own.name: [source.name for source in self.sources(instance)] for own in self.series}
 
     def validate_unit(self, unit: Unit) -> None:
         """Raise InputError for a bad field, and store good ones in their canonical type. Called for every unit."""
@@ -92,28 +96,26 @@ class Feature:
         """Whether a spell that the unit starts must last to the end."""
         return False
 
-    # The optimisation model
+    # The MILP. `model` is a `Formulation` and `block` a `Block`, both of `ucray.formulation`
 
     def may_merge(self, unit: Unit) -> bool:
-        """Whether copies of this unit may share variables that count them."""
-        return False
+        return self.merges_identical_units
 
-    def prepare(self, model: Formulation) -> None:
+    def prepare(self, model: Any) -> None:
         """Called once the blocks have their on, start and stop variables, and before they have any output."""
 
-    def formulate_unit(self, model: Formulation, block: Block) -> None:
+    def formulate_unit(self, model: Any, block: Any) -> None:
         """Add the variables and rows of one block of units."""
 
-    def formulate(self, model: Formulation) -> None:
+    def formulate(self, model: Any) -> None:
         """Add those that span blocks. A source or a sink calls `model.inject`."""
 
-    def series(self, model: Formulation, values: np.ndarray) -> dict[str, Any]:
-        """What it adds to a schedule, by the schedule's field, from a solution of the model."""
-        return {}
+    def limit_injections(self, model: Any) -> None:
+        """Called once every feature has made its injections."""
 
-    def presolved_dispatch(self, instance: Instance, commitment: np.ndarray, others: set[str]) -> Dispatch | None:
-        """A quicker way to the model's dispatch, if it knows these other features that join the hours."""
-        return None
+    def solved_series(self, model: Any, values: np.ndarray) -> dict[str, Any]:
+        """Its series in a solution. By default, the values of the `model.named_variables` under each one's name."""
+        return {own.name: model.named_values(own.name, values) for own in self.series}
 
     # The verifier. These use nothing from the two groups above but the instance's needs
 
@@ -130,49 +132,14 @@ class Feature:
         """Add those that span units. Every injection is known by now."""
 
 
-@cache
-def registered() -> list[Feature]:
-    """Every feature. Those of ucray are built on the model, so they are found by name and not imported here."""
-    return list(importlib.import_module("ucray.features").BUILT_IN)
-
-
 def features_of(instance: Instance) -> list[Feature]:
-    known = {feature.name: feature for feature in registered()}
-    for name in instance.features:
-        if name not in known:
-            raise InputError(f"{instance.name} has the feature {name}, which is not registered in this process")
-    return [known[name] for name in instance.features]
+    return registered_as(instance.features)
+
+
+def hourly_bound_holds(instance: Instance) -> bool:
+    """To relax ramp limits only widens a problem, but an hourly estimate of storage or the like can narrow it."""
+    return all(feature.is_separable or feature.only_restricts for feature in features_of(instance))
 
 
 def remarks_on(instance: Instance) -> list[str]:
     return [remark for feature in features_of(instance) for remark in feature.remarks(instance)]
-
-
-def declared_fields(owner: Owner) -> list[Field]:
-    return [field for feature in registered() for field in feature.fields if field.owner == owner]
-
-
-def with_declared_fields(base: type, names: Iterable[str]) -> Any:
-    """The class that holds these fields: `base`, or a subclass if a feature from outside ucray declared some."""
-    own = {field.name for field in dataclasses.fields(base)}
-    further = tuple(sorted(set(names) - own))
-    return _extended(base, further) if further else base
-
-
-@cache
-def _extended(base: type, further: tuple[str, ...]) -> type:
-    fields = [(name, Any, None) for name in further]
-    members = {"__hash__": base.__hash__}
-    return dataclasses.make_dataclass(
-        base.__name__, fields, bases=(base,), namespace=members, frozen=True, kw_only=True, repr=False
-    )
-
-
-def refuse_undeclared_fields(value: Any, base: type, owner: Owner) -> None:
-    """A subclass's field that no feature declares would be ignored by every solver, and by the verifier too."""
-    if type(value) is base:
-        return
-    known = {field.name for field in dataclasses.fields(base)} | {field.name for field in declared_fields(owner)}
-    for field in dataclasses.fields(value):
-        if field.name not in known:
-            raise InputError(f"no feature declares the field {field.name}, so nothing would honour it")

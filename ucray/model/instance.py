@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ucray.errors import InputError, counted, duration, label, listed, number, series
-from ucray.model.feature import features_of, refuse_undeclared_fields, registered
 from ucray.model.parts import PARTS, Bus, Line, PriceSensitiveLoad, ProfiledUnit, Reserve, Storage
-from ucray.model.periods import MINUTES_PER_HOUR, with_periods_as_hours
+from ucray.model.periods import MINUTES_PER_HOUR, fields_per_period
+from ucray.model.registry import refuse_undeclared_fields, registered, registered_as
+from ucray.model.tolerances import FEASIBLE_MW
 from ucray.model.unit import Startup, Unit, assign
 
 MAX_UNITS = 10_000
@@ -22,7 +23,6 @@ MAX_UNIT_HOURS = 2_000_000
 MAX_PART_PERIODS = 10_000_000  # for the buses, the lines or any other kind of part
 SHORTEST_PERIOD_MINUTES = 0.01
 LONGEST_PERIOD_MINUTES = 366 * 24 * MINUTES_PER_HOUR
-ROUNDING_MW = 1e-6
 ONLY_BUS = "system"  # the name under which an instance without buses sheds load
 COST_COEFFICIENTS = ("cost_fixed", "cost_linear", "cost_quadratic")
 
@@ -136,7 +136,7 @@ class Instance:
         refuse_undeclared_fields(self, Instance, "instance")
         for feature in registered():
             feature.validate(self)
-        for feature in features_of(self):
+        for feature in registered_as(self.features):
             feature.validate_with_others(self)
         if self.needs.must_serve and not self.may_have_other_supply:
             self._check_cover()
@@ -187,7 +187,7 @@ class Instance:
     def _check_cover(self) -> None:
         capacity = sum(unit.p_max for unit in self.units)
         for hour, (load, reserve) in enumerate(zip(self.needs.least, self.reserve, strict=True), 1):
-            if load + reserve > capacity + ROUNDING_MW:
+            if load + reserve > capacity + FEASIBLE_MW:
                 raise InputError(
                     f"{self.period_word} {hour} needs {load + reserve:,.10g} MW with reserve "
                     f"and the fleet has {capacity:,.10g}; lower the demand or add units"
@@ -230,7 +230,9 @@ class Instance:
 
     @cached_property
     def _converted(self) -> "Instance":
-        return with_periods_as_hours(self)
+        converted = object.__new__(type(self))  # unchecked, so that any error is the original's, in its own words
+        assign(converted, **fields_per_period(self))
+        return converted
 
     @property
     def sense(self) -> str:
@@ -243,14 +245,16 @@ class Instance:
         return tuple(feature.name for feature in registered() if feature.present(self.per_period))
 
     @cached_property
-    def hours_are_joined(self) -> bool:
-        """Whether a commitment must be dispatched over the whole horizon, and not hour by hour."""
-        return not all(feature.keeps_hours_apart for feature in features_of(self))
+    def needs_horizon_dispatch(self) -> bool:
+        """Whether intertemporal or network constraints keep a commitment from being dispatched hour by hour."""
+        return not all(feature.is_separable for feature in registered_as(self.features))
+
+    hours_are_joined = property(lambda self: self.needs_horizon_dispatch)  # its name in release 1.1
 
     @cached_property
     def may_have_other_supply(self) -> bool:
         """Whether demand and reserve might be met even where the units' ordinary limits could not meet them."""
-        return any(feature.may_supply for feature in features_of(self))
+        return any(feature.may_supply for feature in registered_as(self.features))
 
     @property
     def has_sink(self) -> bool:
@@ -265,7 +269,8 @@ class Instance:
     @property
     def has_parts(self) -> bool:
         """Whether it has anything besides units that a schedule may give a series for."""
-        return bool(self.shed_price) or any(getattr(self, field) for field in PARTS)
+        has_series = any(feature.series for feature in registered_as(self.features))
+        return has_series or any(getattr(self, field) for field in PARTS)
 
     @property
     def load_buses(self) -> tuple[Bus, ...]:
@@ -275,7 +280,7 @@ class Instance:
     @cached_property
     def needs(self) -> Needs:
         needs = Needs(self.demand, self.demand, must_serve=True)
-        for feature in features_of(self):
+        for feature in registered_as(self.features):
             needs = feature.adjust_needs(self, needs)
         return needs
 

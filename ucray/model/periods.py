@@ -8,28 +8,22 @@ a minimum time of 3 becomes 6. Nothing is rounded here, so a time can be a fract
 A feature's fields are converted by the measures that it declares, in which time is written as `h`.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ucray.model.feature import Owner, declared_fields
 from ucray.model.parts import LOSS, PARTS, Quantity
+from ucray.model.registry import Owner, declared_fields
+from ucray.model.tolerances import EQUAL_HOURS
 from ucray.model.unit import (
     LONGEST_SPELL,
-    ROUNDING_HOURS,
     ExponentialStartup,
     Points,
     Startup,
     StepStartup,
     TableStartup,
     Unit,
-    assign,
 )
-
-if TYPE_CHECKING:
-    from ucray.model.instance import Instance
 
 MINUTES_PER_HOUR = 60
 WITH_HOURS = ("h", "MWh", "MW²h")  # the parts of a measure that hold one hour
@@ -37,7 +31,7 @@ WITH_HOURS = ("h", "MWh", "MW²h")  # the parts of a measure that hold one hour
 
 def periods_to_cover(time: float) -> int:
     """The fewest whole periods that last this long. The time is in periods too."""
-    return math.ceil(time - ROUNDING_HOURS)
+    return math.ceil(time - EQUAL_HOURS)
 
 
 def _factor(measure: str, period_hours: float) -> float:
@@ -57,7 +51,7 @@ def _feature_values(record: Any, owner: Owner, period_hours: float) -> dict[str,
     return converted
 
 
-def _parts(instance: Instance, period_hours: float) -> dict[str, Any]:
+def _parts(instance: Any, period_hours: float) -> dict[str, Any]:
     def convert(quantity: Quantity, value: Any) -> Any:
         if isinstance(value, tuple):
             return tuple(convert(quantity, item) for item in value)
@@ -99,8 +93,8 @@ def _unit(unit: Unit, period_hours: float) -> Unit:
     )
 
 
-def with_periods_as_hours(instance: Instance) -> Instance:
-    """An hourly instance on which every schedule has the same cost and the same faults."""
+def fields_per_period(instance: Any) -> dict[str, Any]:
+    """The fields of an hourly instance on which every schedule has the same cost and the same faults."""
     period_hours = instance.period_hours
     market = instance.market
     values = {field.name: getattr(instance, field.name) for field in fields(instance)}
@@ -109,6 +103,4 @@ def with_periods_as_hours(instance: Instance) -> Instance:
     values["units"] = tuple(_unit(unit, period_hours) for unit in instance.units)
     values["market"] = market and replace(market, **_feature_values(market, "market", period_hours))
     values["period_minutes"] = MINUTES_PER_HOUR
-    converted = object.__new__(type(instance))  # unchecked, so that any error is the original's, in its own words
-    assign(converted, **values)
-    return converted
+    return values

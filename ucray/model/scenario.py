@@ -9,7 +9,7 @@ from ucray.errors import InputError, number, whole, within
 from ucray.model.instance import Instance, Market, checked_period
 from ucray.model.parts import Profile
 from ucray.model.periods import MINUTES_PER_HOUR
-from ucray.model.unit import ROUNDING_HOURS
+from ucray.model.tolerances import EQUAL_HOURS
 from ucray.model.window import series_over
 
 KEYS = ("first_period", "hours", "period_minutes", "load_scale", "reserve_fraction", "price_scale", "emission_price")
@@ -69,7 +69,7 @@ def apply_scenario(instance: Instance, settings: Mapping[str, Any]) -> Instance:
 def _whole_periods(key: str, minutes: float, instance: Instance) -> int:
     """How many of the instance's periods a time is."""
     periods = minutes / instance.period_minutes
-    if round(periods) < 1 or abs(periods - round(periods)) > ROUNDING_HOURS:
+    if round(periods) < 1 or abs(periods - round(periods)) > EQUAL_HOURS:
         raise InputError(
             f"{key} must come to a whole number of {instance.name}'s periods, at least 1, "
             f"and these last {instance.period_minutes:g} minutes"

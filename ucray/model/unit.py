@@ -6,12 +6,10 @@ from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 from ucray.errors import LIMITS_PAGE, InputError, brief, duration, flag, label, number, pairs
-from ucray.model.feature import refuse_undeclared_fields, registered
+from ucray.model.registry import refuse_undeclared_fields, registered
+from ucray.model.tolerances import EQUAL_HOURS, FEASIBLE_MW, NEGLIGIBLE_MW
 
 LONGEST_SPELL = 10**9  # hours
-ROUNDING_HOURS = 1e-6  # times that differ by less are equal, since no float holds a third of an hour
-ENDS_WITHIN_MW = 1e-6  # how far the first and last cost points may lie from the unit's limits
-NARROWEST_SEGMENT_MW = 1e-9
 SLOPE_DIP = 1e-7  # published curves are convex but for rounding, by up to this share of their steepest slope
 
 
@@ -35,7 +33,7 @@ class StepStartup:
         assign(self, hot_hours=duration("hot_hours", self.hot_hours, 0))
 
     def cost(self, hours_off: float) -> float:
-        return self.cold if hours_off > self.hot_hours + ROUNDING_HOURS else self.hot
+        return self.cold if hours_off > self.hot_hours + EQUAL_HOURS else self.hot
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class TableStartup:
 
     def cost(self, hours_off: float) -> float:
         for lag, cost in reversed(self.steps):
-            if lag <= hours_off + ROUNDING_HOURS:
+            if lag <= hours_off + EQUAL_HOURS:
                 return cost
         _, first_cost = self.steps[0]
         return first_cost
@@ -89,6 +87,18 @@ class Segment(NamedTuple):
     last_price: float
 
 
+class Quadratic(NamedTuple):
+    fixed: float
+    linear: float
+    quadratic: float
+
+    def at(self, power: float) -> float:
+        return self.fixed + power * (self.linear + power * self.quadratic)
+
+    def slope(self, power: float) -> float:
+        return self.linear + 2 * self.quadratic * power
+
+
 Points = tuple[tuple[float, float], ...]  # a piecewise linear curve, as pairs of MW and cost
 
 
@@ -101,7 +111,7 @@ def checked_points(given: Any) -> Points:
     rows = pairs("cost_points", given)
     points = tuple((number("MW in cost_points", mw), number("cost in cost_points", cost)) for mw, cost in rows)
     megawatts = [mw for mw, _ in points]
-    if any(right - left < NARROWEST_SEGMENT_MW for left, right in pairwise(megawatts)):
+    if any(right - left < NEGLIGIBLE_MW for left, right in pairwise(megawatts)):
         raise InputError("cost_points must be in rising order of MW")
     slopes = _slopes(points)
     allowed_dip = SLOPE_DIP * max(map(abs, slopes), default=0.0)
@@ -179,7 +189,7 @@ class Unit:
             raise InputError("initial_hours is 0; give hours on as a positive number, or hours off as a negative one")
         if not isinstance(self.startup, Startup):
             raise InputError(f"startup must be a start-up rule, not {brief(self.startup)}")
-        if self.must_run and 0 < -self.initial_hours < self.min_down - ROUNDING_HOURS:
+        if self.must_run and 0 < -self.initial_hours < self.min_down - EQUAL_HOURS:
             raise InputError("must_run is set, but min_down keeps the unit off at hour 1")
         if self.cost_points is not None:
             self._check_points()
@@ -193,7 +203,7 @@ class Unit:
         if self.cost_fixed or self.cost_linear or self.cost_quadratic:
             raise InputError("give cost_points or cost_fixed, cost_linear and cost_quadratic, not both")
         megawatts = [mw for mw, _ in points]
-        if max(abs(megawatts[0] - self.p_min), abs(megawatts[-1] - self.p_max)) > ENDS_WITHIN_MW:
+        if max(abs(megawatts[0] - self.p_min), abs(megawatts[-1] - self.p_max)) > FEASIBLE_MW:
             raise InputError(f"cost_points must run from p_min ({self.p_min:g}) to p_max ({self.p_max:g})")
 
     def fuel_cost(self, power: float) -> float:

@@ -5,9 +5,9 @@ from statistics import fmean
 from typing import Any
 
 from ucray.errors import InputError
-from ucray.model.feature import Owner, declared_fields
 from ucray.model.instance import Instance
 from ucray.model.parts import PARTS, YES_OR_NO, Quantity
+from ucray.model.registry import Owner, declared_fields
 
 UNIT_SERIES = ("offers_reserve", "fixed_states", "cost_points_by_period")  # these have no mean
 

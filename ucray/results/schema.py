@@ -7,12 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from ucray.model.instance import digest
-from ucray.model.schedule import BY_NAME, MATRICES, SERIES, as_lists
+from ucray.model.schedule import MATRICES, RELEASED_SERIES, as_lists
 
 # A folder gets this version before any new part. An older ucray then refuses it, and takes no part for a damaged one.
-FORMAT = 3
+FORMAT = 4
 # The columns of runs that the parts of each earlier version lack.
-LACKED_BEFORE = {1: (*SERIES, "repaired_cells"), 2: ("repaired_cells",)}
+LACKED_BEFORE = {1: (*RELEASED_SERIES, "repaired_cells", "series"), 2: ("repaired_cells", "series"), 3: ("series",)}
+SERIES = (*RELEASED_SERIES, "series")  # the columns that hold a schedule's series
+NESTED = ("reserves", "series")  # those of them that map a name to a mapping
 # No run is without these.
 KEYS = (
     "run_id",
@@ -66,9 +68,10 @@ RUNS = pa.schema(
         "solver_version": pa.string(),
         "settings": pa.string(),
         "changed": pa.string(),
-        **dict.fromkeys(BY_NAME, _by_name(_series(pa.float64()))),
+        **{name: _by_name(_series(pa.float64())) for name in RELEASED_SERIES if name not in NESTED},
         "reserves": _by_name(_by_name(_series(pa.float64()))),
         "repaired_cells": pa.int64(),
+        "series": _by_name(_by_name(_series(pa.float64()))),
     }
 )
 SCALARS = [name for name in RUNS.names if name not in (*MATRICES, *SERIES)]  # every column but the schedule's
@@ -136,6 +139,7 @@ def rows_of(table: pa.Table) -> list[Row]:
         for name in SERIES:
             if row.get(name) is not None:
                 row[name] = dict(row[name])
-        if row.get("reserves"):
-            row["reserves"] = {reserve: dict(shares) for reserve, shares in row["reserves"].items()}
+        for name in NESTED:
+            if row.get(name):
+                row[name] = {key: dict(pairs) for key, pairs in row[name].items()}
     return rows

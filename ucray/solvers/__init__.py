@@ -2,7 +2,12 @@
 
 # name: (module and class, what it is)
 BUILT_IN = {
-    "auto": ("auto.solver:Auto", "The best method here: Lagrangian bound, annealing and DP on small groups"),
+    "auto": ("auto:Auto", "The best method here: it chooses annealing or branch_and_price"),
+    "annealing": ("annealing.solver:Annealing", "Lagrangian bound, annealing and DP on small groups"),
+    "branch_and_price": (
+        "branch_and_price.solver:BranchAndPrice",
+        "Column generation, for ramps, storage and networks",
+    ),
     "milp": ("exact.milp:Milp", "Exact, on HiGHS"),
     "dp": ("exact.dp:DynamicProgramming", "Exact dynamic programming, for small fleets"),
     "priority_list": ("priority_list:PriorityList", "Commit in order of full-load cost"),

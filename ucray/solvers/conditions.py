@@ -7,24 +7,20 @@ from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
 from ucray.model.instance import Instance
-from ucray.solvers.later_parameters import IN_EVERY_PROBLEM
-from ucray.solvers.version_marks import TRUE_INCUMBENTS, revision_of
+from ucray.solvers.versions import TRUE_INCUMBENTS, calls_a_problem, revision_of
 
 FINAL_REPAIRS = ("rule", "none", "search")  # the first is the default
 Encoding = Literal["bits", "priority", "prices"]
 ENCODINGS: tuple[str, ...] = get_args(Encoding)  # the same
 FOR_BOUND = {"baselines": "bound"}  # in the settings of a run that `baselines=true` added for its bound
-EXACT_ON_EVERY_FEATURE = ("auto", "milp", "dp", "ipso")  # that they take at all
+OWN_SEARCHES = ("auto", "annealing", "branch_and_price", "milp", "dp")  # they take no encoding, and no final repair
+EXACT_ON_EVERY_FEATURE = (*OWN_SEARCHES, "ipso")  # that they take at all
 GENETIC = ("ga", "ma", "seeded_ma")
-WITHOUT_ENCODING = ("auto", "milp", "dp", "priority_list")
+WITHOUT_ENCODING = (*OWN_SEARCHES, "priority_list")
 # How the message of a library's run begins, if its algorithm stopped before the budget did.
 RESTARTED = "it stopped early, and was restarted"
 STOPPED_EARLY = "it stopped early, and a restart would only repeat it"
 LAGRANGIAN = ("lr", "pso_lr")
-
-
-def calls_a_problem(params: Mapping[str, Any]) -> bool:
-    return params.keys() >= IN_EVERY_PROBLEM
 
 
 def encoding_of(solver: str, params: Mapping[str, Any]) -> str | None:
@@ -38,7 +34,7 @@ def encoding_of(solver: str, params: Mapping[str, Any]) -> str | None:
 
 def final_repair_of(solver: str, version: str, settings: Mapping[str, Any], instance: Instance) -> str | None:
     """None if the solver's own costs are true on this instance, so that nothing follows its budget."""
-    if solver in EXACT_ON_EVERY_FEATURE or not instance.hours_are_joined:
+    if solver in EXACT_ON_EVERY_FEATURE or not instance.needs_horizon_dispatch:
         return None
     if revision_of(version) < TRUE_INCUMBENTS:
         return "search"
@@ -47,7 +43,7 @@ def final_repair_of(solver: str, version: str, settings: Mapping[str, Any], inst
 
 def searched_on_estimates(solver: str, version: str, params: Mapping[str, Any], instance: Instance) -> bool:
     """Whether it judged its candidates hour by hour, although ramp limits, storage or a network join the hours."""
-    if solver in EXACT_ON_EVERY_FEATURE or not instance.hours_are_joined:
+    if solver in EXACT_ON_EVERY_FEATURE or not instance.needs_horizon_dispatch:
         return False
     if revision_of(version) < TRUE_INCUMBENTS:
         return not params.get("exact_dispatch")

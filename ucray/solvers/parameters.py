@@ -25,6 +25,10 @@ def stall(default: int | None) -> Any:
     return parameter(default, "Stop after this many iterations without improvement.", low=1)
 
 
+def gap(default: float) -> Any:
+    return parameter(default, "Stop this close to the bound: a fraction, so 1e-4 is 0.01%.", low=0, high=1)
+
+
 def choice_text(choice: Any) -> str:
     """One of a parameter's choices, as it is typed on the command line."""
     return str(choice).lower() if isinstance(choice, bool) else str(choice)

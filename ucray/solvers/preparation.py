@@ -23,7 +23,7 @@ from ucray.kernels.jit import unless_taken
 from ucray.library.generate import random_instance
 from ucray.model.instance import Instance
 from ucray.solvers import BUILT_IN
-from ucray.solvers.plugins.base import Plugin, ProblemSolver
+from ucray.solvers.external.base import Plugin, ProblemSolver
 from ucray.solvers.protocol import Solver
 from ucray.solvers.registry import find_solver, solver_class
 

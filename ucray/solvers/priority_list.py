@@ -7,17 +7,20 @@ are then lengthened, and spells off that are too short are filled. There is no s
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.dispatch import Ledger, new_ledger
+from ucray.kernels.hourly.switching import total_cost
 from ucray.kernels.jit import kernel
-from ucray.kernels.pricing.dispatch import Ledger, new_ledger
-from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.search.repair import commit_for_minimum_times, commit_for_reserve
 from ucray.kernels.tally import EXHAUSTED, Tally
 from ucray.solvers.protocol import Solver, State
-from ucray.solvers.support import HOURLY_SEARCH
 
 
 class PriorityList(Solver):
-    support = HOURLY_SEARCH
+    exact_for = ("renewables", "shutdown_costs", "emissions")
+    relaxed_for = (
+        "ramps", "ucjl_ramps", "fixed_states", "varying_curves", "reserves", "profiled_units", "price_sensitive_loads",
+        "storage", "shedding", "network",
+    )  # fmt: skip
     iterates = False
     caps = False
 

@@ -1,27 +1,27 @@
 """The stepwise protocol. Limits, traces, checkpoints and islands all come from the runner that drives it."""
 
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from ucray.errors import InputError
+from ucray.kernels.clock import now
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.journal import ESTIMATE, PENALISED, TRUE_COST, Incumbent, new_journal, note_incumbent
 from ucray.kernels.random_stream import new_stream
-from ucray.kernels.tally import Tally, evaluations_left, improves, keep_if_best, new_tally
+from ucray.kernels.tally import Tally, evaluations_left, improves, keep_if_best, new_tally, spend
 from ucray.library.generate import miniature
-from ucray.model.feature import features_of
+from ucray.model.feature import features_of, hourly_bound_holds
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ScheduleRecord
 from ucray.solvers import dispatcher
 from ucray.solvers.complete import dispatched, recovered, verified_cost, warm_up_dispatch
 from ucray.solvers.parameters import LIMITS, Parameter, describe
-from ucray.solvers.support import Support, SupportByFeature
 
 State = dict[str, np.ndarray]
 Bundle = TypeVar("Bundle", bound=NamedTuple)
@@ -34,6 +34,13 @@ def bundle(kind: type[Bundle], values: Any) -> Bundle:
     """The named tuple that a kernel takes, filled from a state or from a solver's parameters."""
     source = values if isinstance(values, dict) else vars(values)
     return kind._make(source[name] for name in kind._fields)
+
+
+class Support(Enum):
+    """How well a solver knows a feature."""
+
+    EXACT = "exact"  # every cost that it reports is true
+    RELAXED = "relaxed"  # its costs may be estimates, so the runner finds the true ones of its incumbents
 
 
 class Terms(NamedTuple):
@@ -68,8 +75,9 @@ class Solver:
     class Parameters:
         pass
 
-    version: ClassVar[int | str] = 1  # raise it whenever results change
-    support: ClassVar[SupportByFeature] = {}
+    # Each solver names the features that it supports, and refuses an instance with any other.
+    exact_for: ClassVar[tuple[str, ...]] = ()
+    relaxed_for: ClassVar[tuple[str, ...]] = ()
     minimises_cost: ClassVar[bool] = True  # if not, it needs a market
     caps: ClassVar[bool] = True  # whether its kernels know the ramp caps next to a start or a stop
     iterates: ClassVar[bool] = True  # if not, it works in one step and is told the seconds left
@@ -98,7 +106,9 @@ class Solver:
 
     @classmethod
     def support_for(cls, feature: str) -> Support | None:
-        return cls.support.get(feature)
+        if feature in cls.exact_for:
+            return Support.EXACT
+        return Support.RELAXED if feature in cls.relaxed_for else None
 
     @classmethod
     def relaxes_a_feature_of(cls, instance: Instance) -> bool:
@@ -110,7 +120,7 @@ class Solver:
         if self.relaxes_a_feature_of(self.instance):
             counts = (int(tally["iterations"]), int(tally["evaluations"]))
             cells = np.array(commitment, np.uint8, order="C")
-            note_incumbent(self.journal, Incumbent(cells, float(loss), time.monotonic(), kind_of_loss, *counts))
+            note_incumbent(self.journal, Incumbent(cells, float(loss), now(), kind_of_loss, *counts))
 
     def note_estimate(self, commitment: np.ndarray, cost: float, tally: Tally) -> None:
         """The same for a candidate whose estimated cost is infinite if it seems infeasible."""
@@ -121,13 +131,7 @@ class Solver:
 
     @cached_property
     def has_true_bound(self) -> bool:
-        """To relax ramp limits only widens a problem. An estimate of storage or the like can narrow it."""
-        return all(name == "ramps" or self.support_for(name) is Support.EXACT for name in self.instance.features)
-
-    @classmethod
-    def is_revised_for(cls, instance: Instance, max_evaluations: int | None) -> bool:
-        """Whether the results of such runs have changed, although its version has not."""
-        return False
+        return hourly_bound_holds(self.instance) or not self.relaxes_a_feature_of(self.instance)
 
     @staticmethod
     def own_imports() -> AbstractContextManager[None]:
@@ -173,7 +177,7 @@ class Solver:
     def warm_up_parts(cls, like: Instance) -> list[Callable[[], object]]:
         """Calls that together are the warm-up, the slowest first, so that processes can share the work."""
         parts: list[Callable[[], object]] = [partial(cls.warm_up, like)]
-        if cls.relaxes_a_feature_of(like):
+        if like.needs_horizon_dispatch:
             parts += dispatcher.warm_up_parts(miniature(like))
         return parts
 
@@ -186,15 +190,15 @@ class Solver:
         state = self.start(rng)
         if terms.warm_start is not None and evaluations_left(tally) > 0:
             complete = dispatched if self.relaxes_a_feature_of(self.instance) else recovered
-            start = complete(self.instance, Schedule(commitment=terms.warm_start))
+            start = complete(self.instance, terms.warm_start)
             cost = verified_cost(self.instance, start)
-            tally["evaluations"] += 1
+            spend(tally, 1)
             self.note(start.commitment, min(cost, UNRANKED), TRUE_COST if cost < np.inf else PENALISED, tally)
             keep_if_best(tally, state["best"], start.commitment, cost)
             self.plant(state, start, cost)
         return state
 
-    def plant(self, state: State, start: Schedule, cost: float) -> None:
+    def plant(self, state: State, start: ScheduleRecord, cost: float) -> None:
         """Put a warm start where the search builds on it, such as into a population. Its cost may be infinite."""
 
     def start(self, rng: np.random.Generator) -> State:
@@ -205,9 +209,9 @@ class Solver:
         """Iterate while `running(tally)`, keeping the tally's counts, best cost and bound up to date."""
         raise NotImplementedError
 
-    def best(self, state: State) -> Schedule:
+    def best(self, state: State) -> ScheduleRecord:
         """The best schedule so far. Without power, it is dispatched exactly."""
-        return Schedule(commitment=state["best"])
+        return ScheduleRecord(commitment=state["best"])
 
     def emigrate(self, state: State, count: int) -> State:
         """Copies of the best members."""

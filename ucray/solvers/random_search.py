@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ucray.solvers.plugins.base import ProblemSolver
-from ucray.solvers.plugins.problem import Problem
+from ucray.solvers.external.base import ProblemSolver
+from ucray.solvers.objective.problem import Problem
 
 NUMBERS_PER_CALL = 4096  # to spread the cost of a call over several vectors
 

@@ -9,14 +9,12 @@ from typing import Any
 
 from ucray.errors import InputError
 from ucray.solvers import BUILT_IN, LIBRARIES, PROGRAM
-from ucray.solvers.libraries.library import LibraryCode, find_algorithm
-from ucray.solvers.plugins.adapter import adapt
-from ucray.solvers.plugins.code import Code, find_code, is_module, load
-from ucray.solvers.programs.program import ProgramCode, find_program
+from ucray.solvers.external.executables.executable import ExecutableCode, find_executable
+from ucray.solvers.external.libraries.library import LibraryCode, find_algorithm
+from ucray.solvers.external.plugins.adapter import adapt
+from ucray.solvers.external.plugins.code import Code, find_code, is_module, load
 from ucray.solvers.protocol import Solver
-
-# Released plug-ins are stored under these names, and keep them unless the built-in solver runs beside them.
-BUILT_IN_LATER = ("random_search",)
+from ucray.solvers.versions import LATER_SOLVERS, NUMBERS
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class SolverSpec:
 
     name: str
     version: str
-    code: Code | LibraryCode | ProgramCode | None = field(default=None, compare=False, repr=False)
+    code: Code | LibraryCode | ExecutableCode | None = field(default=None, compare=False, repr=False)
 
 
 def _built_in(name: str) -> type[Solver]:
@@ -39,7 +37,7 @@ def _class_of(spec: SolverSpec, folders: frozenset[Path]) -> type[Solver]:
     code = spec.code
     if code is None:
         return _built_in(spec.name)
-    if isinstance(code, LibraryCode | ProgramCode):
+    if isinstance(code, LibraryCode | ExecutableCode):
         return code.solver_class()
     target, importer = load(code)
     with importer.in_force():
@@ -68,13 +66,13 @@ def find_solver(source: Any) -> SolverSpec:
     """A built-in name, LIBRARY:NAME, program:PATH, an entry point, FILE.py:NAME, MODULE:NAME, a function or a class."""
     if isinstance(source, str):
         if source in BUILT_IN:
-            return SolverSpec(source, str(_built_in(source).version))
+            return SolverSpec(source, str(NUMBERS.get(source, 1)))
         prefix, colon, rest = source.partition(":")
         if colon and prefix in LIBRARIES:
             algorithm = find_algorithm(prefix, rest)
             return SolverSpec(source, algorithm.version, algorithm)
         if colon and _names_a_program(prefix, rest):
-            name, program = find_program(rest)
+            name, program = find_executable(rest)
             return SolverSpec(name, program.version, program)
     try:
         name, code = find_code(source)
@@ -83,7 +81,7 @@ def find_solver(source: Any) -> SolverSpec:
             raise InputError(f"solver: name an algorithm, as {source}:NAME; `ucray list {source}` has them") from None
         raise
     spec = SolverSpec(name, code.version, code)
-    return spec if name in BUILT_IN_LATER else told_from_built_in(spec)
+    return spec if name in LATER_SOLVERS else told_from_built_in(spec)
 
 
 def told_from_built_in(spec: SolverSpec) -> SolverSpec:

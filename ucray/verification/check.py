@@ -16,9 +16,10 @@ from ucray.library.references import Optimum, gap_percent, optimum_of
 from ucray.model.audit import Rounding, Verdict
 from ucray.model.feature import remarks_on
 from ucray.model.instance import Instance
-from ucray.model.schedule import MATRICES, Schedule, matrix, named_series
+from ucray.model.schedule import MATRICES, ScheduleRecord, as_record, matrix
+from ucray.model.series import named_series
 from ucray.verification.copies import other_order
-from ucray.verification.plain_dispatch import plain_dispatch
+from ucray.verification.plain_dispatch import with_dispatch
 from ucray.verification.verifier import verify
 
 CENT = 0.01
@@ -51,20 +52,15 @@ def reading_of(instance: Instance, schedule: Any, **table_options: Any) -> Readi
     """A schedule from a file, a Schedule or a commitment, checked to have the instance's shape."""
     if isinstance(schedule, str | os.PathLike):
         return read_schedule(instance, schedule, **table_options)
-    given = schedule if isinstance(schedule, Schedule) else Schedule(commitment=schedule)
+    given = as_record(schedule) if isinstance(schedule, ScheduleRecord) else ScheduleRecord(commitment=schedule)
     checked: dict[str, Any] = {
         name: matrix(instance, name, rows) for name in MATRICES if (rows := getattr(given, name)) is not None
     }
-    return Reading(replace(given, **checked, **named_series(instance, vars(given))))
-
-
-def _dispatched(instance: Instance, given: Schedule) -> Schedule:
-    return plain_dispatch(instance, given.commitment != 0).schedule(given.commitment)
+    return Reading(replace(given, **checked, series=named_series(instance, given.series)))
 
 
 def _verdict(instance: Instance, reading: Reading) -> Verdict:
-    given = reading.schedule
-    return verify(instance, _dispatched(instance, given) if given.power is None else given, reading.rounding)
+    return verify(instance, with_dispatch(instance, reading.schedule), reading.rounding)
 
 
 def _in_likelier_order(instance: Instance, reading: Reading) -> Reading:
@@ -91,7 +87,7 @@ def _in_likelier_order(instance: Instance, reading: Reading) -> Reading:
     return reading._replace(remarks=(*reading.remarks, note))
 
 
-def _claim_faults(instance: Instance, given: Schedule, objective: float) -> list[str]:
+def _claim_faults(instance: Instance, given: ScheduleRecord, objective: float) -> list[str]:
     """A schedule that states its own objective must state it rightly."""
     if given.objective is None or abs(given.objective - objective) <= max(CENT, MISPRICED * abs(objective)):
         return []
@@ -100,9 +96,9 @@ def _claim_faults(instance: Instance, given: Schedule, objective: float) -> list
     ]
 
 
-def check_stored(instance: Instance, stored: Schedule) -> list[str]:
+def check_stored(instance: Instance, stored: ScheduleRecord) -> list[str]:
     """The faults of a run's schedule, which must state its objective rightly."""
-    verdict = verify(instance, replace(stored, **named_series(instance, vars(stored))))
+    verdict = verify(instance, replace(stored, series=named_series(instance, stored.series)))
     return verdict.faults + _claim_faults(instance, stored, verdict.objective)
 
 
@@ -113,7 +109,7 @@ def _claim_note(instance: Instance, claimed: float, objective: float) -> str:
     return f"The claimed {word} of {claimed:,.2f} is {abs(difference):,.2f} {side} this schedule's."
 
 
-def _other_rule_notes(instance: Instance, schedule: Schedule, rounding: Rounding | None) -> list[str]:
+def _other_rule_notes(instance: Instance, schedule: ScheduleRecord, rounding: Rounding | None) -> list[str]:
     """For a Kazarlis system, the cost under the start-up rule that the other half of the literature uses."""
     other = other_startup_rule(instance)
     if other is None:
@@ -138,7 +134,7 @@ def _impossible_claim_notes(instance: Instance, claim: float | None, known: Opti
 
 def check(
     instance: Instance | PathLike,
-    schedule: Schedule | np.ndarray | PathLike,
+    schedule: ScheduleRecord | np.ndarray | PathLike,
     *,
     claimed: float | None = None,
     hours_as: str | None = None,
@@ -150,7 +146,7 @@ def check(
     instance = load_instance(instance)
     reading = reading_of(instance, schedule, hours_as=hours_as, decimal=decimal, encoding=encoding, headings=headings)
     given, rounding, remarks, _ = _in_likelier_order(instance, reading)
-    dispatched = _dispatched(instance, given)
+    dispatched = with_dispatch(instance, replace(given, power=None))
     priced = dispatched if given.power is None else given
     verdict = verify(instance, priced, rounding)
     dispatched_verdict = verify(instance, dispatched)

@@ -5,24 +5,16 @@ they meet the load, in all hours at once.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from ucray.model.cost_curve import cost_curves
 from ucray.model.instance import Instance, Market
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ScheduleRecord
 
 HALVINGS = 60  # enough to reach the last bit of a float
 PRICE_MARGIN = 1e-6  # the range of prices reaches this share beyond the highest and the lowest marginal cost
-
-
-class PlainDispatch(NamedTuple):
-    power: np.ndarray
-    series: dict[str, Any]  # what else the schedule has, by its field, such as the reserve in a market
-
-    def schedule(self, commitment: np.ndarray) -> Schedule:
-        return Schedule(commitment=commitment, power=self.power, **self.series)
 
 
 def _bisect(
@@ -71,7 +63,7 @@ class Supply:
         return power, high
 
 
-def _sell(instance: Instance, market: Market, supply: Supply) -> PlainDispatch:
+def _sell(instance: Instance, market: Market, supply: Supply) -> tuple[np.ndarray, np.ndarray]:
     """Raise the output while one more MW earns more than it is expected to cost. Reserve then follows from it."""
     called = market.reserve_call_probability
     reserve_price = np.array(market.reserve_price)
@@ -92,24 +84,32 @@ def _sell(instance: Instance, market: Market, supply: Supply) -> PlainDispatch:
     output, _ = _bisect(more_pays, supply.floor, most_output)
     power, _ = supply.meet(output)
     power_plus_reserve, _ = supply.meet(np.clip(worth_running, output, output + most_reserve))
-    reserve = np.maximum(power_plus_reserve - power, 0.0)
-    return PlainDispatch(power, {"reserve": reserve})
+    return power, np.maximum(power_plus_reserve - power, 0.0)
 
 
-def plain_dispatch(instance: Instance, commitment: np.ndarray) -> PlainDispatch:
-    """The best dispatch. Hours that a feature joins are left to the optimisation model.
+def plain_dispatch(instance: Instance, commitment: np.ndarray) -> ScheduleRecord:
+    """The best dispatch. With intertemporal or network constraints it is left to HiGHS.
 
-    If that has no solution, each hour is dispatched on its own, so that the verifier can name the faults.
+    If that finds none, each hour is dispatched on its own, so that the verifier can name the faults.
     """
     instance = instance.per_period
-    if instance.hours_are_joined:
-        from ucray.program.dispatch import horizon_dispatch  # loads HiGHS
+    if instance.needs_horizon_dispatch:
+        from ucray.formulation.dispatch import model_dispatch  # loads HiGHS
 
-        found = horizon_dispatch(instance, commitment)
+        found = model_dispatch(instance, commitment)
         if found is not None:
-            return PlainDispatch(found.power, found.series)
+            return found.schedule
     supply = Supply(instance, commitment)
     if instance.market:
-        return _sell(instance, instance.market, supply)
+        power, reserve = _sell(instance, instance.market, supply)
+        return ScheduleRecord(commitment=commitment, power=power, reserve=reserve)
     power, _ = supply.meet(np.array(instance.needs.least))
-    return PlainDispatch(power, {})
+    return ScheduleRecord(commitment=commitment, power=power)
+
+
+def with_dispatch(instance: Instance, schedule: ScheduleRecord) -> ScheduleRecord:
+    """The schedule itself if it has power, and otherwise with the best dispatch of its commitment."""
+    if schedule.power is not None:
+        return schedule
+    found = plain_dispatch(instance, np.asarray(schedule.commitment) != 0)
+    return replace(schedule, power=found.power, reserve=found.reserve, series=found.series)

@@ -19,7 +19,7 @@ STEP_MW = 1e-7  # stands for a little more load, or a little less
 def _hourly_prices(instance: Instance, commitment: np.ndarray) -> np.ndarray:
     supply = Supply(instance, commitment)
     if instance.market:
-        output = plain_dispatch(instance, commitment).power.sum(axis=0)
+        output = np.asarray(plain_dispatch(instance, commitment).power).sum(axis=0)
         most = supply.capacity
         is_free = np.zeros(instance.hours, bool)
     else:
@@ -37,8 +37,8 @@ def prices_of(instance: Instance, commitment: np.ndarray) -> Prices:
     hourly = instance.per_period
     loads = by_period((bus.load for bus in hourly.load_buses), hourly.hours)
     at_buses = None
-    if hourly.hours_are_joined:
-        from ucray.program.prices import horizon_prices  # loads HiGHS
+    if hourly.needs_horizon_dispatch:
+        from ucray.formulation.prices import horizon_prices  # loads HiGHS
 
         at_buses = horizon_prices(hourly, commitment)
         if at_buses is None:

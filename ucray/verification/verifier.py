@@ -12,23 +12,24 @@ from itertools import groupby
 
 import numpy as np
 
-from ucray.model.audit import TOLERANCE_MW, Audit, Rounding, UnitSchedule, Verdict
+from ucray.model.audit import Audit, Rounding, UnitSchedule, Verdict
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule, check_shape
-from ucray.model.unit import ROUNDING_HOURS, Unit, cost_on
+from ucray.model.schedule import ScheduleRecord, as_record, check_shape
+from ucray.model.tolerances import EQUAL_HOURS, VERIFIED_MW
+from ucray.model.unit import Unit, cost_on
 
 
 def _check_switch(verdict: Verdict, unit: Unit, hour: int, was_on: bool, length: float) -> None:
     """Check and price the end of a spell that has lasted `length` periods."""
     lasted = verdict.in_hours(length)
     if was_on:
-        if length < unit.min_up - ROUNDING_HOURS:
+        if length < unit.min_up - EQUAL_HOURS:
             minimum = verdict.in_hours(unit.min_up)
             verdict.fault(unit, hour, f"stops after {lasted} on, but its minimum up time is {minimum}")
         return
     verdict.charge("start-up", unit.startup.cost(length))
-    if length < unit.min_down - ROUNDING_HOURS:
+    if length < unit.min_down - EQUAL_HOURS:
         minimum = verdict.in_hours(unit.min_down)
         verdict.fault(unit, hour, f"starts after {lasted} off, but its minimum down time is {minimum}")
 
@@ -59,7 +60,7 @@ def _check_limits(verdict: Verdict, schedule: UnitSchedule) -> None:
     for hour, (on, power, sold, tolerance) in enumerate(hours):
         least = schedule.least[hour] if on else 0.0
         most = schedule.most[hour] if on else 0.0
-        rounding_of_sold = tolerance - TOLERANCE_MW if sold else 0.0
+        rounding_of_sold = tolerance - VERIFIED_MW if sold else 0.0
         if not power >= least - tolerance:
             verdict.fault(unit, hour, f"makes {power:.10g} MW, below its minimum of {least:.10g} MW")
         elif not power + sold <= most + tolerance + rounding_of_sold:
@@ -92,11 +93,11 @@ def _check_hour(audit: Audit, hour: int, reach: float) -> None:
     required = audit.instance.reserve[hour]
     # A table's rounding is an excuse only if the reserve depends on what the table says.
     depends_on_power = audit.reach_depends_on_power or least < most or audit.other_sources
-    if spare < required - (tolerance if depends_on_power else TOLERANCE_MW):
+    if spare < required - (tolerance if depends_on_power else VERIFIED_MW):
         verdict.fault(None, hour, f"the units hold {spare:.10g} MW of reserve, below the {required:.10g} MW required")
 
 
-def _open_audit(instance: Instance, schedule: Schedule, rounding: Rounding | None) -> Audit:
+def _open_audit(instance: Instance, schedule: ScheduleRecord, rounding: Rounding | None) -> Audit:
     commitment = np.asarray(schedule.commitment)
     power = np.asarray(schedule.power, dtype=float)
     check_shape(instance, "commitment", commitment)
@@ -104,7 +105,7 @@ def _open_audit(instance: Instance, schedule: Schedule, rounding: Rounding | Non
     if rounding is None:
         rounding = Rounding(np.zeros(power.shape))
     units = []
-    tolerances = rounding.power + TOLERANCE_MW
+    tolerances = rounding.power + VERIFIED_MW
     rows = zip(instance.per_period.units, commitment.tolist(), power.tolist(), tolerances.tolist(), strict=True)
     for unit, on, made, tolerance in rows:
         reach = [unit.p_max if state else 0.0 for state in on]
@@ -112,8 +113,8 @@ def _open_audit(instance: Instance, schedule: Schedule, rounding: Rounding | Non
         most = [unit.p_max] * instance.hours
         nothing_sold = [0.0] * instance.hours
         units.append(UnitSchedule(unit, on, made, tolerance, nothing_sold, least, most, reach))
-    tolerance = rounding.power.sum(axis=0) + TOLERANCE_MW
-    series_tolerance = rounding.series + TOLERANCE_MW
+    tolerance = rounding.power.sum(axis=0) + VERIFIED_MW
+    series_tolerance = rounding.series + VERIFIED_MW
     injection = power.sum(axis=0).tolist()
     verdict = Verdict(period_word=instance.period_word, period_hours=instance.period_hours)
     return Audit(instance.per_period, schedule, units, injection, tolerance.tolist(), verdict, series_tolerance)
@@ -127,9 +128,9 @@ def _fuel_costs(audit: Audit, schedule: UnitSchedule) -> Iterable[float]:
     return (cost_on(points, power) for points, on, power in zip(curves, schedule.on, schedule.power, strict=True) if on)
 
 
-def verify(instance: Instance, schedule: Schedule, rounding: Rounding | None = None) -> Verdict:
+def verify(instance: Instance, schedule: ScheduleRecord, rounding: Rounding | None = None) -> Verdict:
     """Check every rule, and allow for the rounding of a printed table."""
-    audit = _open_audit(instance, schedule, rounding)
+    audit = _open_audit(instance, as_record(schedule), rounding)
     verdict = audit.verdict
     features = features_of(instance)
     for feature in features:

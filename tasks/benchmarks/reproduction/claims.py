@@ -16,7 +16,7 @@ from benchmarks.reproduction.runs import (
     rivals,
 )
 from benchmarks.reproduction.tables import NOTABLY_WORSE, markdown_table
-from ucray.analysis.comparison import growths
+from ucray.analysis.tables.comparison import growths
 
 LONG_HOT = [f"kazarlis{units}-longhot" for units in (10, 20, 40, 60)]
 LARGE = [*KAZARLIS[1:], "random100"]

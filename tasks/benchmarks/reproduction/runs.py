@@ -4,8 +4,8 @@ import statistics
 from typing import Any
 
 import ucray
-from ucray.analysis.groups import Group
-from ucray.analysis.results import selection_of
+from ucray.analysis.selection.groups import Group
+from ucray.api.results import selection_of
 from ucray.library.references import Published, published, quoted
 
 VALENZUELA = "valenzuela-smith-2002"

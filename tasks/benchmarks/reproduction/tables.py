@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from benchmarks.reproduction.runs import BALCI, VALENZUELA, YEN, YUAN, Runs
-from ucray.analysis.groups import Group, value_text
-from ucray.analysis.papers import Comparison, comparisons
+from ucray.analysis.selection.groups import Group, value_text
+from ucray.analysis.tables.published import Comparison, comparisons
 from ucray.library.references import Published, Statistics, gap_percent, published
 
 TITLES = {

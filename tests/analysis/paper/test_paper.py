@@ -11,8 +11,8 @@ from ucray.analysis.full_report import FullReport
 from ucray.analysis.paper.floats import table_floats
 from ucray.analysis.paper.references import bibtex
 from ucray.analysis.paper.setup import Setup
-from ucray.analysis.selection import Selection
-from ucray.analysis.table import Bold, Table
+from ucray.analysis.selection.runs import Selection
+from ucray.analysis.text.table import Bold, Table
 
 
 def has_ieeetran():

@@ -3,14 +3,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import odd_instance, one_run, stored
+from support import one_run, stored
 
 import ucray
 from ucray.campaign.planning.config import read_config
 from ucray.campaign.planning.groups import options
 from ucray.kernels.tally import new_tally
 from ucray.library.references import published
-from ucray.solvers.auto.ramp_search import RampSearch
+from ucray.solvers.branch_and_price.attempt import Attempt
 from ucray.solvers.papers.valenzuela.genetic import Genetic
 
 INLINE = ["executor=inline", "out=out"]
@@ -149,13 +149,12 @@ def test_limits_and_what_stopped_a_run():
 
 @pytest.mark.parametrize("islands", [1, 2])
 def test_a_run_that_the_clock_hurried_says_so(islands, monkeypatch):
-    instance = next(each for seed in range(20) if (each := odd_instance(seed, 5, 12, ramps=True)).hours_are_joined)
+    instance = "kazarlis20-ramps"
     settings = {"time_limit": 600, "islands.count": islands}
-    monkeypatch.setattr("ucray.solvers.auto.solver.LONGEST_DECOMPOSED", 0)
-    calm = one_run("auto", instance, settings=settings, iterations=150, gap=0)
-    monkeypatch.setattr(RampSearch, "dispatch_seconds", property(lambda _: 1e6, lambda *_: None), raising=False)
-    hurried = one_run("auto", instance, settings=settings, iterations=150, gap=0)
-    assert (calm["stopped_by"], hurried["stopped_by"], hurried["iterations"]) == ("iterations", "clock", 150)
+    calm = one_run("auto", instance, settings=settings, iterations=3, gap=0)
+    monkeypatch.setattr(Attempt, "hasten_halfway", lambda attempt: setattr(attempt, "haste_from", 0.0))
+    hurried = one_run("auto", instance, settings=settings, iterations=3, gap=0)
+    assert (calm["stopped_by"], hurried["stopped_by"], hurried["iterations"]) == ("iterations", "clock", 3)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def nodes_seen(out="driver/out"):
 def with_a_plugin_that_workers_cannot_see():
     """Its folder is gone before any worker is asked to load it."""
     from ucray.solvers import registry
-    from ucray.solvers.plugins import code as plugin_code
+    from ucray.solvers.external.plugins import code as plugin_code
 
     os.mkdir("private")
     shutil.copy(ROOT / "tasks/my_solver.py", "private")

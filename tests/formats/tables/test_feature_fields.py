@@ -8,8 +8,9 @@ import pytest
 
 import ucray
 from ucray.errors import flag, series
-from ucray.model.feature import Feature, Field, registered, with_declared_fields
+from ucray.model.feature import Feature
 from ucray.model.instance import as_json
+from ucray.model.registry import Field, register, unregister, with_declared_fields
 from ucray.model.unit import assign
 
 WOOD = ucray.load_instance("wood4")
@@ -78,9 +79,9 @@ class Outside(Feature):
 
 @pytest.fixture
 def outside_feature():
-    registered().append(feature := Outside())
+    register(Outside())
     yield
-    registered().remove(feature)
+    unregister(Outside.name)
 
 
 def extended(value, **fields):

@@ -7,8 +7,8 @@ import pytest
 from support import bits, interpreted, odd_instance, small_fleet, small_instance, unit
 
 from ucray.kernels.fleet import new_fleet
-from ucray.kernels.pricing.dispatch import new_ledger, open_ledger
-from ucray.kernels.pricing.spells import row_cost
+from ucray.kernels.hourly.dispatch import new_ledger, open_ledger
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.search.repair import hold_minimum_times, new_columns, swap_by_merit
 from ucray.kernels.tally import new_tally
 from ucray.solvers.papers.valenzuela.genetic import Genetic, mutate, select_parents, window_crossover

@@ -8,7 +8,7 @@ from support import bits, interpreted, small_fleet, small_instance, unit
 
 import ucray
 from ucray.kernels.fleet import new_fleet
-from ucray.kernels.pricing.dispatch import new_ledger
+from ucray.kernels.hourly.dispatch import new_ledger
 from ucray.kernels.search.repair import commit_for_minimum_times, commit_for_reserve, commit_single_hours
 from ucray.kernels.search.swarm import move_bits, new_velocity
 from ucray.solvers.papers import yen as hybrid_swarm

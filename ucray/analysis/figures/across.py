@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ucray.analysis.attainment import TARGETS, evaluations_to_targets, performance_gaps
-from ucray.analysis.comparison import Growth, friedman_note
 from ucray.analysis.figures.canvas import (
     LINE_HEIGHT,
     LINEAR_GAP,
@@ -23,10 +21,12 @@ from ucray.analysis.figures.canvas import (
     text_width,
     wrapped,
 )
-from ucray.analysis.ranking import League
-from ucray.analysis.statistics import LEVEL, cliques, critical_difference
-from ucray.analysis.table import naming
-from ucray.analysis.traces import Traces
+from ucray.analysis.selection.traces import Traces
+from ucray.analysis.statistics.attainment import TARGETS, evaluations_to_targets, performance_gaps
+from ucray.analysis.statistics.inference import LEVEL, cliques, critical_difference
+from ucray.analysis.statistics.ranking import League
+from ucray.analysis.tables.comparison import Growth, friedman_note
+from ucray.analysis.text.table import naming
 from ucray.errors import counted
 
 STEP_POINTS = 200  # A curve of shares is drawn through this many points, besides its own steps.

@@ -22,8 +22,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import EngFormatter, FixedLocator, LogLocator, NullLocator
 
-from ucray.analysis.groups import Group
-from ucray.analysis.wrapping import wrapped_lines
+from ucray.analysis.selection.groups import Group
+from ucray.analysis.text.wrapping import wrapped_lines
 from ucray.errors import printable
 
 POINTS_PER_INCH = 72

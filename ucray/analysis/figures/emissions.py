@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ucray.analysis.emission_sweep import Curve, Point, Sweep, price_text
 from ucray.analysis.figures.canvas import MOST_CURVES, Chart, Look, line_styles
+from ucray.analysis.tables.emission_sweep import Curve, Point, Sweep, price_text
 from ucray.features.emissions import TONNES
 
 Position = tuple[float, float]  # tonnes, and money

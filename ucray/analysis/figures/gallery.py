@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from ucray.analysis.comparison import growths
-from ucray.analysis.emission_sweep import find_sweeps
 from ucray.analysis.figures import across, parameters, runs
 from ucray.analysis.figures.canvas import Chart, Look, styled
 from ucray.analysis.figures.emissions import cost_against_tonnes
 from ucray.analysis.figures.of_schedule import SCHEDULE_FIGURES, has_figure
-from ucray.analysis.groups import Group, by_subject, with_best_run
-from ucray.analysis.ranking import League
-from ucray.analysis.selection import Selection
-from ucray.analysis.table import money
-from ucray.analysis.traces import Traces
+from ucray.analysis.selection.groups import Group, by_subject, with_best_run
+from ucray.analysis.selection.runs import Selection
+from ucray.analysis.selection.traces import Traces
+from ucray.analysis.statistics.ranking import League
+from ucray.analysis.tables.comparison import growths
+from ucray.analysis.tables.emission_sweep import find_sweeps
+from ucray.analysis.text.table import money
 
 MOST_INSTANCES_DRAWN = 30  # Further instances are in the tables, but get no figures.
 TUNING = "Tuning"

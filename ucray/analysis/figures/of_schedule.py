@@ -1,6 +1,6 @@
 """The figures of one schedule, by their kind."""
 
-from ucray.analysis.figures.grid import congestion_chart, storage_chart
+from ucray.analysis.figures.network_and_storage import congestion_chart, storage_chart
 from ucray.analysis.figures.schedules import commitment_chart, stacked_dispatch
 from ucray.model.instance import Instance
 

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import QuadMesh
 
-from ucray.analysis.attainment import gaps_of, target_reference
 from ucray.analysis.figures.canvas import (
     BAR_COLOUR,
     Chart,
@@ -20,8 +19,9 @@ from ucray.analysis.figures.canvas import (
     wrapped,
 )
 from ucray.analysis.figures.runs import feasible_count, gap_label
-from ucray.analysis.groups import Group, sortable, value_text
-from ucray.analysis.tunings import Setting, TuningRuns
+from ucray.analysis.selection.groups import Group, sortable, value_text
+from ucray.analysis.selection.tunings import Setting, TuningRuns
+from ucray.analysis.statistics.attainment import gaps_of, target_reference
 
 MOST_TICKS = 8  # Each side of a heat map names up to this many values.
 MOST_CELLS_NUMBERED = 7  # A heat map with no more cells than this along either side has its gaps written in.

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ucray.analysis.attainment import final_gaps, gaps_at, gaps_of, target_reference, times_to_target
 from ucray.analysis.figures.canvas import (
     BAR_COLOUR,
     MOST_CURVES,
@@ -23,10 +22,11 @@ from ucray.analysis.figures.canvas import (
     marked_points,
     wrapped,
 )
-from ucray.analysis.groups import Group
-from ucray.analysis.ranking import in_rank_order
-from ucray.analysis.table import naming
-from ucray.analysis.traces import Trace, Traces
+from ucray.analysis.selection.groups import Group
+from ucray.analysis.selection.traces import Trace, Traces
+from ucray.analysis.statistics.attainment import final_gaps, gaps_at, gaps_of, target_reference, times_to_target
+from ucray.analysis.statistics.ranking import in_rank_order
+from ucray.analysis.text.table import naming
 
 MOST_BOXES = 20  # A box plot shows up to this many rows.
 MOST_RUNS_TRACED = 200  # A convergence curve sums up no more runs than this.

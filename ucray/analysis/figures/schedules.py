@@ -8,9 +8,11 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ucray.analysis.figures.canvas import Chart, Look, add_colour_bar, wrapped
+from ucray.model.feature import SINK
 from ucray.model.instance import Instance
 from ucray.model.merit_order import twins
-from ucray.model.schedule import ByName, Schedule
+from ucray.model.schedule import ScheduleRecord, series_total
+from ucray.model.series import series_in_balance
 
 MOST_UNITS_NAMED = 30  # A larger fleet's commitment is drawn without names, and sorted by hours on.
 MOST_VECTOR_CELLS = 10_000  # A commitment with more cells is embedded as a picture, which keeps the file small.
@@ -20,11 +22,9 @@ HATCHES = ("", "////", "....", "\\\\\\\\", "||||", "----")
 DARK_BANDS = ("#4477AA", "#228833", "#AA5588", "#777777", "#AA6633", "#338888")
 LIGHT_BANDS = ("#BBCCEE", "#CCDDAA", "#FFCCCC", "#DDDDDD", "#EEEEBB", "#CCEEFF")
 # The bands above the units', by the schedule's field: the name, the shade and the hatch.
-OTHER_SOURCES = {
-    "profiled": ("profiled units", "white", "xxx"),
-    "discharge": ("storage", "white", "ooo"),
-    "shed": ("load shed", "#CC3311", "++"),
-}
+# The shade and the hatching of each source besides the units, by its series.
+SOURCE_STYLES = {"profiled": ("white", "xxx"), "discharge": ("white", "ooo"), "shed": ("#CC3311", "++")}
+OTHER_SOURCE_STYLE = ("white", "...")
 # Without its lightest end, so that a unit at its minimum differs from one that is off.
 SHADES = matplotlib.colors.ListedColormap(matplotlib.colormaps["cividis_r"](np.linspace(0.12, 1, 32)))
 
@@ -42,7 +42,7 @@ def time_axis(instance: Instance) -> tuple[np.ndarray, str]:
     return edges * instance.period_hours, f"hours from the start, in periods of {instance.period_minutes:g} minutes"
 
 
-def commitment_chart(look: Look, instance: Instance, schedule: Schedule, caption: str) -> Chart:
+def commitment_chart(look: Look, instance: Instance, schedule: ScheduleRecord, caption: str) -> Chart:
     """A cell for each unit and hour, shaded by the unit's output as a share of its maximum."""
     unit_count = len(instance.units)
     is_named = unit_count <= MOST_UNITS_NAMED
@@ -81,7 +81,7 @@ def _band_members(instance: Instance, power: np.ndarray) -> list[list[int]]:
     return [members.tolist() for members in np.array_split(used, MOST_BANDS)]
 
 
-def bands(instance: Instance, schedule: Schedule) -> list[Band]:
+def bands(instance: Instance, schedule: ScheduleRecord) -> list[Band]:
     """The bands of the stack from the bottom up, the steadiest first. Idle units are left out."""
     power = np.asarray(schedule.power)
     found = []
@@ -93,11 +93,7 @@ def bands(instance: Instance, schedule: Schedule) -> list[Band]:
     return sorted(found, key=lambda band: -band.output.mean() / band.output.max())
 
 
-def _total(instance: Instance, series: ByName | None) -> np.ndarray:
-    return sum((series or {}).values(), np.zeros(instance.hours))
-
-
-def stacked_dispatch(look: Look, instance: Instance, schedule: Schedule, caption: str) -> Chart:
+def stacked_dispatch(look: Look, instance: Instance, schedule: ScheduleRecord, caption: str) -> Chart:
     """The units' outputs stacked under the demand."""
     stack = bands(instance, schedule)
     chart = Chart(look, caption, ["The legend lists the bands from the top down."])
@@ -114,13 +110,16 @@ def stacked_dispatch(look: Look, instance: Instance, schedule: Schedule, caption
         shapes.append(axes.stairs(top, edges, baseline=bottom, facecolor=shade, hatch=HATCHES[pair], **outline))
         names.append(band.name)
         bottom = top
-    for field, (name, shade, hatch) in OTHER_SOURCES.items():
-        top = bottom + _total(instance, getattr(schedule, field))
-        if not np.allclose(top, bottom):
+    taken = np.array(instance.demand)
+    for own in series_in_balance(instance):
+        top = bottom + series_total(schedule, own.name)
+        if own.sign == SINK:
+            taken += series_total(schedule, own.name)
+        elif not np.allclose(top, bottom):
+            shade, hatch = SOURCE_STYLES.get(own.name, OTHER_SOURCE_STYLE)
             shapes.append(axes.stairs(top, edges, baseline=bottom, facecolor=shade, hatch=hatch, **outline))
-            names.append(name)
+            names.append(own.title)
             bottom = top
-    taken = instance.demand + _total(instance, schedule.charge) + _total(instance, schedule.served)
     if instance.renewable_max:
         shapes.append(axes.stairs(taken, edges, baseline=bottom, facecolor="white", hatch="xxx", **outline))
         names.append("renewables")

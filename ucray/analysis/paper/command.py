@@ -5,9 +5,9 @@ import shlex
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ucray.analysis.filters import Filters
-from ucray.analysis.groups import Group
-from ucray.analysis.selection import Selection
+from ucray.analysis.selection.filters import Filters
+from ucray.analysis.selection.groups import Group
+from ucray.analysis.selection.runs import Selection
 
 
 def _as_typed(value: Any) -> str:

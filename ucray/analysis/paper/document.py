@@ -7,8 +7,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ucray.analysis import comparison, summary
-from ucray.analysis.baselines import without_a_baseline
 from ucray.analysis.figures.canvas import PAPER
 from ucray.analysis.figures.gallery import CONVERGENCE_KINDS
 from ucray.analysis.full_report import FullReport
@@ -16,7 +14,9 @@ from ucray.analysis.paper import methods, references
 from ucray.analysis.paper.floats import breakable, figure_float, table_floats
 from ucray.analysis.paper.setup import Setup
 from ucray.analysis.paper.wording import InWords
-from ucray.analysis.table import Table, naming
+from ucray.analysis.selection.baselines import without_a_baseline
+from ucray.analysis.tables import comparison, summary
+from ucray.analysis.text.table import Table, naming
 from ucray.errors import InputError, printable
 from ucray.files import write_output
 

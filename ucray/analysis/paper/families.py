@@ -7,7 +7,7 @@ names and citations depend on this.
 import re
 from typing import NamedTuple
 
-from ucray.analysis.subjects import Subject
+from ucray.analysis.selection.subjects import Subject
 from ucray.features.ramps.limits import UCJL
 
 

@@ -12,9 +12,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ucray.analysis.figures.canvas import PAPER, text_width
-from ucray.analysis.latex import escaped, spelt_out
-from ucray.analysis.table import Bold, Table
-from ucray.analysis.wrapping import pieces, wrapped_lines
+from ucray.analysis.text.latex import escaped, spelt_out
+from ucray.analysis.text.table import Bold, Table
+from ucray.analysis.text.wrapping import pieces, wrapped_lines
 
 # In points.
 COLUMN_WIDTH = 252

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ucray.analysis.baselines import is_baseline
 from ucray.analysis.full_report import FullReport
-from ucray.analysis.groups import SEVERAL, Group, by_method, value_text
 from ucray.analysis.paper.wording import key_in_words
-from ucray.analysis.table import NONE, Table, fixed, money
+from ucray.analysis.selection.baselines import is_baseline
+from ucray.analysis.selection.groups import SEVERAL, Group, by_method, value_text
+from ucray.analysis.text.table import NONE, Table, fixed, money
 from ucray.errors import printable
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ScheduleRecord, series_total
+from ucray.model.series import series_in_balance
 from ucray.solvers import LIBRARIES
 from ucray.solvers.conditions import GENETIC, LAGRANGIAN
 
@@ -27,7 +28,8 @@ OWN_ENCODINGS = {
 REPAIRS = {True: "by rule", False: "none, a penalty", None: SEVERAL}
 RECOVERIES = {True: "local search", False: "none"}  # any other is by merit order
 FINAL_REPAIR_IN_WORDS = {"rule": "by rule", "none": "none", "search": "local search"}
-OTHER_SERIES = {"profiled": "", "discharge": "discharge of ", "charge": "charge of ", "served": "load served to "}
+# What stands before a name in a schedule's table, by the series.
+SERIES_WORDS = {"discharge": "discharge of ", "charge": "charge of ", "served": "load served to "}
 ENCODING_NOTES = {
     "bits": "Bits: one number for each unit and period.",
     "priority": "Priority: a key for each unit, which orders a priority list, and a capacity margin for each period.",
@@ -113,7 +115,7 @@ def _proposed(report: FullReport) -> list[Group]:
     return max(by_method(report.groups), key=claim)
 
 
-def _schedule_table(group: Group, schedule: Schedule) -> Table | None:
+def _schedule_table(group: Group, schedule: ScheduleRecord) -> Table | None:
     instance = schedule.instance
     if instance is None or schedule.power is None:
         return None
@@ -127,12 +129,13 @@ def _schedule_table(group: Group, schedule: Schedule) -> Table | None:
     for unit, row, power in zip(instance.units, schedule.commitment, schedule.power, strict=True):
         if row.any():
             table.rows.append([unit.name, *(cell if on else NONE for cell, on in zip(cells(power), row, strict=True))])
-    for field, words in OTHER_SERIES.items():
-        table.totals += [[words + name, *cells(series)] for name, series in (getattr(schedule, field) or {}).items()]
+    for own in series_in_balance(instance):
+        by_name = schedule.series.get(own.name, {})
+        if own.name == "shed" and by_name:  # a network can shed at hundreds of buses
+            by_name = {own.title: series_total(schedule, own.name)}
+        table.totals += [[SERIES_WORDS.get(own.name, "") + name, *cells(row)] for name, row in by_name.items()]
     if instance.renewable_max:
         table.totals.append(["renewables", *cells(_from_renewables(schedule))])
-    if schedule.shed:
-        table.totals.append(["load shed", *cells(np.sum(list(schedule.shed.values()), axis=0))])
     table.totals.append(["demand", *cells(instance.demand)])
     word = "profit" if instance.market else "cost"
     table.notes = [f"Its {word} is {money(group.best)}. A dash stands for a unit that is off."]
@@ -141,10 +144,9 @@ def _schedule_table(group: Group, schedule: Schedule) -> Table | None:
     return table
 
 
-def _from_renewables(schedule: Schedule) -> np.ndarray:
+def _from_renewables(schedule: ScheduleRecord) -> np.ndarray:
     assert schedule.instance is not None and schedule.power is not None
-    signs = {"profiled": 1, "discharge": 1, "shed": 1, "charge": -1, "served": -1}
-    others = sum(sign * series for name, sign in signs.items() for series in (getattr(schedule, name) or {}).values())
+    others = sum(own.sign * series_total(schedule, own.name) for own in series_in_balance(schedule.instance))
     return np.array(schedule.instance.demand) - schedule.power.sum(axis=0) - others
 
 

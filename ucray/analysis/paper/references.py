@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ucray.analysis.groups import Group
 from ucray.analysis.paper.families import family_of
-from ucray.analysis.subjects import Subject
+from ucray.analysis.selection.groups import Group
+from ucray.analysis.selection.subjects import Subject
 
 
 class Source(NamedTuple):

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ucray.analysis.full_report import FullReport
-from ucray.analysis.groups import Group, by_method, by_subject
 from ucray.analysis.paper import references
 from ucray.analysis.paper.floats import breakable
 from ucray.analysis.paper.wording import InWords, key_in_words
+from ucray.analysis.selection.groups import Group, by_method, by_subject
 from ucray.errors import counted
 from ucray.solvers import LIBRARIES
-from ucray.solvers.version_marks import unmarked
+from ucray.solvers.versions import unmarked
 
 MOST_LISTED = 24  # names or seeds in one list
 PACKAGES = {"numpy": "NumPy", "numba": "Numba", "highspy": "HiGHS"}  # those that a result can depend on

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ucray.analysis.groups import Group, setting_text, value_text
 from ucray.analysis.paper.families import family_of
-from ucray.analysis.selection import Selection
+from ucray.analysis.selection.groups import Group, setting_text, value_text
+from ucray.analysis.selection.runs import Selection
 
 SETTINGS_IN_WORDS = {
     "max_evaluations": "at most {} evaluations",

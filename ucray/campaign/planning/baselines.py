@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from ucray.campaign.planning.cell import Cell
 from ucray.library.references import reference_name
 from ucray.model.instance import Instance
-from ucray.solvers.conditions import FOR_BOUND, calls_a_problem, encoding_of
-from ucray.solvers.later_parameters import IN_EVERY_PROBLEM
+from ucray.solvers.conditions import FOR_BOUND, encoding_of
+from ucray.solvers.versions import IN_EVERY_PROBLEM, calls_a_problem
 
 SHARED_SETTINGS = ("time_limit", "max_evaluations", "final_repair")
-GIVE_A_BOUND = ("auto", "milp")
+GIVE_A_BOUND = ("auto", "annealing", "branch_and_price", "milp")
 ITERATIONS_FOR_BOUND = 20  # `auto` has found its prices by then
 
 

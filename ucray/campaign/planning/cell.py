@@ -9,9 +9,8 @@ from ucray.campaign.planning.warm_start import WarmStart
 from ucray.errors import unknown, whole
 from ucray.results.schema import Row, cell_id_of, run_id_of
 from ucray.solvers.conditions import FINAL_REPAIRS, FOR_BOUND
-from ucray.solvers.later_parameters import as_stored
 from ucray.solvers.registry import SolverSpec
-from ucray.solvers.version_marks import run_version
+from ucray.solvers.versions import as_stored
 
 TOPOLOGIES = ("ring", "full", "none")  # an island hears from the one before it, from all others, or from none
 MAX_ISLANDS = 1024  # the most that one run may have
@@ -48,13 +47,13 @@ class Cell:
     instance_id: str
     sense: str
     solver: SolverSpec
+    solver_version: str  # under which its runs are stored
     params: dict[str, Any]  # all of the solver's, defaults included
     changed: tuple[str, ...]  # the parameters that differ from their defaults
     islands: Islands
     time_limit: float | None
     max_evaluations: int | None
     warm_start: WarmStart | None = None
-    revision: int = 0  # how often the solver was revised for such an instance
     final_repair: str = FINAL_REPAIRS[0]
     is_for_bound: bool = False  # whether `baselines` added it only to give the gaps a reference
 
@@ -76,10 +75,6 @@ class Cell:
     def stored_params(self) -> dict[str, Any]:
         """The parameters as they are hashed and stored, without those added later that are at their default."""
         return as_stored(self.solver.name, self.params)
-
-    @property
-    def solver_version(self) -> str:
-        return run_version(self.solver.name, self.solver.version, self.revision, self.max_evaluations)
 
     @cached_property
     def id(self) -> str:

@@ -14,7 +14,7 @@ from ucray.campaign.planning.cell import Cell, Islands
 from ucray.campaign.planning.config import GRID_KEYS, KEYS, Config
 from ucray.campaign.planning.groups import option, options
 from ucray.campaign.planning.values import ChosenSeeds, Grid, count, expand, single
-from ucray.campaign.planning.versions import as_stored_in, revision_for
+from ucray.campaign.planning.versions import as_stored_in
 from ucray.campaign.planning.warm_start import load_warm_start
 from ucray.diagnosis.bounds import refuse_if_evidently_infeasible
 from ucray.errors import InputError, flag, number, printable, unknown, whole, within
@@ -22,9 +22,10 @@ from ucray.library.catalogue import is_built_in, load_instance
 from ucray.model.instance import Instance
 from ucray.model.scenario import Scenario, apply_scenario, scenario_of
 from ucray.solvers.conditions import FINAL_REPAIRS, FOR_BOUND
+from ucray.solvers.objective.problem import Decoding
 from ucray.solvers.parameters import describe, resolve
-from ucray.solvers.plugins.problem import Decoding
-from ucray.solvers.registry import BUILT_IN_LATER, SolverSpec, find_solver, solver_class, told_from_built_in
+from ucray.solvers.registry import SolverSpec, find_solver, solver_class, told_from_built_in
+from ucray.solvers.versions import LATER_SOLVERS, run_version
 from ucray.verification.check import check
 
 log = logging.getLogger("ucray")
@@ -124,13 +125,13 @@ def make_cell(instance: Instance, spec: SolverSpec, params: Mapping[str, Any], s
         instance_id=instance.id,
         sense=instance.sense,
         solver=spec,
+        solver_version=run_version(spec.name, spec.version, instance, max_evaluations),
         params=resolved,
         changed=tuple(name for name in resolved if resolved[name] != described[name].usual(budgeted)),
         islands=islands,
         time_limit=time_limit,
         max_evaluations=max_evaluations,
         warm_start=warm_start,
-        revision=revision_for(solver, instance, max_evaluations),
         final_repair=final_repair if is_relaxed else FINAL_REPAIRS[0],  # without an effect, it makes no new run
         is_for_bound=FOR_BOUND.items() <= settings.items(),
     )
@@ -168,7 +169,7 @@ def solver_choices(grid: Grid, folder: Path) -> list[SolverChoice]:
     shared_params = section(grid, "solver")
     choices = [_solver_choice(source, shared_params) for source in grid["solver"]]
     if _has_baselines(grid) or any(
-        choice.spec.code is None and choice.spec.name in BUILT_IN_LATER for choice in choices
+        choice.spec.code is None and choice.spec.name in LATER_SOLVERS for choice in choices
     ):
         choices = [choice._replace(spec=told_from_built_in(choice.spec)) for choice in choices]
     return [choice._replace(spec=as_stored_in(folder, choice.spec)) for choice in choices]

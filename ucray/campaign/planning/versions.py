@@ -1,48 +1,12 @@
-"""Under which version a run is stored, where that is not simply its solver's."""
+"""The version that a folder already knows a plug-in's code by."""
 
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
-import numpy as np
-
-from ucray.features.network.contingencies import contingencies
-from ucray.model.instance import Instance
 from ucray.results.folder import MARKER, Folder
-from ucray.solvers.plugins.code import Code
-from ucray.solvers.protocol import Solver
+from ucray.solvers.external.plugins.code import Code
 from ucray.solvers.registry import SolverSpec
-from ucray.solvers.version_marks import CORRECTED_MODEL, TRUE_INCUMBENTS, unmarked
-
-RELEASED_LEAST_DETOUR = 1e-6  # release 1.1 left out a contingency with a smaller detour
-
-
-def _lost_a_contingency(instance: Instance) -> bool:
-    if not instance.lines:
-        return False
-    sizes = np.abs([line.susceptance for line in instance.lines])
-    least_detours = 1 / (sizes * np.sum(1 / sizes))  # no path has more reactance than all lines together
-    suspects = [line for line in contingencies(instance).tolist() if least_detours[line] <= RELEASED_LEAST_DETOUR]
-    if not suspects:
-        return False
-    from ucray.features.network.flows import Flows  # loads SciPy
-
-    flows = Flows(instance)
-    return any(abs(flows.detour(line)) <= RELEASED_LEAST_DETOUR for line in suspects)
-
-
-@lru_cache(maxsize=16)
-def _has_corrected_model(instance: Instance) -> bool:
-    """Whether release 1.1 solved another problem: no sink could take surplus renewables, or a contingency was lost."""
-    return min(instance.needs.least) < 0 or _lost_a_contingency(instance)
-
-
-def revision_for(solver: type[Solver], instance: Instance, max_evaluations: int | None) -> int:
-    if _has_corrected_model(instance):
-        return CORRECTED_MODEL
-    if solver.relaxes_a_feature_of(instance):
-        return TRUE_INCUMBENTS
-    return int(solver.is_revised_for(instance, max_evaluations))
+from ucray.solvers.versions import unmarked
 
 
 def _versions_in(folder: Folder) -> set[str]:

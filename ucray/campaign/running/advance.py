@@ -6,13 +6,13 @@ about CALL_SECONDS. A call also ends at each iteration where the convergence tra
 knows is in its state, its random generator and its tally, so how the calls are cut never changes the result.
 """
 
-import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ucray.campaign.running.jobs import Job, Point, Trace
-from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, SEARCHING, TALLY, UNLIMITED, Tally, new_tally
+from ucray.kernels.clock import now
+from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, SEARCHING, UNLIMITED, Tally, new_tally
 from ucray.solvers.protocol import Milestone, Solver, State, Terms
 
 CALL_SECONDS = 0.05  # kernel calls are kept this short, so that a clock or a Ctrl-C is noticed
@@ -20,7 +20,6 @@ CALL_GROWTH = 4  # a call is allowed at most this many times the iterations of t
 SHORTEST_CALL_SECONDS = 1e-9  # what a call is taken to have lasted if the clock did not move
 MARK_BITS = 3  # a trace's marks are the iterations with this many significant bits, which gives four per doubling
 ENDINGS = {PROVEN: "gap", OUT_OF_TIME: "clock", EXHAUSTED: "iterations"}  # a solver's own reasons, as a row names them
-TALLY_FIELDS = TALLY.names or ()
 
 
 class OpenIsland(NamedTuple):
@@ -29,10 +28,6 @@ class OpenIsland(NamedTuple):
     state: State
     rng: np.random.Generator
     tally: Tally
-
-    def tally_record(self) -> dict[str, Any]:
-        """The tally in plain Python values, by field."""
-        return dict(zip(TALLY_FIELDS, self.tally.item(), strict=True))
 
 
 def open_island(solver: Solver, job: Job) -> OpenIsland:
@@ -47,10 +42,9 @@ def open_island(solver: Solver, job: Job) -> OpenIsland:
         return OpenIsland(solver.begin(terms, rng, tally), rng, tally)
     rng.bit_generator.state = job.island.rng
     state = {name: np.array(array, order="C") for name, array in job.island.state.items()}  # Ray's are read-only
-    tally = new_tally(tuple(job.island.tally[name] for name in TALLY_FIELDS))
+    tally = new_tally(job.island.tally)
     if tally["ended"] == OUT_OF_TIME:  # that was its share of one round, and this job brings more
         tally["ended"] = SEARCHING
-        tally["hurried"] = True
     return OpenIsland(state, rng, tally)
 
 
@@ -116,13 +110,14 @@ def _take_milestones(state: State, end_of_call: Point, call_began: float) -> lis
 
 
 def advance(solver: Solver, job: Job, island: OpenIsland, began: float) -> tuple[str | None, Trace]:
-    """Advance the island until a limit, the epoch's end or a pause. `began` is the job's start on `perf_counter`.
+    """Advance the island until a limit, the epoch's end or a pause. `began` is the job's start.
 
     Returns the limit that stopped it, or None if it can go on, and its trace in seconds since `began`.
     """
     state, rng, tally = island
     iteration_limit = _limit(solver, job, "iterations")
     last_iteration = min(job.until or iteration_limit, iteration_limit)
+    tally["deadline"] = began + job.seconds_left
     iterations_per_call = 1
     trace = Trace()
     while True:
@@ -131,12 +126,11 @@ def advance(solver: Solver, job: Job, island: OpenIsland, began: float) -> tuple
         if reason is not None or iterations_before >= last_iteration:
             return reason, trace
 
-        call_began = time.perf_counter() - began
+        call_began = now() - began
         mark = min(next_mark(iterations_before), last_iteration)
         tally["iteration_limit"] = min(mark, iterations_before + iterations_per_call)
-        tally["seconds_left"] = job.seconds_left - call_began
         solver.advance(state, rng, tally)
-        point = _without_false_bound(solver, _point(tally, time.perf_counter() - began))
+        point = _without_false_bound(solver, _point(tally, now() - began))
 
         for milestone in _take_milestones(state, point, call_began):
             trace.add(_without_false_bound(solver, milestone))

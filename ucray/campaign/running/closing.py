@@ -14,7 +14,6 @@ from ucray.child import result_within
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.search.recovery import new_recovery, recover
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
 from ucray.solvers.complete import dispatched, recovered, verified_cost
 from ucray.solvers.dispatcher import Dispatcher
 
@@ -37,7 +36,7 @@ def closing_seconds(instance: Instance, time_limit: float, final_repair: str) ->
     def trial() -> float:
         began = time.perf_counter()
         finish(dispatcher, commitment, repairs=True, may_take_nearest=False)
-        verified_cost(instance, complete(instance, Schedule(commitment=commitment)))
+        verified_cost(instance, complete(instance, commitment))
         return time.perf_counter() - began
 
     seconds = result_within(MOST_FOR_TRIAL * time_limit, trial) or time_limit

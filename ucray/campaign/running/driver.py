@@ -27,7 +27,7 @@ from ucray.model.instance import Instance
 from ucray.results.folder import EARLIER_VERSIONS, FIRST_RUNS, Folder, start_file
 from ucray.results.progress import Progress
 from ucray.results.store import FAILED, Store
-from ucray.solvers.plugins.code import Code
+from ucray.solvers.external.plugins.code import Code
 from ucray.solvers.registry import SolverSpec
 
 log = logging.getLogger("ucray")

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import FrameType
 
 from ucray.errors import InputError
-from ucray.solvers.plugins.source_code import is_library
+from ucray.solvers.external.plugins.source_code import is_library
 from ucray.solvers.protocol import Hang
 
 LONGEST_MESSAGE = 1000  # characters of an exception's text that a row keeps

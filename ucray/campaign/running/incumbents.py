@@ -6,16 +6,17 @@ budget, so a longer run is never worse.
 """
 
 import math
-import time
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from ucray.campaign.running.jobs import TRUE_BEST, Point
+from ucray.formulation import feasibility
+from ucray.kernels.horizon.dispatch import is_feasible
 from ucray.kernels.journal import TRUE_COST, Incumbent, incumbents, open_journal
-from ucray.kernels.tally import Tally, improves
-from ucray.solvers.dispatcher import Dispatcher, is_feasible
+from ucray.kernels.tally import Tally, improves, is_past
+from ucray.solvers.dispatcher import Dispatcher
 from ucray.solvers.protocol import Solver, State
 
 # The state's entries besides TRUE_BEST, under names that a plug-in will not use.
@@ -50,19 +51,17 @@ def finish(
 ) -> Finished:
     """The kernel's dispatch decides where it is exact. Elsewhere its cost is a lower bound, and HiGHS decides."""
     commitment = incumbent.copy()
-    for evaluator in (dispatcher.by_kernel, dispatcher.by_highs):
+    for evaluator in (dispatcher.evaluate, dispatcher.evaluate_exactly):
         found = dispatcher.make_feasible(commitment, evaluator) if repairs else evaluator(commitment)
         if found.is_exact or not is_feasible(found):
             break
         if found.cost >= cost_to_beat:
             return Finished(commitment, math.inf, 0)
     if repairs and may_take_nearest and not is_feasible(found):
-        from ucray.program.feasibility import nearest_feasible  # loads HiGHS
-
-        nearest = nearest_feasible(dispatcher.instance, incumbent)
+        nearest = feasibility.nearest_feasible(dispatcher.instance, incumbent)
         if nearest is not None:
             commitment = nearest
-            found = dispatcher.by_highs(commitment)
+            found = dispatcher.evaluate_exactly(commitment)
     cost = found.cost if is_feasible(found) else math.inf
     return Finished(commitment, cost, int(np.count_nonzero(commitment != incumbent)))
 
@@ -76,9 +75,7 @@ def _finish_all(
     *stretch* of the run. And the nearest feasible commitment, a MILP, is sought only for the run's first
     incumbent, its second, its fourth and so on, and only if the instance is small.
     """
-    from ucray.program.feasibility import LARGEST_FOR_NEAREST  # loads HiGHS
-
-    is_small = noted[0].commitment.size <= LARGEST_FOR_NEAREST
+    is_small = noted[0].commitment.size <= feasibility.LARGEST_FOR_NEAREST
     dispatcher = Dispatcher(solver.instance)
     best_before = float(state[TRUE_BEST])
     best_by_stretch: dict[int, float] = defaultdict(lambda: best_before)
@@ -87,9 +84,8 @@ def _finish_all(
         stretch = incumbent.evaluations.bit_length() // DOUBLINGS_IN_STRETCH
         if incumbent.kind_of_loss == TRUE_COST:
             outcome = Finished(incumbent.commitment, incumbent.loss, 0)
-        elif finished and time.monotonic() > deadline:
+        elif finished and is_past(tally, deadline):
             outcome = Finished(incumbent.commitment, math.inf, 0)
-            tally["hurried"] = True
         else:
             may_take_nearest = is_small and number.bit_count() == 1
             outcome = finish(dispatcher, incumbent.commitment, repairs, may_take_nearest, best_by_stretch[stretch])

@@ -38,7 +38,7 @@ from ucray.campaign.running.time_left import TimeLeft
 from ucray.model.instance import Instance
 from ucray.results.schema import Row
 from ucray.results.store import FAILED, Store
-from ucray.solvers.plugins.meter import charge_for_inner_run
+from ucray.solvers.objective.meter import charge_for_inner_run
 
 TRIES = 3  # the workers that one job, or the loading of one solver, may kill before it is given up
 PREPARE_SECONDS = 1800  # a worker that has not loaded a solver in this time is killed
@@ -188,7 +188,7 @@ class Scheduler:
 
     def _kernel_key(self, cell: Cell) -> KernelKey:
         instance = self._instances[cell.instance_id]
-        joined_shape = (instance.features, instance.hours) if instance.hours_are_joined else None
+        joined_shape = (instance.features, instance.hours) if instance.needs_horizon_dispatch else None
         return cell.solver, cell.sense, joined_shape
 
     def _must_load(self, node: str, slot: WorkerSlot, cell: Cell) -> bool:

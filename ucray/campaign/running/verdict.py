@@ -10,7 +10,7 @@ from ucray.campaign.running.advance import OpenIsland
 from ucray.campaign.running.incumbents import LATEST, REPAIRED_CELLS, RESULT, finish
 from ucray.campaign.running.jobs import NONE_FOUND
 from ucray.model.instance import Instance
-from ucray.model.schedule import SERIES, Schedule
+from ucray.model.schedule import ScheduleRecord, as_fields
 from ucray.results.schema import Row
 from ucray.solvers.complete import dispatched, recovered, verified_cost
 from ucray.solvers.dispatcher import Dispatcher
@@ -21,13 +21,13 @@ BOUND_ROUNDING = 1e-7  # a bound that passes the objective by less than this sha
 
 
 class Final(NamedTuple):
-    schedule: Schedule
+    schedule: ScheduleRecord
     repaired_cells: int
 
 
-def _after_search(instance: Instance, best: Schedule) -> Final:
-    schedule = recovered(instance, best)
-    return Final(schedule, int(np.count_nonzero(np.not_equal(schedule.commitment, best.commitment))))
+def _after_search(instance: Instance, commitment: np.ndarray) -> Final:
+    schedule = recovered(instance, commitment)
+    return Final(schedule, int(np.count_nonzero(schedule.commitment != commitment)))
 
 
 def _searched(solver: Solver, cell: Cell, island: OpenIsland) -> Final:
@@ -36,7 +36,7 @@ def _searched(solver: Solver, cell: Cell, island: OpenIsland) -> Final:
     candidates = [solver.best(island.state).commitment if has_best else island.state[LATEST]]
     if cell.warm_start:
         candidates.append(cell.warm_start.commitment)
-    finals = [_after_search(solver.instance, Schedule(commitment=commitment)) for commitment in candidates]
+    finals = [_after_search(solver.instance, commitment) for commitment in candidates]
     return min(finals, key=lambda final: verified_cost(solver.instance, final.schedule))
 
 
@@ -47,19 +47,18 @@ def final_schedule(solver: Solver, cell: Cell, island: OpenIsland) -> Final | No
     if cell.final_repair == "search" and LATEST in state:
         return _searched(solver, cell, island)
     if RESULT in state:
-        return Final(dispatched(instance, Schedule(commitment=state[RESULT])), int(state[REPAIRED_CELLS]))
+        return Final(dispatched(instance, state[RESULT]), int(state[REPAIRED_CELLS]))
     if cell.final_repair == "rule" and LATEST in state:  # the last resort, on an instance of any size
         last = finish(Dispatcher(instance), state[LATEST], repairs=True, may_take_nearest=True)
         if last.cost < np.inf:
-            return Final(dispatched(instance, Schedule(commitment=last.commitment)), last.repaired_cells)
+            return Final(dispatched(instance, last.commitment), last.repaired_cells)
     if island.tally["best"] == np.inf:
         return None
-    if solver.relaxes_a_feature_of(instance):
-        return Final(dispatched(instance, solver.best(state)), 0)
-    return _after_search(instance, solver.best(state))
+    best = solver.best(state)
+    return Final(dispatched(instance, best.commitment) if best.power is None else best, 0)
 
 
-def _judge(instance: Instance, schedule: Schedule | None, bound: float) -> Row:
+def _judge(instance: Instance, schedule: ScheduleRecord | None, bound: float) -> Row:
     """The row's verified part. The objective is the verifier's, whatever the solver claims.
 
     `bound` is the solver's, in which profit counts as negative cost.
@@ -76,10 +75,8 @@ def _judge(instance: Instance, schedule: Schedule | None, bound: float) -> Row:
     if 0 < overshoot <= BOUND_ROUNDING * abs(bound):
         row["bound"] = verdict.objective
     return row | {
+        **as_fields(schedule),
         "commitment": np.array(schedule.commitment, np.int8),
-        "power": schedule.power,
-        "reserve": schedule.reserve,
-        **{name: getattr(schedule, name) for name in SERIES},
         "status": "ok",
         "objective": verdict.objective,
     }

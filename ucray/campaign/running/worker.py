@@ -3,7 +3,6 @@
 import logging
 import math
 import socket
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,6 +18,8 @@ from ucray.campaign.running.incumbents import resume_journal, take_incumbents
 from ucray.campaign.running.jobs import TRUE_BEST, Island, Job, Outcome, Task, Trace
 from ucray.campaign.running.one_core import on_one_core
 from ucray.campaign.running.verdict import final_schedule, result_of
+from ucray.kernels.clock import now
+from ucray.kernels.tally import as_values
 from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.solvers.preparation import LONG_HOURS, Part, WarmUp, assisted, do_parts
@@ -39,22 +40,20 @@ def _seconds_held_back(solver: Solver, job: Job) -> float:
 
 def _true_trace(solver: Solver, job: Job, island: OpenIsland, trace: Trace, began: float, seconds: float) -> Trace:
     """Take the job's incumbents into the island's result, until so many seconds into the job, and trace their costs."""
-    began_on_journals_clock = time.monotonic() - (time.perf_counter() - began)
     best_before = float(island.state.get(TRUE_BEST, math.inf))
     repairs = job.cell.final_repair == "rule"
-    gains = take_incumbents(solver, island.state, island.tally, repairs, began_on_journals_clock + seconds)
-    gains = [gain._replace(seconds=gain.seconds - began_on_journals_clock) for gain in gains]
+    gains = take_incumbents(solver, island.state, island.tally, repairs, began + seconds)
+    gains = [gain._replace(seconds=gain.seconds - began) for gain in gains]
     return trace.with_true_costs(best_before, gains)
 
 
 def _packed(solver: Solver, job: Job, island: OpenIsland, reason: str | None) -> Island:
     """An island that goes on, in the form in which it travels back to the driver."""
-    record = island.tally_record()
     settings = job.cell.islands
     emigrants: State = {}
     if settings.count > 1 and settings.migrants > 0 and settings.topology != "none":
         emigrants = solver.emigrate(island.state, settings.migrants)
-    return Island(island.state, record, dict(island.rng.bit_generator.state), emigrants, reason)
+    return Island(island.state, as_values(island.tally), dict(island.rng.bit_generator.state), emigrants, reason)
 
 
 class _KernelListener(event.Listener):
@@ -94,17 +93,17 @@ class Worker:
         self._instances |= task.instances
         if task.prepare:
             self._warm_up(task.prepare)
-        began = time.perf_counter()
+        began = now()
         with on_one_core():
             for job in task.jobs:
-                if time.perf_counter() - began > BATCH_CUTOFF_SECONDS:
+                if now() - began > BATCH_CUTOFF_SECONDS:
                     break
                 self.finished.append(self._try(job))
         return self.finished
 
     def _warm_up(self, cell: Cell) -> None:
         """Load the cell's solver, compiling it if this machine has not done so before."""
-        began = time.perf_counter()
+        began = now()
         like = self._instances[cell.instance_id]
         assistants = ExitStack()
         parts: list[Part] = []
@@ -116,7 +115,7 @@ class Worker:
                 may_get_assistants = False
                 tiny = miniature(like, min(like.hours, LONG_HOURS))
                 assistants.enter_context(assisted([WarmUp(method, tiny)], most=len(parts) - 1))
-            if self.compiling is None and time.perf_counter() - began > NOTICE_SECONDS:
+            if self.compiling is None and now() - began > NOTICE_SECONDS:
                 self.compiling = cell.solver.name
                 if self._on_compiling:
                     self._on_compiling(cell.solver.name, self.node)
@@ -134,7 +133,7 @@ class Worker:
 
     def _try(self, job: Job) -> Outcome:
         """Do a job. If it raises, its outcome is an `error` row."""
-        began = time.perf_counter()
+        began = now()
         try:
             with solver_class(job.cell.solver).own_imports():
                 return self._do(job)
@@ -142,16 +141,16 @@ class Worker:
             log.debug("a run failed", exc_info=True)
             self._solvers.clear()
             failure = {"status": "timeout" if isinstance(error, Hang) else "error", "message": describe_error(error)}
-            return Outcome(job.number, time.perf_counter() - began, self.node, result=failure)
+            return Outcome(job.number, now() - began, self.node, result=failure)
 
     def _do(self, job: Job) -> Outcome:
         """A job's time covers the search and the last dispatch. Under a time limit also the set-up."""
-        began = time.perf_counter()
+        began = now()
         solver = self._solver(job.cell)
         time_limit = job.cell.time_limit
-        set_up_seconds = time.perf_counter() - began if time_limit else 0.0
+        set_up_seconds = now() - began if time_limit else 0.0
         held_back = _seconds_held_back(solver, job)  # its trial is off the clock, so that all seeds get the same time
-        began = time.perf_counter() - set_up_seconds
+        began = now() - set_up_seconds
         own_share = held_back / job.cell.islands.count
         seconds_for_incumbents = job.seconds_left - SHARE_FOR_RESULT * own_share
         if held_back:
@@ -172,7 +171,7 @@ class Worker:
         # Only the driver sees all of a run's islands, so only it can tell when such a run is over.
         run_ends = job.conclude or (reason is not None and job.cell.islands.count == 1)
         final = final_schedule(solver, job.cell, island) if run_ends else None
-        outcome = Outcome(job.number, time.perf_counter() - began, self.node, trace, closing_seconds=held_back)
+        outcome = Outcome(job.number, now() - began, self.node, trace, closing_seconds=held_back)
         if not run_ends:
             outcome.island = _packed(solver, job, island, reason)
             return outcome

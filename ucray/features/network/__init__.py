@@ -1,6 +1,6 @@
 """A DC network: lines with limits, single-line outages and priced overflow.
 
-`limits.py` is its part of the optimisation model, and `flows.py` the verifier's own computation of the flows.
+`formulation/line_limits.py` is its part of the MILP, and `flows.py` the verifier's own computation of the flows.
 """
 
 from __future__ import annotations
@@ -14,32 +14,28 @@ import numpy as np
 
 from ucray.errors import InputError, brief, counted, label, unknown, within
 from ucray.features.named_series import OVERFLOW, show_what_is_missed
-from ucray.features.network.contingencies import bridges
 from ucray.model.audit import Audit
+from ucray.model.contingencies import bridges
 from ucray.model.feature import Feature
 from ucray.model.instance import Instance
 from ucray.model.parts import by_period
+from ucray.model.registry import registered
+from ucray.model.tolerances import FEASIBLE_MW, NEGLIGIBLE_MW
 from ucray.model.unit import Unit, assign
 
 if TYPE_CHECKING:
-    from ucray.program.formulation import Formulation
+    from ucray.formulation.formulation import Formulation
 
-ROUNDING_MW = 1e-9  # a smaller overflow is none
-SAME_LOAD_MW = 1e-6  # the buses' loads may miss the demand by this much
 SAME_LOAD_SHARE = 1e-12  # or by this share of it
 
 
 def _placed(instance: Instance) -> Iterator[tuple[str, Any]]:
     """All that stands at a bus, with the words that a message calls it by."""
-    kinds: dict[str, tuple[Any, ...]] = {
-        "unit": instance.units,
-        "storage": instance.storage,
-        "profiled unit": instance.profiled_units,
-        "price-sensitive load": instance.price_sensitive_loads,
-    }
-    for kind, members in kinds.items():
-        for member in members:
-            yield f"{kind} {member.name}", member
+    for unit in instance.units:
+        yield f"unit {unit.name}", unit
+    for feature in registered():
+        for source in feature.sources(instance):
+            yield f"{feature.source_word} {source.name}", source
 
 
 def _check_places(instance: Instance) -> None:
@@ -85,7 +81,7 @@ def _check_connected(instance: Instance) -> None:
 def _check_loads(instance: Instance) -> None:
     totals = by_period((bus.load for bus in instance.buses), instance.hours).sum(axis=0)
     for hour, (total, demand) in enumerate(zip(totals, instance.demand, strict=True), 1):
-        if not math.isclose(total, demand, rel_tol=SAME_LOAD_SHARE, abs_tol=SAME_LOAD_MW):
+        if not math.isclose(total, demand, rel_tol=SAME_LOAD_SHARE, abs_tol=FEASIBLE_MW):
             raise InputError(
                 f"the buses' loads add up to {total:,.10g} MW at {instance.period_word} {hour}, "
                 f"but the demand is {demand:,.10g}; make them equal"
@@ -95,6 +91,7 @@ def _check_loads(instance: Instance) -> None:
 class Network(Feature):
     name = "network"
     title = "a network"
+    merges_identical_units = True
 
     def present(self, instance: Instance) -> bool:
         return bool(instance.lines)
@@ -124,14 +121,13 @@ class Network(Feature):
             return []
         return [f"N-1 contingencies left out because they would split the network: {left_out:,} of {len(listed):,}."]
 
-    def may_merge(self, unit: Unit) -> bool:
-        return True
-
-    def formulate(self, model: Formulation) -> None:
-        from ucray.features.network.limits import LineLimits, has_limits
+    def limit_injections(self, model: Formulation) -> None:
+        from ucray.formulation.line_limits import LineLimits, has_limits
 
         if has_limits(model.instance):
-            model.line_limits = LineLimits(model)
+            model.line_limits = LineLimits(
+                model.instance, model.program, model.scale, model.blocks, model.injection_at, model.shed
+            )
 
     def check(self, audit: Audit) -> None:
         from ucray.features.network.flows import Flows
@@ -141,7 +137,7 @@ class Network(Feature):
         flows = Flows(instance)
         audit.verdict.flow = flows.intact(flows.net_injection(audit))
         overflow = flows.overflow(audit.verdict.flow)
-        overflow[overflow < ROUNDING_MW] = 0
+        overflow[overflow < NEGLIGIBLE_MW] = 0
         prices = by_period((line.overflow_price for line in instance.lines), instance.hours)
         audit.verdict.charge("overflow", float(np.sum(prices * overflow)))
         audit.verdict.quantities[OVERFLOW] = float(overflow.sum()) * audit.verdict.period_hours

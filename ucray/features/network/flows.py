@@ -9,8 +9,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from ucray.errors import InputError
-from ucray.features.network.contingencies import check_detours, contingencies
 from ucray.model.audit import Audit
+from ucray.model.contingencies import check_detours, contingencies
 from ucray.model.instance import Instance
 from ucray.model.parts import NO_LIMIT_MW, by_period
 

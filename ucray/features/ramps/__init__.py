@@ -8,14 +8,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ucray.errors import InputError, number, unknown
 from ucray.features.ramps.check import check_ramps
 from ucray.features.ramps.formulation import add_plain_ramp_rows, add_ramp_rows
 from ucray.features.ramps.limits import (
     RAMP_RULES,
-    ROUNDED_OUTPUT_MW,
     UCJL,
     can_never_stop,
     first_minimum,
@@ -25,20 +22,21 @@ from ucray.features.ramps.limits import (
     ramps_of,
 )
 from ucray.model.audit import Audit, UnitSchedule
-from ucray.model.feature import Feature, Field
+from ucray.model.feature import Feature
 from ucray.model.instance import Instance
+from ucray.model.registry import Field
+from ucray.model.tolerances import FEASIBLE_MW
 from ucray.model.unit import Unit, assign
 
 if TYPE_CHECKING:
-    from ucray.program.commitment import Block
-    from ucray.program.dispatch import Dispatch
-    from ucray.program.formulation import Formulation
+    from ucray.formulation.commitment import Block
+    from ucray.formulation.formulation import Formulation
 
 
 def _check_initial_power(unit: Unit) -> None:
     was_on = unit.initial_hours > 0
-    low = unit.p_min - ROUNDED_OUTPUT_MW if was_on else 0
-    high = unit.p_max + ROUNDED_OUTPUT_MW if was_on else 0
+    low = unit.p_min - FEASIBLE_MW if was_on else 0
+    high = unit.p_max + FEASIBLE_MW if was_on else 0
     if was_on and (unit.ramp_rules == UCJL or unit.cost_points_by_period):
         low = 0
         high = math.inf
@@ -48,6 +46,7 @@ def _check_initial_power(unit: Unit) -> None:
 class RampLimits(Feature):
     name = "ramps"
     title = "ramp limits"
+    only_restricts = True
     fields = (
         Field("ramp_up", "unit", "MW/h", ("ru", "rampuplimit", "rampuprate", "rup", "ramplimitup")),
         Field("ramp_down", "unit", "MW/h", ("rd", "rampdownlimit", "rampdownrate", "rdown", "rampdn", "ramplimitdown")),
@@ -84,7 +83,7 @@ class RampLimits(Feature):
             if unit.initial_hours < 0 or unit.initial_power is None or unit.ramp_up is None:
                 continue
             least = first_minimum(unit)
-            if unit.initial_power + unit.ramp_up < least - ROUNDED_OUTPUT_MW:
+            if unit.initial_power + unit.ramp_up < least - FEASIBLE_MW:
                 raise InputError(f"unit {unit.name} cannot ramp from its initial_power to its minimum of {least:g} MW")
 
     def hours_held_on(self, unit: Unit) -> int:
@@ -110,19 +109,6 @@ class RampLimits(Feature):
         elif ramps_of(block.unit).bind:
             add_ramp_rows(model, block)
 
-    def presolved_dispatch(self, instance: Instance, commitment: np.ndarray, others: set[str]) -> Dispatch | None:
-        from ucray.features.ramps.dispatch import keeps_switching_rules, ramp_dispatch  # loads HiGHS
-
-        if others:
-            is_known = others <= {UcjlRampRules.name, "shedding"} and len(instance.load_buses) == 1
-            if (
-                not is_known
-                or any(map(is_irregular, instance.units))
-                or not keeps_switching_rules(instance, commitment)
-            ):
-                return None
-        return ramp_dispatch(instance, commitment)
-
     def prepare_audit(self, audit: Audit) -> None:
         audit.reach_depends_on_power = True
 
@@ -138,9 +124,7 @@ class UcjlRampRules(Feature):
 
     name = "ucjl_ramps"
     title = "ramp limits by UnitCommitment.jl's rules"
+    merges_identical_units = True
 
     def present(self, instance: Instance) -> bool:
         return any(unit.ramp_rules == UCJL and is_limited(unit) for unit in instance.units)
-
-    def may_merge(self, unit: Unit) -> bool:
-        return True

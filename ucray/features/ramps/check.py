@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ucray.model.audit import TOLERANCE_MW, UnitSchedule, Verdict
+from ucray.model.audit import UnitSchedule, Verdict
+from ucray.model.tolerances import VERIFIED_MW
 
 
 class _Limits(NamedTuple):
@@ -36,7 +37,7 @@ def check_ramps(verdict: Verdict, schedule: UnitSchedule) -> None:
     was_on = unit.initial_hours > 0
     before = unit.initial_power if was_on and unit.initial_power is not None else schedule.least[0]
     stops_at_once = was_on and not schedule.on[0]
-    if stops_at_once and unit.ramp_shutdown is not None and before > unit.ramp_shutdown + TOLERANCE_MW:
+    if stops_at_once and unit.ramp_shutdown is not None and before > unit.ramp_shutdown + VERIFIED_MW:
         verdict.fault(
             unit, 0, f"stops from {before:.10g} MW, above its shut-down limit of {unit.ramp_shutdown:.10g} MW"
         )
@@ -58,4 +59,4 @@ def check_ramps(verdict: Verdict, schedule: UnitSchedule) -> None:
             verdict.fault(unit, hour, f"falls by {fall:.10g} MW, above its ramp-down limit of {unit.ramp_down:.10g} MW")
         was_on = bool(on)
         before = level
-        rounding_before = schedule.tolerance[hour] - TOLERANCE_MW
+        rounding_before = schedule.tolerance[hour] - VERIFIED_MW

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ucray.features.ramps.limits import UCJL, ramps_of
-from ucray.program.terms import Climb, Term, shifted
+from ucray.formulation.terms import Climb, Term, shifted
 
 if TYPE_CHECKING:
-    from ucray.program.commitment import Block
-    from ucray.program.formulation import Formulation
+    from ucray.formulation.commitment import Block
+    from ucray.formulation.formulation import Formulation
 
 LONGEST_CLIMB = 24  # hours after a start, or before a stop, that get a cap
 

@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
+from ucray.model.tolerances import FEASIBLE_MW, NEGLIGIBLE_MW
 from ucray.model.unit import LONGEST_SPELL, Unit
 
-ROUNDING_MW = 1e-9
-ROUNDED_OUTPUT_MW = 1e-6  # an initial output may lie this far outside the unit's limits
 RAMP_FIELDS = ("ramp_up", "ramp_down", "ramp_startup", "ramp_shutdown")
 UCJL = "ucjl"
 RAMP_RULES = ("pglib", UCJL)
@@ -26,7 +25,7 @@ class Ramps(NamedTuple):
 
     @property
     def bind(self) -> bool:
-        return min(self.up, self.down, self.first, self.last_output) < self.span - ROUNDING_MW
+        return min(self.up, self.down, self.first, self.last_output) < self.span - NEGLIGIBLE_MW
 
 
 def ramps_of(unit: Unit) -> Ramps:
@@ -56,12 +55,12 @@ def is_irregular(unit: Unit) -> bool:
         return True
     if unit.initial_hours < 0 or unit.initial_power is None:
         return False
-    return not unit.p_min - ROUNDED_OUTPUT_MW <= unit.initial_power <= unit.p_max + ROUNDED_OUTPUT_MW
+    return not unit.p_min - FEASIBLE_MW <= unit.initial_power <= unit.p_max + FEASIBLE_MW
 
 
 def can_never_stop(unit: Unit) -> bool:
     """Whether its shut-down limit is below its minimum."""
-    return unit.ramp_shutdown is not None and unit.ramp_shutdown < unit.p_min - ROUNDING_MW and not is_irregular(unit)
+    return unit.ramp_shutdown is not None and unit.ramp_shutdown < unit.p_min - NEGLIGIBLE_MW and not is_irregular(unit)
 
 
 def is_limited(unit: Unit) -> bool:
@@ -82,8 +81,8 @@ def _cannot_stop_at_once(unit: Unit) -> bool:
     if unit.initial_hours < 0 or unit.initial_power is None:
         return False
     minimum = first_minimum(unit)
-    falls_too_far = unit.ramp_down is not None and unit.initial_power - minimum > unit.ramp_down + ROUNDING_MW
-    return falls_too_far or (unit.ramp_shutdown is not None and unit.initial_power > unit.ramp_shutdown + ROUNDING_MW)
+    falls_too_far = unit.ramp_down is not None and unit.initial_power - minimum > unit.ramp_down + NEGLIGIBLE_MW
+    return falls_too_far or (unit.ramp_shutdown is not None and unit.initial_power > unit.ramp_shutdown + NEGLIGIBLE_MW)
 
 
 def hours_to_wind_down(unit: Unit) -> int:
@@ -93,7 +92,7 @@ def hours_to_wind_down(unit: Unit) -> int:
     if unit.initial_hours > 0 and can_never_stop(unit):
         return LONGEST_SPELL
     ramps = ramps_of(unit)
-    excess = ramps.initial - ramps.last_output - ROUNDING_MW
+    excess = ramps.initial - ramps.last_output - NEGLIGIBLE_MW
     if excess <= 0:
         return 0
     if ramps.down == 0:

@@ -10,9 +10,9 @@ from typing import Any
 from ucray.errors import InputError
 from ucray.files import PathLike, csv_text, write_output
 from ucray.formats.tables import storage
-from ucray.model.feature import declared_fields
 from ucray.model.instance import Instance, as_json
 from ucray.model.parts import PARTS
+from ucray.model.registry import declared_fields
 from ucray.model.unit import Unit
 from ucray.model.window import UNIT_SERIES
 

@@ -14,7 +14,7 @@ from functools import cached_property
 from ucray.errors import unknown
 from ucray.formats.tables.cells import Cell, as_text
 from ucray.formats.tables.measures import MASS, PER, is_about_emissions, is_other_kind
-from ucray.model.feature import Field, declared_fields
+from ucray.model.registry import Field, declared_fields
 
 # Each field, and its spellings besides its own name. docs/importing.md describes the fields that only tables have.
 UNIT_SPELLINGS = {

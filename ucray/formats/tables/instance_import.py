@@ -29,10 +29,10 @@ from ucray.formats.tables.units.fuel import settle_cost_columns
 from ucray.formats.tables.units.reader import UnitReader
 from ucray.formats.tables.units.rows import find_written_costs
 from ucray.garbage import without_garbage_collection
-from ucray.model.feature import with_declared_fields
 from ucray.model.instance import Instance, check_size, checked_period
 from ucray.model.parts import Storage
 from ucray.model.periods import MINUTES_PER_HOUR
+from ucray.model.registry import with_declared_fields
 from ucray.model.unit import Unit
 
 log = logging.getLogger("ucray")

@@ -27,7 +27,8 @@ from ucray.formats.tables.cells import (
 from ucray.formats.tables.columns import Column, refuse_other_size
 from ucray.formats.tables.headings import IGNORE, IN_BRACKETS
 from ucray.model.instance import Instance
-from ucray.model.schedule import BY_NAME, Place, series_places
+from ucray.model.registry import registered
+from ucray.model.series import Place, series_places
 
 # "power", and perhaps "commitment" and "reserve": each with one row of cells per unit, and one cell per hour.
 # A column of any further series is a part too, with one row.
@@ -73,10 +74,11 @@ def _counts_up(cells: list[Cell]) -> bool:
 def _refuse_misspelt_series(instance: Instance, headings: Iterable[str]) -> None:
     """A missing series stands for zeros, so a heading that is nearly one of theirs must not be passed over."""
     series = {place.heading for place in series_places(instance)}
+    fields = {own.name for feature in registered() for own in feature.series if own.sign}
     others = {unit.name + suffix for unit in instance.units for suffix in PART_SUFFIXES.values()}
     others |= {f"{bus.name} price" for bus in instance.buses}
     for heading in set(headings) - series - others:
-        if heading in BY_NAME or get_close_matches(heading, series, cutoff=MISSPELT_LIKENESS):
+        if heading in fields or get_close_matches(heading, series, cutoff=MISSPELT_LIKENESS):
             raise unknown("heading", heading, series)
 
 

@@ -13,7 +13,8 @@ from ucray.formats.tables.schedule_layout import Parts, find_parts
 from ucray.formats.tables.schedule_rows import long_table, parts_of_long_table
 from ucray.model.audit import Rounding
 from ucray.model.instance import Instance
-from ucray.model.schedule import Place, Schedule, matrix, named_series
+from ucray.model.schedule import ScheduleRecord, matrix
+from ucray.model.series import Place, named_series
 
 LARGE_MINIMUM_MW = 2  # for a unit with a higher minimum, a 1 can only mean "on" and never 1 MW
 RARITY = 5  # a kind of cell is taken for a slip if the usual kind is more than this many times as common
@@ -22,7 +23,7 @@ RARITY = 5  # a kind of cell is taken for a slip if the usual kind is more than 
 class Reading(NamedTuple):
     """A schedule as a file gave it."""
 
-    schedule: Schedule
+    schedule: ScheduleRecord
     rounding: Rounding | None = None
     remarks: tuple[str, ...] = ()  # doubts about the file, for the user
     is_table: bool = False  # which, unlike ucray's own files, may list the units in another order
@@ -141,11 +142,11 @@ def from_table(instance: Instance, sheet: Sheet, hours_as: str | None, headings:
     _refuse_stray_number(instance, power)
     remarks = (*doubts, *_remarks_on_blanks(instance, parts["power"], power))
     if len(parts) == 1 and _holds_states(instance, power):
-        return Reading(Schedule(commitment=power), remarks=remarks, is_table=True)
+        return Reading(ScheduleRecord(commitment=power), remarks=remarks, is_table=True)
     commitment = values.get("commitment")
     if commitment is None:
         commitment = (power != 0).astype(float)
-    schedule = Schedule(
-        commitment=commitment, power=power, reserve=values.get("reserve"), **_series(instance, sheet, parts)
+    schedule = ScheduleRecord(
+        commitment=commitment, power=power, reserve=values.get("reserve"), series=_series(instance, sheet, parts)
     )
     return Reading(schedule, _rounding(sheet, parts, digits["power"], commitment), remarks, is_table=True)

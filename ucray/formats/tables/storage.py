@@ -15,8 +15,8 @@ from ucray.formats.tables.headings import IGNORE, Vocabulary, vocabulary_of, wor
 from ucray.formats.tables.measures import LEVEL_FIELDS, RATIO_FIELDS, is_share, size_of_share
 from ucray.formats.tables.units.rows import Row, read_rows
 from ucray.formats.tables.units.sizes import is_pypsa
-from ucray.model.feature import Field
 from ucray.model.parts import Storage
+from ucray.model.registry import Field
 
 SHEET = "storage"  # the name of this table in a workbook
 # Each field, and its spellings besides its own name. docs/importing.md describes the fields that only tables have.

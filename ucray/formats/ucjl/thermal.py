@@ -10,7 +10,8 @@ from ucray.errors import LIMITS_PAGE, InputError, flag, listed, number
 from ucray.features.ramps.limits import UCJL
 from ucray.formats.ucjl.record import Clock, Record, as_profile, check_length
 from ucray.model.parts import by_period
-from ucray.model.unit import NARROWEST_SEGMENT_MW, SLOPE_DIP, Points, TableStartup, Unit
+from ucray.model.tolerances import NEGLIGIBLE_MW
+from ucray.model.unit import SLOPE_DIP, Points, TableStartup, Unit
 
 CURVE_MW = "Production cost curve (MW)"
 CURVE_MONEY = "Production cost curve ($)"
@@ -43,7 +44,7 @@ class ThermalReader:
             raise InputError(f"{CURVE_MW} must not fall")
         slopes = np.divide(np.diff(money), widths, out=np.zeros_like(widths), where=widths > 0)
         raised = np.maximum.accumulate(slopes)
-        has_width = widths >= NARROWEST_SEGMENT_MW
+        has_width = widths >= NEGLIGIBLE_MW
         if ((raised - slopes)[has_width] > SLOPE_DIP * np.abs(slopes).max(initial=0)).any():
             self.repairs["falling slopes of the cost curve were raised"][name] = None
         if (raised != slopes).any() or not has_width.all():

@@ -16,8 +16,8 @@ import numpy as np
 
 from ucray.kernels.dual.unit_dp import Paths, best_row, best_row_by_criterion, new_paths
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.dispatch import kind_at
 from ucray.kernels.jit import Switch, copy_into, helper, inlined, kernel
-from ucray.kernels.pricing.dispatch import kind_at
 
 # The rows of multipliers and subgradients.
 ENERGY = 0

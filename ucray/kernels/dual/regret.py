@@ -11,8 +11,8 @@ import numpy as np
 from ucray.kernels.dual.lagrangian import Dual, value_hours
 from ucray.kernels.dual.unit_dp import OFF_SPELL, ON_SPELL, best_row
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.switching import switch_cost
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
-from ucray.kernels.pricing.spells import switch_cost
 
 LONGEST_SPELL = 200  # longer spells that end within the horizon are not tried, which bounds the work on a long one
 STATES = 2  # off and on

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import CAPPED_HOURS, Fleet
+from ucray.kernels.hourly.switching import switch_price
 from ucray.kernels.jit import Switch, helper, inlined
-from ucray.kernels.pricing.spells import switch_price
 
 # A spell's state, as a commitment holds it.
 OFF_SPELL = 0

@@ -17,11 +17,12 @@ from ucray.kernels.fleet import Record
 from ucray.kernels.horizon.lines import add_violated_limits
 from ucray.kernels.horizon.simplex import FREE_PIECE, Simplex, add_row, add_term, begin, narrow, solve, total_cost
 from ucray.kernels.horizon.tables import FREE, Horizon
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import helper, inlined, kernel
-from ucray.kernels.pricing.dispatch import SLACK_MW
-from ucray.kernels.pricing.spells import row_cost
+from ucray.kernels.journal import ESTIMATE, PENALISED, TRUE_COST
+from ucray.model.tolerances import FEASIBLE_MW
 
-NEEDS_A_ROW_MW = 3e-7  # between the tolerance of the simplex method and SLACK_MW, so that no row is added twice
+NEEDS_A_ROW_MW = 3e-7  # between the tolerance of the simplex method and FEASIBLE_MW, so that no row is added twice
 
 
 class Evaluation(NamedTuple):
@@ -31,6 +32,19 @@ class Evaluation(NamedTuple):
     megawatts: float  # by which those hours fail in all
     is_solved: bool  # if not, the LP has no solution or too little space, and only `broken_rules` means anything
     is_exact: bool  # if not, the cost is an estimate, and the commitment may be infeasible although nothing shows it
+
+
+@inlined
+def is_feasible(found: Evaluation) -> bool:
+    return found.is_solved and found.broken_rules == 0 and found.infeasible_hours == 0
+
+
+@inlined
+def kind_of_loss(found: Evaluation) -> int:
+    """How a journal ranks it."""
+    if not is_feasible(found):
+        return PENALISED
+    return TRUE_COST if found.is_exact else ESTIMATE
 
 
 @helper
@@ -76,7 +90,7 @@ def _narrow_outputs(horizon: Horizon, unit: int, row: np.ndarray) -> int:
             continue
         stops_next = hour + 1 < hours and not row[hour + 1]
         most = min(own.stop_limit if stops_next else most + limits.ramp_down, reach[hour] - own.minimum)
-        broken += most < output.low - SLACK_MW
+        broken += most < output.low - FEASIBLE_MW
         most = max(most, 0.0)
         narrow(horizon.simplex.pieces, output, own.minimum + min(output.low, most), own.minimum + most)
     return broken
@@ -206,9 +220,12 @@ def _keeps_modes(horizon: Horizon) -> bool:
             own = horizon.storage[store, hour]
             charge = horizon.simplex.variables[(layout.first_charge + store) * hours + hour].value
             discharge = horizon.simplex.variables[(layout.first_discharge + store) * hours + hour].value
-            if SLACK_MW < charge < own.least_charge - SLACK_MW or SLACK_MW < discharge < own.least_discharge - SLACK_MW:
+            if (
+                FEASIBLE_MW < charge < own.least_charge - FEASIBLE_MW
+                or FEASIBLE_MW < discharge < own.least_discharge - FEASIBLE_MW
+            ):
                 return False
-            if min(charge, discharge) > SLACK_MW and not own.simultaneous:
+            if min(charge, discharge) > FEASIBLE_MW and not own.simultaneous:
                 return False
     return True
 
@@ -262,7 +279,7 @@ def evaluate(horizon: Horizon, commitment: np.ndarray) -> Evaluation:
     for hour in range(len(horizon.demand)):
         _read_hour(horizon, hour)
         missed = horizon.hour_results[hour].short + horizon.hour_results[hour].surplus
-        if missed > SLACK_MW:
+        if missed > FEASIBLE_MW:
             infeasible_hours += 1
             megawatts += missed
     is_exact = is_solved and layout.is_complete != 0 and _keeps_modes(horizon)

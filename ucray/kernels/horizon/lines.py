@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ucray.features.network.grid import NEGLIGIBLE_WEIGHT, grid_of
-from ucray.features.network.limits import BROKEN_MW, has_limits
+from ucray.formulation.line_limits import has_limits
+from ucray.formulation.sensitivities import NEGLIGIBLE_WEIGHT, sensitivities_of
 from ucray.kernels.fleet import record_type
 from ucray.kernels.horizon.simplex import Simplex, add_row, add_term
 from ucray.kernels.jit import helper, inlined
 from ucray.model.instance import Instance
 from ucray.model.parts import NO_LIMIT_MW
+from ucray.model.tolerances import FEASIBLE_MW
 
 MOST_CONTINGENCIES = 4_000_000  # pairs of a line and an outage; of more, each line keeps those with the largest LODF
 NO_LINE = -1
@@ -84,7 +85,7 @@ def new_network(instance: Instance) -> Network:
     """A network without limits is as good as one bus."""
     if not has_limits(instance):
         return _without_lines(instance)
-    grid = grid_of(instance)
+    grid = sensitivities_of(instance)
     factors = grid.factors
     diagonal = factors.U.diagonal()
     spare_place = len(diagonal)  # for the reference bus, whose angle is 0
@@ -196,7 +197,7 @@ def _find_worst(network: Network, variables: np.ndarray, first_overflow: int) ->
     """Overwrite `worst` with each hour's largest overflow that the dispatch does not pay for."""
     hours = network.load.shape[1]
     for worst in network.worst:
-        worst.megawatts = BROKEN_MW
+        worst.megawatts = FEASIBLE_MW
         worst.monitored = NO_LINE
     for index in range(len(network.monitored)):
         monitored = network.monitored[index]

@@ -19,9 +19,9 @@ from ucray.kernels.dual.unit_dp import Paths, best_row, new_paths
 from ucray.kernels.fleet import Fleet, Record
 from ucray.kernels.horizon.dispatch import find_reach
 from ucray.kernels.horizon.tables import FREE, Horizon
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
-from ucray.kernels.pricing.dispatch import SLACK_MW
-from ucray.kernels.pricing.spells import row_cost
+from ucray.model.tolerances import FEASIBLE_MW
 
 NO_HOUR = -1
 
@@ -124,8 +124,8 @@ def _switch(rules: Rules, row: np.ndarray, unit: int, hour: int, results: np.nda
             return False  # it would undo elsewhere what it does here
         more_capacity = rules.new_capacity[other] - rules.capacity[unit, other]
         more_minimum = (float(new_row[other]) - float(row[other])) * by_hour[other].minimum
-        lacks_capacity = more_capacity < 0 and rules.spare_capacity[other] + more_capacity < -SLACK_MW
-        lacks_load = more_minimum > 0 and rules.spare_load[other] - more_minimum < -SLACK_MW
+        lacks_capacity = more_capacity < 0 and rules.spare_capacity[other] + more_capacity < -FEASIBLE_MW
+        lacks_load = more_minimum > 0 and rules.spare_load[other] - more_minimum < -FEASIBLE_MW
         if (lacks_capacity or lacks_load) and not may_harm:
             return False
     for other in range(len(row)):
@@ -146,7 +146,7 @@ def _hour_to_switch_on(rules: Rules, row: np.ndarray, unit: int, hour: int) -> i
     if not row[hour]:
         return hour
     own = rules.unit_hours[unit, hour]
-    if rules.capacity[unit, hour] >= own.minimum + own.span - SLACK_MW:
+    if rules.capacity[unit, hour] >= own.minimum + own.span - FEASIBLE_MW:
         return NO_HOUR
     before = hour
     while before >= 0 and row[before]:
@@ -158,7 +158,7 @@ def _hour_to_switch_on(rules: Rules, row: np.ndarray, unit: int, hour: int) -> i
         before_stop = rules.unit_hours[unit, after - 1].stop_limit
         for _ in range(hour, after - 1):
             before_stop += rules.units[unit].ramp_down
-        if own.minimum + before_stop <= rules.capacity[unit, hour] + SLACK_MW:
+        if own.minimum + before_stop <= rules.capacity[unit, hour] + FEASIBLE_MW:
             return after
     return before if before >= 0 else NO_HOUR
 
@@ -184,7 +184,7 @@ def meet_needs(rules: Rules, commitment: np.ndarray, results: np.ndarray) -> boo
         for hour in range(commitment.shape[1]):
             result = results[hour]
             for unit in order:
-                while result.short > SLACK_MW:
+                while result.short > FEASIBLE_MW:
                     switched_hour = _hour_to_switch_on(rules, commitment[unit], unit, hour)
                     if switched_hour == NO_HOUR:
                         break
@@ -192,6 +192,6 @@ def meet_needs(rules: Rules, commitment: np.ndarray, results: np.ndarray) -> boo
                         break
                     has_changed = True
             for unit in order[::-1]:
-                if result.surplus > SLACK_MW and commitment[unit, hour] and rules.unit_hours[unit, hour].minimum > 0:
+                if result.surplus > FEASIBLE_MW and commitment[unit, hour] and rules.unit_hours[unit, hour].minimum > 0:
                     has_changed |= _switch(rules, commitment[unit], unit, hour, results, may_harm)
     return has_changed

@@ -19,7 +19,9 @@ import numpy as np
 
 from ucray.features.ramps.limits import UCJL
 from ucray.features.reserves import eligible_for, offered
+from ucray.features.shedding import shed_by_bus, sheddable_load
 from ucray.features.storage import level_range
+from ucray.formulation.formulation import SHORTAGE_PRICE, UNHELD_RESERVE_SHARE
 from ucray.kernels.dual.lagrangian import ENERGY, merit_order_multipliers
 from ucray.kernels.fleet import Fleet, record_type, shared_fleet
 from ucray.kernels.horizon.lines import Network, new_network, with_own_scratch
@@ -37,8 +39,6 @@ KNOWN_FEATURES = (
 )  # fmt: skip
 QUADRATIC_ERROR = 1e-7  # linear pieces follow a quadratic cost to within this share of it
 MOST_PIECES_PER_SEGMENT = 4096
-SHORTAGE_PRICE = 1e3  # per MW of load that is not served, in the instance's highest prices
-UNHELD_RESERVE_SHARE = 0.5  # of that price, for reserve, so that load is served first
 TIE_PRICE = 1e-9  # in the fleet's typical prices
 MOST_REQUIREMENTS = 255  # all sets of up to eight reserves
 LONG_ROWS_PER_HOUR = 200  # space for rows of reserve and of line limits
@@ -275,7 +275,7 @@ def _add_other_injections(
         add(1, store.bus, 0.0, store.discharge_max, store.discharge_cost)
     layout["first_shed"] = len(series)
     if instance.shed_price is not None:
-        sheddable = np.maximum(by_period((bus.load for bus in instance.load_buses), instance.hours), 0)
+        sheddable = sheddable_load(instance)
         if not len(network.monitored):
             sheddable = sheddable.sum(axis=0, keepdims=True)
         for index in np.flatnonzero(sheddable.any(axis=1)).tolist():
@@ -341,9 +341,10 @@ def _shared_horizon(instance: Instance) -> Horizon:
     injections += _add_other_injections(instance, network, series, layout, prices)
     _add_the_rest(instance, network, series, layout, prices)
     layout["first_with_reserve"] = len(series)
-    for _ in instance.units if reserves.amount.any() else ():
-        series.add_linear(0.0, 0.0, 0.0)  # a dispatch gives them their bounds where it needs them
-    knows_features = all(each.keeps_hours_apart or each.name in KNOWN_FEATURES for each in features_of(instance))
+    if reserves.amount.any():
+        for _ in instance.units:
+            series.add_linear(0.0, 0.0, 0.0)  # a dispatch gives them their bounds where it needs them
+    knows_features = all(each.is_separable or each.name in KNOWN_FEATURES for each in features_of(instance))
     has_all_requirements = len(reserves.includes) == 2 ** len(reserves.is_priced) - 1
     layout["is_complete"] = knows_features and has_all_requirements and network.has_all_contingencies
     bus_index = {bus.name: index for index, bus in enumerate(instance.buses) if len(network.monitored)}
@@ -375,3 +376,27 @@ def new_horizon(instance: Instance) -> Horizon:
         has_reserve_row=shared.has_reserve_row.copy(),
         hour_results=shared.hour_results.copy(),
     )
+
+
+def solved_series(instance: Instance, horizon: Horizon) -> tuple[np.ndarray, dict[str, Any]]:
+    """The units' power in the last dispatch, and the features' series. It has no shares of reserves."""
+    layout = horizon.layout[0]
+    values = (
+        horizon.simplex.variables["value"][: layout["unserved"] * instance.hours].reshape(-1, instance.hours).copy()
+    )
+    in_order = {
+        "profiled": instance.profiled_units,
+        "served": instance.price_sensitive_loads,
+        "charge": instance.storage,
+        "discharge": instance.storage,
+    }
+    rows = iter(values[layout["first_shed"] - sum(map(len, in_order.values())) :])
+    series = {field: {part.name: next(rows) for part in parts} for field, parts in in_order.items() if parts}
+    if instance.shed_price is not None:
+        buses = len(instance.buses) if len(horizon.network.monitored) else 1
+        shed = np.zeros((buses, instance.hours))
+        shed[horizon.injections["bus"][layout["first_shed"] :]] = values[layout["first_shed"] :]
+        series["shed"] = shed_by_bus(instance, shed)
+    if instance.reserves:
+        series["reserves"] = {reserve.name: {} for reserve in instance.reserves}
+    return values[: len(instance.units)], series

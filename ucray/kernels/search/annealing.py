@@ -23,8 +23,8 @@ import numpy as np
 
 from ucray.kernels.dual.lagrangian import RESERVE, Dual, value_hours
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.dispatch import Ledger, exchange, open_ledger, penalised, settle, take_back
 from ucray.kernels.jit import inlined, kernel, merged
-from ucray.kernels.pricing.dispatch import Ledger, exchange, open_ledger, penalised, settle, take_back
 from ucray.kernels.random_stream import below, uniform
 from ucray.kernels.search.moves import (
     Move,

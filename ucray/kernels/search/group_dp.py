@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.dispatch import Ledger, open_ledger, penalised, replace_row, settle, shift
+from ucray.kernels.hourly.switching import switch_cost, switch_price
 from ucray.kernels.jit import copy_into, helper, inlined, kernel, merged
-from ucray.kernels.pricing.dispatch import Ledger, open_ledger, penalised, replace_row, settle, shift
-from ucray.kernels.pricing.spells import switch_cost, switch_price
 from ucray.kernels.search.labels import LABEL, NO_LABEL, Layer, admit, is_on, trim
 
 LEAST_GAIN = 1e-11  # as a share of the present cost: new rows that gain less differ by rounding alone

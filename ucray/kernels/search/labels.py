@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet, record_type
+from ucray.kernels.hourly.switching import start_cost
 from ucray.kernels.jit import copy_into, helper, inlined
-from ucray.kernels.pricing.spells import start_cost
 
 # bound: a lower bound on the cost of any completion, or infinity once the label is dominated.
 # parent: the label of the hour before that it extends. next: the next label in the list of those with its mask.

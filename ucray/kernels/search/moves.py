@@ -20,9 +20,9 @@ import numpy as np
 
 from ucray.kernels.dual.lagrangian import Dual
 from ucray.kernels.fleet import Fleet, record_type
+from ucray.kernels.hourly.dispatch import OFF, kind_at
+from ucray.kernels.hourly.switching import switch_cost
 from ucray.kernels.jit import helper, inlined, merged
-from ucray.kernels.pricing.dispatch import OFF, kind_at
-from ucray.kernels.pricing.spells import switch_cost
 from ucray.kernels.random_stream import below, uniform
 
 # How many units a move flips. The remaining moves flip two.

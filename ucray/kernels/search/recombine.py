@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.dispatch import Ledger, open_ledger, penalised, replace_row
+from ucray.kernels.hourly.switching import row_cost, total_cost
 from ucray.kernels.jit import copy_into, inlined, kernel, merged
-from ucray.kernels.pricing.dispatch import Ledger, open_ledger, penalised, replace_row
-from ucray.kernels.pricing.spells import row_cost, total_cost
 
 MOST_JOINED = 3  # up to so many neighbouring stretches are tried together
 SHORTFALL_PENALTY = 1e4  # per MW short, in multiples of the fleet's typical price: feasibility comes before cost

@@ -12,8 +12,7 @@ import numpy as np
 
 from ucray.kernels.dual.unit_dp import Paths, best_row, new_paths
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.jit import inlined, kernel, merged
-from ucray.kernels.pricing.dispatch import (
+from ucray.kernels.hourly.dispatch import (
     OFF,
     Ledger,
     kind_at,
@@ -23,7 +22,8 @@ from ucray.kernels.pricing.dispatch import (
     replace_row,
     trial_exchange,
 )
-from ucray.kernels.pricing.spells import row_cost, total_cost
+from ucray.kernels.hourly.switching import row_cost, total_cost
+from ucray.kernels.jit import inlined, kernel, merged
 from ucray.kernels.search.repair import hold_minimum_times, repair_by_rule
 
 FIRST_PENALTY = 0.02  # per MW short, on top of the hour's reserve price, as a share of the fleet's typical price

@@ -8,9 +8,9 @@ spell, if that keeps the minimum times and leaves every hour its reserve. Nothin
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import helper, inlined
-from ucray.kernels.pricing.dispatch import SLACK_MW
-from ucray.kernels.pricing.spells import row_cost
+from ucray.model.tolerances import FEASIBLE_MW
 
 
 @inlined
@@ -32,7 +32,7 @@ def _can_spare(fleet: Fleet, commitment: np.ndarray, unit: int, first: int, end:
     for hour in range(first, end):
         _, capacity = _totals(fleet, commitment, hour)
         need = fleet.hours[hour]
-        if capacity - fleet.units[unit].p_max < need.load + need.reserve - SLACK_MW:
+        if capacity - fleet.units[unit].p_max < need.load + need.reserve - FEASIBLE_MW:
             return False
     return True
 
@@ -67,7 +67,7 @@ def release_excess(fleet: Fleet, commitment: np.ndarray) -> None:
         floor, _ = _totals(fleet, commitment, hour)
         excess = floor - fleet.hours[hour].ceiling
         for unit in fleet.merit_order[::-1]:
-            if excess <= SLACK_MW:
+            if excess <= FEASIBLE_MW:
                 break
             p_min = fleet.units[unit].p_min
             if commitment[unit, hour] and p_min > 0 and _release(fleet, commitment, unit, hour):

@@ -8,8 +8,8 @@ is mended by switching units on in merit order, that is, cheapest at full load f
 import numpy as np
 
 from ucray.kernels.fleet import Fleet, Record
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import helper, inlined
-from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.random_stream import uniform
 from ucray.kernels.words import (
     BYTE_BITS,
@@ -24,8 +24,7 @@ from ucray.kernels.words import (
     set_hours_on,
     word_at,
 )
-
-ROUNDING_MW = 1e-7  # a shortfall this small is no reason to commit a unit
+from ucray.model.tolerances import FEASIBLE_MW
 
 
 @inlined
@@ -156,7 +155,7 @@ def commit_single_hours(fleet: Fleet, commitment: np.ndarray) -> None:
     for hour in range(commitment.shape[1]):
         missing = _missing_capacity(fleet, commitment, hour)
         for unit in fleet.merit_order:
-            if missing <= ROUNDING_MW:
+            if missing <= FEASIBLE_MW:
                 break
             if commitment[unit, hour]:
                 continue
@@ -173,7 +172,7 @@ def commit_in_merit_order(fleet: Fleet, commitment: np.ndarray, hour: int, megaw
     """Switch on so much more capacity in one hour, or all that there is. Says whether any unit was switched on."""
     missing = megawatts
     for unit in fleet.merit_order:
-        if missing <= ROUNDING_MW:
+        if missing <= FEASIBLE_MW:
             break
         if not commitment[unit, hour] and hour >= first_free_hour(fleet, unit):
             commitment[unit, hour] = 1

@@ -6,20 +6,19 @@ doubles with each unit, so the fleet must be small. A pass keeps a limited numbe
 schedule so far. That schedule is proven optimal once a pass had room for all histories that could have won.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from ucray.errors import InputError
-from ucray.kernels.pricing.dispatch import new_ledger
-from ucray.kernels.pricing.spells import total_cost
+from ucray.kernels.clock import now
+from ucray.kernels.hourly.dispatch import new_ledger
+from ucray.kernels.hourly.switching import total_cost
 from ucray.kernels.search.group_dp import new_group, resolve_groups
-from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, Tally, evaluations_left
+from ucray.kernels.tally import EXHAUSTED, PROVEN, Tally, evaluations_left, holding_back, is_out_of_time, spend
 from ucray.model.instance import Instance
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State
-from ucray.solvers.support import PRICED_BY_KERNELS, Support
 
 MAX_UNITS = 12  # each hour is dispatched for every combination of units
 MAX_HOURS = 744  # a month; the histories of every hour stay in memory
@@ -34,7 +33,7 @@ class DynamicProgramming(Solver):
     class Parameters:
         histories: int = parameter(16_384, "The most histories kept in an hour.", low=1, high=10**6)
 
-    support = PRICED_BY_KERNELS | {"market": Support.EXACT}
+    exact_for = ("renewables", "shutdown_costs", "emissions", "market")
     iterates = False
 
     @classmethod
@@ -58,16 +57,15 @@ class DynamicProgramming(Solver):
         for index, unit in enumerate(self.instance.units):
             best[index] = unit.initial_hours > 0 or unit.must_run
 
-        deadline = time.perf_counter() + tally["seconds_left"]
         most_width = self.parameters.histories
         width = min(FIRST_WIDTH, most_width)
         tally["iterations"] = 1
         while True:
-            began = time.perf_counter()
+            began = now()
             group = new_group(self.fleet, units, hours, width)
             proven = resolve_groups(self.fleet, ledger, group, best, all_units, whole_horizon, penalty)
             tally["best"] = total_cost(self.fleet, ledger, best)
-            tally["evaluations"] += 1
+            spend(tally, 1)
 
             if proven:
                 tally["bound"] = tally["best"]
@@ -78,9 +76,8 @@ class DynamicProgramming(Solver):
                 return
             if evaluations_left(tally) == 0:
                 return
-            now = time.perf_counter()
-            next_pass_seconds = WIDENING * (now - began)
-            if now + next_pass_seconds > deadline:
-                tally["ended"] = OUT_OF_TIME
-                return
+            next_pass_seconds = WIDENING * (now() - began)
+            with holding_back(tally, next_pass_seconds):
+                if is_out_of_time(tally):
+                    return
             width = min(WIDENING * width, most_width)

@@ -11,7 +11,6 @@ does. HiGHS is stopped early once its own gap is smaller than the overflow that 
 Under a time limit all of this runs in a process of its own, which is killed at the limit (see `child.py`).
 """
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,20 +20,33 @@ import highspy
 import numpy as np
 
 from ucray.child import last_report
+from ucray.formulation.commitment import commitment_of
+from ucray.formulation.dispatch import model_dispatch
+from ucray.formulation.formulation import Formulation
+from ucray.kernels.clock import now
 from ucray.kernels.fleet import shared_fleet
-from ucray.kernels.pricing.dispatch import Ledger, new_ledger
-from ucray.kernels.pricing.spells import total_cost
-from ucray.kernels.tally import EXHAUSTED, OUT_OF_TIME, PROVEN, SEARCHING, Tally, evaluations_left, new_tally
+from ucray.kernels.hourly.dispatch import Ledger, new_ledger
+from ucray.kernels.hourly.switching import total_cost
+from ucray.kernels.tally import (
+    EXHAUSTED,
+    OUT_OF_TIME,
+    PROVEN,
+    SEARCHING,
+    Tally,
+    as_values,
+    end_by_clock,
+    evaluations_left,
+    new_tally,
+    seconds_left,
+    spend,
+)
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
-from ucray.program.commitment import commitment_of
-from ucray.program.dispatch import horizon_dispatch
-from ucray.program.formulation import Formulation
-from ucray.solvers.complete import recovered, verified_cost
-from ucray.solvers.parameters import parameter
-from ucray.solvers.protocol import Milestone, Solver, State
+from ucray.model.schedule import ScheduleRecord
+from ucray.model.tolerances import FEASIBLE_MW
+from ucray.solvers.complete import dispatched, verified_cost
+from ucray.solvers.parameters import gap, parameter
+from ucray.solvers.protocol import Milestone, Solver, State, Support
 from ucray.solvers.stored_dispatch import store_dispatch, stored_schedule
-from ucray.solvers.support import Support
 
 Status = highspy.HighsModelStatus
 # For each solve of the relaxation, the shares by which its prices are moved to place tangents.
@@ -43,13 +55,12 @@ HIGHS_SHARE_OF_GAP = 0.7  # with quadratic costs, the rest of the gap is left fo
 SMALLEST_GAP = 1e-9  # a smaller one is rounding
 HIGHS_SHARE_OF_TIME = 0.97  # the rest is for the last dispatch
 REPORT_SECONDS = 0.5  # between two reports of the bound alone
-AT_A_LIMIT_MW = 1e-6  # an output this near to a unit's limit has its tangent already
 
 
 class Milp(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters:
-        gap: float = parameter(1e-7, "Stop this close to the bound: a fraction, so 1e-4 is 0.01%.", low=0, high=1)
+        gap: float = gap(1e-7)
         merge: bool = parameter(True, "Treat identical units as counts.")
 
     iterates = False
@@ -71,14 +82,14 @@ class Milp(Solver):
         if found.schedule.power is not None:
             store_dispatch(state, found.schedule)
 
-    def best(self, state: State) -> Schedule:
+    def best(self, state: State) -> ScheduleRecord:
         """If the time ran out before the last dispatch, HiGHS's own outputs do, unless the verifier faults them."""
         if "best_power" in state:
             schedule = stored_schedule(state)
             if verified_cost(self.instance, schedule) < np.inf:
                 return schedule
-        found = horizon_dispatch(self.instance, state["best"]) if self.instance.hours_are_joined else None
-        return found.schedule(state["best"]) if found and found.feasible else super().best(state)
+        found = model_dispatch(self.instance, state["best"]) if self.instance.needs_horizon_dispatch else None
+        return found.schedule if found and found.feasible else super().best(state)
 
 
 class Task(NamedTuple):
@@ -90,31 +101,30 @@ class Task(NamedTuple):
 
 class Progress(NamedTuple):
     tally: Tally  # "ended" is OUT_OF_TIME until the search has another reason
-    schedule: Schedule  # the best, with its dispatch if the hours are joined
+    schedule: ScheduleRecord  # the best, with its dispatch if the hours are joined
     milestones: list[Milestone]
 
 
 def _search_in_time(task: Task, commitment: np.ndarray, tally: Tally) -> Progress:
     """Search within the tally's limits, from the commitment if the tally has a best cost. Neither is overwritten."""
-    own_tally = new_tally(tally.item())
-    own_tally["ended"] = OUT_OF_TIME
-    seconds = float(tally["seconds_left"])
-    own_tally["seconds_left"] = HIGHS_SHARE_OF_TIME * seconds
-    start = Progress(own_tally, Schedule(commitment=commitment), [])
+    seconds = seconds_left(tally)
+    own_tally = new_tally(as_values(tally) | {"ended": OUT_OF_TIME, "deadline": now() + HIGHS_SHARE_OF_TIME * seconds})
+    start = Progress(own_tally, ScheduleRecord(commitment=commitment), [])
     return last_report(lambda report: MilpSearch(task, start, report).run(), seconds) or start
 
 
-def improve_on(task: Task, commitment: np.ndarray, cost: float, seconds: float) -> Progress:
-    """A search from a feasible commitment, as a step of another solver."""
-    tally = new_tally()
-    tally["best"] = cost
-    tally["seconds_left"] = seconds
-    return _search_in_time(task, commitment, tally)
+def improve_on(task: Task, commitment: np.ndarray, tally: Tally) -> Progress:
+    """A search from the best commitment of another solver, within that one's time. It counts as one evaluation."""
+    found = _search_in_time(task, commitment, new_tally({"best": tally["best"], "deadline": tally["deadline"]}))
+    spend(tally, 1)
+    if found.tally["ended"] == OUT_OF_TIME:
+        end_by_clock(tally)
+    return found
 
 
 class MilpSearch:
     def __init__(self, task: Task, start: Progress, report: Callable[[Progress], None]) -> None:
-        self.began = time.perf_counter()
+        self.began = now()
         self.tally = start.tally
         self.schedule = start.schedule
         self._report = report
@@ -147,21 +157,21 @@ class MilpSearch:
         return new_ledger(shared_fleet(self.instance))
 
     def _seconds(self) -> float:
-        return time.perf_counter() - self.began
+        return now() - self.began
 
     def _solve(self, integer: bool) -> Any:
-        return self.model.program.solve(self.tally["seconds_left"] - self._seconds(), integer)
+        return self.model.program.solve(seconds_left(self.tally), integer)
 
     def _note(self, values: np.ndarray, objective: float) -> None:
         """Price a solution under the true costs, and keep it if it is the best."""
         if evaluations_left(self.tally) == 0:
             return
         commitment = commitment_of(self.model.blocks, values)
-        if self.instance.hours_are_joined:
+        if self.instance.needs_horizon_dispatch:
             cost = objective * self.model.scale + self.model.understatement(values)
         else:
             cost = total_cost(shared_fleet(self.instance), self.ledger, commitment)
-        self.tally["evaluations"] += 1
+        spend(self.tally, 1)
         if cost < self.tally["best"]:
             self.tally["best"] = cost
             self.schedule = self._schedule_of(commitment, values)
@@ -169,10 +179,10 @@ class MilpSearch:
             self.milestones.append(Milestone(self._seconds(), self.tally["evaluations"], cost, self.tally["bound"]))
             self.report()
 
-    def _schedule_of(self, commitment: np.ndarray, values: np.ndarray) -> Schedule:
-        if not self.instance.hours_are_joined:
-            return Schedule(commitment=commitment)
-        return Schedule(commitment=commitment, power=self.model.power(values, commitment), **self.model.series(values))
+    def _schedule_of(self, commitment: np.ndarray, values: np.ndarray) -> ScheduleRecord:
+        if not self.instance.needs_horizon_dispatch:
+            return ScheduleRecord(commitment=commitment)
+        return self.model.schedule(values, commitment)
 
     def _raise_bound(self, objective: float) -> None:
         self.tally["bound"] = min(max(self.tally["bound"], objective * self.model.scale), self.tally["best"])
@@ -184,7 +194,7 @@ class MilpSearch:
             self.unpaid_overflow = self.model.line_limits.understatement(values)
 
     def _report_bound_if_due(self, event: Any) -> None:
-        is_due = self._seconds() > self._reported_at + REPORT_SECONDS and self.tally["seconds_left"] < np.inf
+        is_due = self._seconds() > self._reported_at + REPORT_SECONDS and self.tally["deadline"] < np.inf
         if is_due and not self._has_start:  # HiGHS first completes a start, and the bound of that is not the problem's
             self._raise_bound(event.data_out.mip_dual_bound)
             self.report()
@@ -214,7 +224,9 @@ class MilpSearch:
 
     def _add_tangents_at_dispatch(self, values: np.ndarray) -> None:
         """With tangents at its exact dispatch, a commitment is never understated again."""
-        schedule = recovered(self.instance, Schedule(commitment=commitment_of(self.model.blocks, values)))
+        commitment = commitment_of(self.model.blocks, values)
+        found = model_dispatch(self.instance, commitment) if self.instance.needs_horizon_dispatch else None
+        schedule = found.schedule if found else dispatched(self.instance, commitment)
         assert schedule.power is not None
         levels = [schedule.power]  # one for each of a block's outputs
         if schedule.reserve is not None:
@@ -222,7 +234,7 @@ class MilpSearch:
         for block in self.model.blocks:
             for output, level in zip(block.outputs, levels, strict=False):
                 point = level[block.members].max(axis=0) - block.unit.p_min
-                inside = (point > AT_A_LIMIT_MW) & (point < block.span - AT_A_LIMIT_MW)
+                inside = (point > FEASIBLE_MW) & (point < block.span - FEASIBLE_MW)
                 self.model.add_tangents(block, output, point, inside)
 
     def _make_integer(self) -> None:
@@ -239,11 +251,11 @@ class MilpSearch:
     def run(self) -> None:
         ending = self._search()
         self.report()
-        if self.instance.hours_are_joined and self.tally["best"] < np.inf:
+        if self.instance.needs_horizon_dispatch and self.tally["best"] < np.inf:
             # HiGHS's own outputs lie at the corners of tangents, and need not be the best for their commitment.
-            found = horizon_dispatch(self.instance, self.schedule.commitment)
+            found = model_dispatch(self.instance, self.schedule.commitment)
             if found and found.feasible:
-                self.schedule = found.schedule(self.schedule.commitment)
+                self.schedule = found.schedule
         self.tally["ended"] = ending
         self.report()
 

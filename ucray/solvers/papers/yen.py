@@ -19,26 +19,25 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.dispatch import Ledger, new_ledger, open_ledger
+from ucray.kernels.hourly.fuel import fuel_cost
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
 from ucray.kernels.journal import ESTIMATE, Journal, note
-from ucray.kernels.pricing.dispatch import SLACK_MW, Ledger, new_ledger, open_ledger
-from ucray.kernels.pricing.fuel import fuel_cost
-from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.random_stream import draw_at, skip
 from ucray.kernels.search.repair import commit_for_minimum_times, commit_for_reserve
 from ucray.kernels.search.swarm import PULLS, clamp, lowest, move_bits, pulled_velocity
-from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, keep_if_best, running
+from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, keep_if_best, running, spend
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ScheduleRecord
+from ucray.model.tolerances import FEASIBLE_MW, NEGLIGIBLE_MW
 from ucray.solvers.papers.swarm_parameters import Weights, bit_velocity_limit, swarm_parameters
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State, bundle
-from ucray.solvers.support import HOURLY_SEARCH
 
 # The paper takes its repairs to succeed, as they always do on its systems. They fail where the committed units cannot
 # run as low as the load. This price per MW, in the fleet's typical prices, ranks such a particle far behind.
 INFEASIBLE_PRICE = 1e6
-BALANCED_MW = 1e-9  # the balance repair stops this close to the load
 
 SwarmParameters: Any = swarm_parameters(iterations=1200, particles=100, inertia=1.0, own_pull=1.5, leader_pull=2.5)
 
@@ -74,8 +73,11 @@ class Hybrid(Solver):
         bit_velocity_limit: float = bit_velocity_limit(4.0)  # the customary one: the paper gives none here
         dispatch: Literal["swarm", "exact"] = parameter("swarm", "Where power comes from. The paper's way is swarm.")
 
-    support = HOURLY_SEARCH
-    version = 2
+    exact_for = ("renewables", "shutdown_costs", "emissions")
+    relaxed_for = (
+        "ramps", "ucjl_ramps", "fixed_states", "varying_curves", "reserves", "profiled_units", "price_sensitive_loads",
+        "storage", "shedding", "network",
+    )  # fmt: skip
     individuals = ("commitment", "power", "bit_velocity", "velocity", "own_commitment", "own_power", "score")
     caps = False
     takes_warm_start = True
@@ -111,7 +113,7 @@ class Hybrid(Solver):
             "best_power": np.zeros(self.shape),
         }
 
-    def plant(self, state: State, start: Schedule, cost: float) -> None:
+    def plant(self, state: State, start: ScheduleRecord, cost: float) -> None:
         state["commitment"][-1] = start.commitment
         state["power"][-1] = start.power
         state["best_power"][:] = start.power
@@ -119,10 +121,10 @@ class Hybrid(Solver):
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         _fly(self.fleet, self.settings, bundle(Swarm, state), self.ledger, self.journal, tally)
 
-    def best(self, state: State) -> Schedule:
-        if self.settings.exact or self.instance.hours_are_joined:
-            return Schedule(commitment=state["best"])
-        return Schedule(commitment=state["best"], power=state["best_power"])
+    def best(self, state: State) -> ScheduleRecord:
+        if self.settings.exact or self.instance.needs_horizon_dispatch:
+            return ScheduleRecord(commitment=state["best"])
+        return ScheduleRecord(commitment=state["best"], power=state["best_power"])
 
 
 class ModifiedHybrid(Hybrid):
@@ -132,8 +134,6 @@ class ModifiedHybrid(Hybrid):
         c3: float = parameter(1.0, "The pull of the third attractor.", low=0)
         divisor: float = parameter(10.0, "The paper's c for the least preferred unit. The most preferred has 1.", low=1)
         reset_every: int = parameter(600, "Velocities are reset after this many iterations; 0 for never.", low=0)
-
-    version = 1  # its own: what raised hpso's did not touch it. A change to their shared code raises both
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:
         super().__init__(instance, parameters)
@@ -231,7 +231,7 @@ def balance_by_merit(fleet: Fleet, commitment: np.ndarray, power: np.ndarray) ->
             unserved -= power[unit, hour]
             most_output += on * limits.p_max
         for rank in range(len(order)):
-            if abs(unserved) < BALANCED_MW:
+            if abs(unserved) < NEGLIGIBLE_MW:
                 break
             unit = order[rank] if unserved > 0 else order[len(order) - 1 - rank]
             if commitment[unit, hour]:
@@ -241,7 +241,7 @@ def balance_by_merit(fleet: Fleet, commitment: np.ndarray, power: np.ndarray) ->
                 power[unit, hour] = new_power
         output = need.load - unserved
         violation = max(unserved, output - need.ceiling, output - most_output)
-        if violation > SLACK_MW:
+        if violation > FEASIBLE_MW:
             short += violation
     return short
 
@@ -306,7 +306,7 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, journal
             power = swarm.power[particle]
             switch_off(commitment, power)
             cost, short = repair_and_price(fleet, settings.exact, ledger, commitment, power)
-            tally["evaluations"] += 1
+            spend(tally, 1)
             update_bests(fleet, swarm, particle, cost, short, tally)
             if short == 0:
                 note(journal, commitment, cost, ESTIMATE, tally["iterations"], tally["evaluations"])

@@ -21,9 +21,9 @@ from ucray.formats.tables.load.sums import NO_TOTAL, choose_columns, summed
 from ucray.formats.tables.load.timeline import Timeline, Zone, row_label, row_stretches, timeline_of
 from ucray.formats.tables.measures import other_size
 from ucray.formats.tables.options import NeedsOption, Options
-from ucray.model.feature import declared_fields, with_declared_fields
 from ucray.model.instance import Market, checked_period
 from ucray.model.periods import MINUTES_PER_HOUR
+from ucray.model.registry import declared_fields, with_declared_fields
 
 RESERVE_DECIMALS = 9  # a reserve that is worked out from demand is rounded, so that a tenth of 700 is 70
 SOURCES = ("wind", "solar")

@@ -17,7 +17,7 @@ from ucray.formats.tables.options import NeedsOption, Options
 from ucray.formats.tables.units.fuel import into_money
 from ucray.formats.tables.units.rows import NOT_APPLICABLE, read_rows, thermal_rows
 from ucray.formats.tables.units.sizes import into_megawatts, is_pypsa, with_copies
-from ucray.model.feature import with_declared_fields
+from ucray.model.registry import with_declared_fields
 from ucray.model.unit import ExponentialStartup, Startup, StepStartup, TableStartup, Unit
 
 Values = dict[str, Any]  # one unit's, by field

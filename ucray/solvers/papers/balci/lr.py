@@ -20,7 +20,6 @@ from ucray.solvers.papers.balci.relaxation import Relaxation, RelaxationParamete
 from ucray.solvers.papers.balci.restarts import restart_if_stuck
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State
-from ucray.solvers.support import HOURLY_SEARCH
 
 
 class StepRule(NamedTuple):
@@ -36,7 +35,11 @@ class Subgradient(Solver):
         decay: float = parameter(0.1, "Step k is the first divided by 1 + decay * k.", low=0)
         start: Literal["random", "fixed"] = parameter("random", "Random marginal costs, or a priority list's prices.")
 
-    support = HOURLY_SEARCH
+    exact_for = ("renewables", "shutdown_costs", "emissions")
+    relaxed_for = (
+        "ramps", "ucjl_ramps", "fixed_states", "varying_curves", "reserves", "profiled_units", "price_sensitive_loads",
+        "storage", "shedding", "network",
+    )  # fmt: skip
     takes_warm_start = True  # as its best so far
 
     def __init__(self, instance: Instance, parameters: Parameters) -> None:

@@ -14,19 +14,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ucray.kernels.clock import new_timespec, now
 from ucray.kernels.dual.lagrangian import CONSTRAINTS, ENERGY, RESERVE
 from ucray.kernels.fleet import Fleet, record_type
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
 from ucray.kernels.search.swarm import clamp, lowest, new_velocity
-from ucray.kernels.tally import OUT_OF_TIME, Tally, begin_iteration, evaluations_left, running
+from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, is_out_of_time, running
 from ucray.model.instance import Instance
 from ucray.solvers.papers.balci.relaxation import Relaxation, RelaxationParameters, evaluate, new_relaxation
 from ucray.solvers.papers.balci.restarts import restart_if_stuck
 from ucray.solvers.papers.swarm_parameters import Weights, swarm_parameters
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Milestone, Solver, State, bundle
-from ucray.solvers.support import HOURLY_SEARCH
 
 PROGRESS = record_type("best bound", "evaluations")  # the tally after one particle
 SwarmParameters: Any = swarm_parameters(iterations=300, particles=20, inertia=0.6, own_pull=2.0, leader_pull=2.0)
@@ -53,7 +51,11 @@ class SwarmRelaxation(Solver):
         reserve_step: float = parameter(1e-4, "The subgradient step on the reserve multipliers.", low=0)
         fitness: Literal["dual", "cost"] = parameter("dual", "The dual value, or the cost of the recovered schedule.")
 
-    support = HOURLY_SEARCH
+    exact_for = ("renewables", "shutdown_costs", "emissions")
+    relaxed_for = (
+        "ramps", "ucjl_ramps", "fixed_states", "varying_curves", "reserves", "profiled_units", "price_sensitive_loads",
+        "storage", "shedding", "network",
+    )  # fmt: skip
     takes_warm_start = True  # as its best so far, since a particle holds prices and no schedule
     individuals = ("multipliers", "velocity", "own_best", "score")
 
@@ -79,7 +81,7 @@ class SwarmRelaxation(Solver):
         is_first_call = tally["iterations"] == 0
         began = time.perf_counter()
         first_pass = np.zeros(self.parameters.population, PROGRESS)
-        _fly(self.fleet, self.relaxation, self.settings, bundle(Swarm, state), first_pass, new_timespec(), tally)
+        _fly(self.fleet, self.relaxation, self.settings, bundle(Swarm, state), first_pass, tally)
         if is_first_call:
             state["milestones"] = _gains(first_pass, (time.perf_counter() - began) / max(tally["evaluations"], 1))
         if restart_if_stuck(self.fleet, self.relaxation, state["best"], rng, tally):
@@ -127,26 +129,18 @@ def move_multipliers(fleet: Fleet, settings: Settings, swarm: Swarm, particle: i
 
 @kernel
 def _fly(
-    fleet: Fleet,
-    relaxation: Relaxation,
-    settings: Settings,
-    swarm: Swarm,
-    first_pass: np.ndarray,
-    timespec: np.ndarray,
-    tally: Tally,
+    fleet: Fleet, relaxation: Relaxation, settings: Settings, swarm: Swarm, first_pass: np.ndarray, tally: Tally
 ) -> None:
     """Iterate until the tally says to pause. Overwrites `relaxation`, the swarm and `first_pass`.
 
     An iteration that recovers every particle of a large fleet takes seconds, so the time limit can break it off.
     """
-    deadline = now(timespec) + tally["seconds_left"]
     while running(tally):
         begin_iteration(tally)
         for particle in range(len(swarm.score)):
             if evaluations_left(tally) == 0:
                 return
-            if tally["best"] < np.inf and now(timespec) > deadline:
-                tally["ended"] = OUT_OF_TIME
+            if tally["best"] < np.inf and is_out_of_time(tally):
                 return
             score = fitness(fleet, relaxation, settings, swarm, particle, tally)
             if tally["iterations"] == 1:

@@ -17,10 +17,9 @@ import numpy as np
 from ucray.kernels.dual.lagrangian import RESERVE, Dual, dual_value, new_dual
 from ucray.kernels.dual.ramped_lagrangian import RampedDual, new_ramped_dual, ramped_dual_value
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.switching import total_cost
 from ucray.kernels.jit import copy_into, helper
 from ucray.kernels.journal import ESTIMATE, Journal, note
-from ucray.kernels.pricing.dispatch import SLACK_MW
-from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.search.recovery import Recovery, new_recovery, recover
 from ucray.kernels.search.repair import (
     commit_for_minimum_times,
@@ -28,9 +27,10 @@ from ucray.kernels.search.repair import (
     commit_single_hours,
     hold_minimum_times,
 )
-from ucray.kernels.tally import Tally, end_within_gap, evaluations_left, keep_if_best
+from ucray.kernels.tally import Tally, end_within_gap, evaluations_left, keep_if_best, spend
 from ucray.model.instance import Instance
-from ucray.solvers.parameters import parameter
+from ucray.model.tolerances import FEASIBLE_MW
+from ucray.solvers.parameters import gap, parameter
 
 RecoveryChoice = Literal[True, False, "merit_order", "single_hours"]
 
@@ -46,7 +46,7 @@ RECOVERY_CODES = {False: NO_RECOVERY, "single_hours": SINGLE_HOURS, "merit_order
 class RelaxationParameters:
     recovery: RecoveryChoice = parameter(True, "How a dual solution is made feasible; true is ucray's local search.")
     subproblem: Literal["dp", "criterion"] = parameter("dp", "How a unit is scheduled at given prices.")
-    gap: float = parameter(1e-6, "Stop this close to the bound: a fraction, so 1e-4 is 0.01%.", low=0, high=1)
+    gap: float = gap(1e-6)
 
 
 class Relaxation(NamedTuple):
@@ -63,10 +63,10 @@ class Relaxation(NamedTuple):
 
 def new_relaxation(instance: Instance, fleet: Fleet, parameters: RelaxationParameters, journal: Journal) -> Relaxation:
     dual = new_dual(fleet, parameters.subproblem == "criterion")
-    gap = -np.inf if fleet.capped else parameters.gap  # under ramp limits a cost is an estimate, and closes no gap
+    end_gap = -np.inf if fleet.capped else parameters.gap  # under ramp limits a cost is an estimate, and closes no gap
     recovery = RECOVERY_CODES[parameters.recovery]
     ramped = new_ramped_dual(instance) if fleet.capped else None
-    return Relaxation(dual, ramped, new_recovery(fleet), np.zeros_like(dual.commitment), recovery, gap, journal)
+    return Relaxation(dual, ramped, new_recovery(fleet), np.zeros_like(dual.commitment), recovery, end_gap, journal)
 
 
 @helper
@@ -81,14 +81,14 @@ def evaluate(
     value = ramped_dual_value(relaxation.ramped, fleet, multipliers, relaxation.dual)
     if np.isnan(value):
         value = dual_value(fleet, multipliers, relaxation.dual)
-    tally["evaluations"] += 1
+    spend(tally, 1)
     if value > tally["bound"]:
         tally["bound"] = value
     candidate = relaxation.candidate
     copy_into(candidate, relaxation.dual.commitment)
     if relaxation.recovery == RESOLVE_UNITS and value > value_to_beat:
         cost, priced = recover(fleet, relaxation.work, candidate, multipliers[RESERVE], evaluations_left(tally))
-        tally["evaluations"] += priced
+        spend(tally, priced)
     else:
         cost = _repair_by_rule(fleet, relaxation)
     if keep_if_best(tally, best, candidate, cost):
@@ -118,6 +118,6 @@ def _repair_by_rule(fleet: Fleet, relaxation: Relaxation) -> float:
 def _covers_reserve(dual: Dual) -> bool:
     """Whether the dual solution has the capacity for load and reserve in every hour."""
     for missing in dual.subgradient[RESERVE]:
-        if missing > SLACK_MW:
+        if missing > FEASIBLE_MW:
             return False
     return True

@@ -10,7 +10,7 @@ import numpy as np
 
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.search.recovery import recover
-from ucray.kernels.tally import Tally, evaluations_left, keep_if_best
+from ucray.kernels.tally import Tally, evaluations_left, keep_if_best, spend
 from ucray.solvers.papers.balci.relaxation import RESOLVE_UNITS, Relaxation
 
 FIRST_ITERATION = 4  # restarts are tried after this iteration, and again each time that the count has doubled
@@ -44,7 +44,7 @@ def restart_if_stuck(
         decades = np.where(was_short, PENALTY_DECADES, rng.uniform(0, PENALTY_DECADES, hours))
         penalties = fleet.price_scale * 10**decades
         cost, priced = recover(fleet, relaxation.work, commitment, penalties, int(evaluations_left(tally)))
-        tally["evaluations"] += priced
+        spend(tally, priced)
         if keep_if_best(tally, best, commitment, cost):
             return True
         was_short = relaxation.work.ledger.dispatch_states["short"] > 0

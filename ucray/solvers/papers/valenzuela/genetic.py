@@ -11,7 +11,6 @@ The memetic algorithm, `ma`, also improves the fittest member by local search wh
 `seeded_ma` also puts the result of a short Lagrangian relaxation into the first population.
 """
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -19,8 +18,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.horizon.tables import new_horizon
+from ucray.kernels.hourly.dispatch import Ledger, new_ledger, open_ledger
 from ucray.kernels.jit import Switch, copy_into, helper, inlined, kernel, merged, switch
-from ucray.kernels.pricing.dispatch import Ledger, new_ledger, open_ledger
 from ucray.kernels.random_stream import below, shuffle_range, uniform
 from ucray.kernels.search.repair import hold_minimum_times, hold_row, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import lowest
@@ -34,15 +34,16 @@ from ucray.kernels.tally import (
     keep_if_best,
     new_tally,
     running,
+    spend,
 )
 from ucray.kernels.words import cells_differ, rows_differ
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ScheduleRecord
 from ucray.solvers import parameters as common
 from ucray.solvers.papers.balci.lr import Subgradient
 from ucray.solvers.papers.balci.relaxation import RecoveryChoice
 from ucray.solvers.papers.valenzuela.local_search import Neighbours, new_neighbours, one_opt, two_opt
-from ucray.solvers.papers.valenzuela.on_horizon import TrueCosts, dispatch_member, hold_fixed_states, new_true_costs
+from ucray.solvers.papers.valenzuela.on_horizon import TrueCosts, dispatch_member, hold_fixed_states
 from ucray.solvers.papers.valenzuela.population import (
     COST,
     VIOLATIONS,
@@ -60,7 +61,6 @@ from ucray.solvers.papers.valenzuela.population import (
 )
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State, bundle
-from ucray.solvers.support import HOURLY_SEARCH
 
 NOT_A_BIT = 2  # a commitment full of this differs from any other in every cell
 STALLED_TO_ADMIT = 40  # an island takes arrivals only after so many generations without a record
@@ -115,8 +115,11 @@ class Genetic(Solver):
             0.0, "The price of a MW of minimum output above the load. The paper has none.", low=0
         )
 
-    support = HOURLY_SEARCH
-    version = 3
+    exact_for = ("renewables", "shutdown_costs", "emissions")
+    relaxed_for = (
+        "ramps", "ucjl_ramps", "fixed_states", "varying_curves", "reserves", "profiled_units", "price_sensitive_loads",
+        "storage", "shedding", "network",
+    )  # fmt: skip
     caps = False
     takes_warm_start = True
     individuals = (*Population._fields, "score")
@@ -128,8 +131,8 @@ class Genetic(Solver):
         scaled = {"time_penalty": parameters.time_penalty * unit_hour_cost, "memetic": switch(self.memetic)}
         self.settings = bundle(Settings, vars(parameters) | scaled)
         true_costs = None
-        if instance.hours_are_joined:
-            true_costs = new_true_costs(instance, self.journal, penalties_in(self.settings, generation=1))
+        if instance.needs_horizon_dispatch:
+            true_costs = TrueCosts(new_horizon(instance), self.journal, penalties_in(self.settings, generation=1))
         self.work = Work(
             offspring=new_population(np.zeros((parameters.population, *self.shape), np.uint8)),
             ledger=new_ledger(self.fleet),
@@ -149,12 +152,10 @@ class Genetic(Solver):
         record[COST] = np.inf
         return super().start(rng) | population._asdict() | {"score": np.zeros(size), "record": record}
 
-    def plant(self, state: State, start: Schedule, cost: float) -> None:
+    def plant(self, state: State, start: ScheduleRecord, cost: float) -> None:
         state["commitment"][-1] = start.commitment
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
-        if self.work.true_costs:
-            self.work.true_costs.deadline[0] = time.monotonic() + tally["seconds_left"]
         _evolve(self.fleet, self.settings, bundle(Population, state), bundle(Run, state), self.work, tally)
 
     def immigrate(self, state: State, arrivals: Sequence[State], tally: Tally) -> None:
@@ -192,11 +193,13 @@ class SeededMemetic(Memetic):
     def _plant_seed(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         """Overwrite the first members with the result of `lr`, which may spend half of the run's evaluations."""
         seeder_state = self.seeder.start(rng)
-        seeder_tally = new_tally()
-        seeder_tally["iteration_limit"] = self.parameters.seed_iterations
-        seeder_tally["evaluation_limit"] = tally["evaluation_limit"] // 2
+        limits = {
+            "iteration_limit": self.parameters.seed_iterations,
+            "evaluation_limit": tally["evaluation_limit"] // 2,
+        }
+        seeder_tally = new_tally(limits)
         self.seeder.advance(seeder_state, rng, seeder_tally)
-        tally["evaluations"] += seeder_tally["evaluations"]
+        spend(tally, seeder_tally["evaluations"])
         tally["bound"] = seeder_tally["bound"]
         if seeder_tally["iterations"] == 0:
             return
@@ -294,7 +297,7 @@ def price_first_generation(fleet: Fleet, population: Population, run: Run, work:
     for member in range(len(run.score)):
         if _must_stop(tally):
             return
-        tally["evaluations"] += 1
+        spend(tally, 1)
         _reprice_member(fleet, population, member, work, tally)
         _keep_if_feasible_and_best(population, member, run, tally)
 
@@ -341,7 +344,7 @@ def breed(fleet: Fleet, settings: Settings, parents: Population, run: Run, work:
         change = change_of(child, parents.commitment[better], work.changed)
         if is_repaired:
             change = hold_changed_rows(fleet, child, change)
-        tally["evaluations"] += 1
+        spend(tally, 1)
         _update_account(fleet, work.offspring, index, change, work, tally)
         _keep_if_feasible_and_best(work.offspring, index, run, tally)
 
@@ -368,9 +371,9 @@ def search_locally(
     commitment = population.commitment[member]
     copy_into(work.before, commitment)
     open_ledger(fleet, work.ledger, commitment)
-    tally["evaluations"] += one_opt(fleet, work.ledger, commitment, penalties, evaluations_left(tally))
+    spend(tally, one_opt(fleet, work.ledger, commitment, penalties, evaluations_left(tally)))
     open_ledger(fleet, work.ledger, commitment)
-    tally["evaluations"] += two_opt(fleet, work.ledger, work.neighbours, commitment, penalties, evaluations_left(tally))
+    spend(tally, two_opt(fleet, work.ledger, work.neighbours, commitment, penalties, evaluations_left(tally)))
     if work.true_costs is None:
         _reprice_member(fleet, population, member, work, tally)
         return

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet, Record
+from ucray.kernels.hourly.dispatch import OFF, Ledger, settle, shift, trial_exchange
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import helper, inlined
-from ucray.kernels.pricing.dispatch import OFF, Ledger, settle, shift, trial_exchange
-from ucray.kernels.pricing.spells import row_cost
 from ucray.solvers.papers.valenzuela.population import Penalties, hour_account
 
 ROUNDING = 1e-11  # a gain below this share of the hour's fuel cost is no gain

@@ -8,27 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.clock import new_timespec, now
-from ucray.kernels.horizon.dispatch import evaluate
-from ucray.kernels.horizon.tables import FREE, Horizon, new_horizon
+from ucray.kernels.horizon.dispatch import evaluate, kind_of_loss
+from ucray.kernels.horizon.tables import FREE, Horizon
 from ucray.kernels.jit import helper
-from ucray.kernels.journal import ESTIMATE, PENALISED, TRUE_COST, Journal, note
-from ucray.kernels.pricing.dispatch import SLACK_MW
-from ucray.kernels.tally import OUT_OF_TIME, Tally
-from ucray.model.instance import Instance
-from ucray.solvers.papers.valenzuela.population import COST, EXCESS, UNMET, VIOLATIONS, Penalties, fitness, is_feasible
+from ucray.kernels.journal import Journal, note
+from ucray.kernels.tally import Tally, is_out_of_time
+from ucray.model.tolerances import FEASIBLE_MW
+from ucray.solvers.papers.valenzuela.population import COST, EXCESS, UNMET, VIOLATIONS, Penalties, fitness
 
 
 class TrueCosts(NamedTuple):
     horizon: Horizon
     journal: Journal
     penalties: Penalties  # by which the journal ranks infeasible members, and which must therefore not grow
-    deadline: np.ndarray  # [1], on the monotonic clock
-    timespec: np.ndarray  # scratch space for the clock
-
-
-def new_true_costs(instance: Instance, journal: Journal, penalties: Penalties) -> TrueCosts:
-    return TrueCosts(new_horizon(instance), journal, penalties, np.full(1, np.inf), new_timespec())
 
 
 @helper
@@ -57,14 +49,10 @@ def dispatch_member(true_costs: TrueCosts | None, commitment: np.ndarray, totals
     totals[UNMET] = 0.0
     totals[EXCESS] = 0.0
     for result in true_costs.horizon.hour_results:
-        if result.short + result.surplus > SLACK_MW:
+        if result.short + result.surplus > FEASIBLE_MW:
             totals[UNMET] += result.short
             totals[EXCESS] += result.surplus
 
-    kind_of_loss = PENALISED
-    if is_feasible(totals):
-        kind_of_loss = TRUE_COST if found.is_exact else ESTIMATE
     loss = fitness(totals, true_costs.penalties)
-    note(true_costs.journal, commitment, loss, kind_of_loss, tally["iterations"], tally["evaluations"])
-    if now(true_costs.timespec) > true_costs.deadline[0]:
-        tally["ended"] = OUT_OF_TIME
+    note(true_costs.journal, commitment, loss, kind_of_loss(found), tally["iterations"], tally["evaluations"])
+    is_out_of_time(tally)

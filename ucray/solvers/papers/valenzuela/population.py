@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet, Record
+from ucray.kernels.hourly.dispatch import BASE_COST, CAPACITY, FLOOR, Ledger, count_kinds, open_hour
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import copy_into, inlined
-from ucray.kernels.pricing.dispatch import BASE_COST, CAPACITY, FLOOR, Ledger, count_kinds, open_hour
-from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.words import LARGEST_BYTE, WORD_BYTES, byte_of, mark_differences, rows_differ, word_at
 
 # The entries of a member's totals. Its account by hour has the first three.

@@ -18,15 +18,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.dispatch import Ledger, new_ledger, open_ledger
+from ucray.kernels.hourly.switching import total_cost
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
-from ucray.kernels.pricing.dispatch import Ledger, new_ledger, open_ledger
-from ucray.kernels.pricing.spells import total_cost
 from ucray.kernels.random_stream import uniform
 from ucray.kernels.search.repair import hold_minimum_times, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import lowest, move_bits
-from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, keep_if_best, running
+from ucray.kernels.tally import Tally, begin_iteration, evaluations_left, keep_if_best, running, spend
 from ucray.model.instance import Instance
-from ucray.model.schedule import Schedule
+from ucray.model.schedule import ScheduleRecord
 from ucray.solvers.papers.swarm_parameters import Weights, bit_velocity_limit, swarm_parameters
 from ucray.solvers.papers.yuan.offers import (
     PRODUCTS,
@@ -40,7 +40,6 @@ from ucray.solvers.papers.yuan.offers import (
 )
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State, bundle
-from ucray.solvers.support import Support
 
 # The readings of `fitness`, as numbers, since a kernel takes no text.
 PENALTY = 0
@@ -107,7 +106,7 @@ class ProfitSwarm(Solver):
         )
         inner_iterations: int = parameter(30, "With fitness=nested, the real swarm's iterations for an hour.", low=1)
 
-    support = {"market": Support.EXACT, "shutdown_costs": Support.EXACT, "emissions": Support.EXACT}
+    exact_for = ("shutdown_costs", "emissions", "market")
     minimises_cost = False
     takes_warm_start = True
     individuals = (
@@ -160,7 +159,7 @@ class ProfitSwarm(Solver):
             "best_offer": np.zeros((PRODUCTS, *self.shape)),
         }
 
-    def plant(self, state: State, start: Schedule, cost: float) -> None:
+    def plant(self, state: State, start: ScheduleRecord, cost: float) -> None:
         """It is also the last particle's own best, since the swap can change a particle before it is priced."""
         offer = np.array([start.power, start.reserve])
         state["commitment"][-1] = start.commitment
@@ -173,11 +172,11 @@ class ProfitSwarm(Solver):
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         _fly(self.fleet, self.settings, bundle(Swarm, state), self.work, tally)
 
-    def best(self, state: State) -> Schedule:
+    def best(self, state: State) -> ScheduleRecord:
         if self.settings.exact:
-            return Schedule(commitment=state["best"])
+            return ScheduleRecord(commitment=state["best"])
         power, reserve = state["best_offer"]
-        return Schedule(commitment=state["best"], power=power, reserve=reserve)
+        return ScheduleRecord(commitment=state["best"], power=power, reserve=reserve)
 
 
 @helper
@@ -290,7 +289,7 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, work: Work, tally: Tall
                 swap_by_merit(fleet, commitment, swarm.stream, settings.p_exchange, work.columns)
             hold_minimum_times(fleet, commitment)
             loss, squared_excess = appraise_particle(fleet, settings, swarm, work, particle, leader, sigma)
-            tally["evaluations"] += 1
+            spend(tally, 1)
             update_own_best(swarm, particle, loss, squared_excess, sigma)
             if settings.fitness != DISPATCH:
                 _keep_if_best_when_feasible(fleet, settings, swarm, work, particle, tally)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import Fleet
+from ucray.kernels.hourly.fuel import fuel_cost
+from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import copy_into, helper, inlined
-from ucray.kernels.pricing.dispatch import SLACK_MW
-from ucray.kernels.pricing.fuel import fuel_cost
-from ucray.kernels.pricing.spells import row_cost
 from ucray.kernels.random_stream import uniform
 from ucray.kernels.search.swarm import clamp, lowest, new_velocity
+from ucray.model.tolerances import FEASIBLE_MW
 
 # What a unit sells.
 POWER = 0
@@ -127,7 +127,7 @@ def trim(fleet: Fleet, commitment: np.ndarray, offer: np.ndarray, trimmed: np.nd
                 cut = clamp(excess, 0.0, trimmed[product, unit, hour] - least)
                 trimmed[product, unit, hour] -= cut
                 excess -= cut
-            if excess > SLACK_MW:
+            if excess > FEASIBLE_MW:
                 return np.inf
     loss, _ = appraise(fleet, commitment, trimmed)
     return loss

@@ -1,0 +1,1 @@
+"""Choosing the runs of a report, and gathering them into its rows."""

@@ -1,0 +1,1 @@
+"""Ranks, confidence intervals, hypothesis tests and attainment."""

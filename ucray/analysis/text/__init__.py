@@ -1,0 +1,1 @@
+"""A table of text, and its forms for a terminal, Markdown and LaTeX."""

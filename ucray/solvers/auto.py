@@ -1,0 +1,41 @@
+"""`auto`, ucray's own method, which only chooses between two engines.
+
+`annealing` takes the instances whose hours can be dispatched one by one, and `branch_and_price` those with
+intertemporal or network constraints.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from ucray.model.instance import Instance
+from ucray.solvers.annealing.solver import Annealing
+from ucray.solvers.branch_and_price.solver import BranchAndPrice
+from ucray.solvers.protocol import Solver, Support
+
+
+def engine_for(instance: Instance) -> type[Solver]:
+    return BranchAndPrice if instance.needs_horizon_dispatch else Annealing
+
+
+class Auto(Solver):
+    Parameters = Annealing.Parameters  # type: ignore[assignment]
+    takes_warm_start = True
+
+    def __new__(cls, instance: Instance, parameters: Any) -> Any:
+        return engine_for(instance)(instance, parameters)
+
+    @classmethod
+    def support_for(cls, feature: str) -> Support | None:
+        return Annealing.support_for(feature) or BranchAndPrice.support_for(feature)
+
+    @classmethod
+    def refusal(cls, instance: Instance) -> str | None:
+        return engine_for(instance).refusal(instance)
+
+    @classmethod
+    def warm_up_parts(cls, like: Instance) -> list[Callable[[], object]]:
+        return engine_for(like).warm_up_parts(like)
+
+    @classmethod
+    def has_islands(cls) -> bool:
+        return True

@@ -1,1 +1,0 @@
-"""`auto`, ucray's own method."""

@@ -1,0 +1,1 @@
+"""`branch_and_price`, the engine of `auto` for intertemporal and network constraints. `solver.py` gives the outline."""

@@ -1,0 +1,1 @@
+"""Methods from outside ucray: plug-ins, the algorithms of libraries, and executables."""

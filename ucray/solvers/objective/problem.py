@@ -1,0 +1,204 @@
+"""`Problem`, the counted objective that any optimiser can call."""
+
+import copy
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NoReturn
+
+import numba
+import numpy as np
+
+from ucray.errors import InputError, brief
+from ucray.kernels.fleet import shared_fleet
+from ucray.kernels.hourly.dispatch import new_ledger
+from ucray.kernels.random_stream import new_stream
+from ucray.model.instance import Instance
+from ucray.solvers.conditions import Encoding
+from ucray.solvers.objective.encodings import DECODERS
+from ucray.solvers.objective.horizon_loss import HorizonObjective, widest_range_of_dispatch
+from ucray.solvers.objective.hourly_loss import (
+    THRESHOLD,
+    TRANSFER_CODES,
+    VIOLATIONS,
+    Objective,
+    new_batch,
+    price_vectors,
+    widest_difference,
+)
+from ucray.solvers.objective.meter import current_meter, key_of
+from ucray.solvers.objective.run_over import RunOver
+from ucray.solvers.parameters import parameter
+
+ONE_PROCESS = "a problem cannot go to another process, where its work would not be counted"
+
+Losses = Any  # a float for one candidate, and an array for several
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decoding:
+    """The parameters of every solver that works through a `Problem`."""
+
+    encoding: Encoding = parameter("bits", "How a vector becomes a commitment.")
+    transfer: Literal["threshold", "s_shaped", "v_shaped"] = parameter("threshold", "How a number becomes a bit.")
+    repair: bool = parameter(True, "Whether a commitment is repaired by rule before it is evaluated.")
+    penalty: float = parameter(1.0, "The fine for a broken rule. At 1 it outweighs any saving.", low=1e-12, high=1e6)
+    exact_dispatch: bool = parameter(False, "Whether HiGHS steps in where storage modes leave a loss too low.")
+
+
+def _as_floats(values: Any) -> np.ndarray:
+    try:
+        return np.ascontiguousarray(values, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"a candidate must be an array of numbers, not {brief(values)}") from None
+
+
+def _run_is_over(*_: Any) -> NoReturn:
+    raise InputError("this problem's run has ended")
+
+
+class Problem:
+    """One run's objective. Only ucray makes these; docs/api.md describes them."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        decoding: Decoding,
+        rng: np.random.Generator,
+        max_evaluations: int | None = None,
+        time_limit: float | None = None,
+        warm_start: np.ndarray | None = None,
+    ) -> None:
+        self.instance = copy.deepcopy(instance)
+        self.max_evaluations = max_evaluations
+        self.time_limit = time_limit
+        self.encoding = decoding.encoding
+        self._decoder = DECODERS[self.encoding](instance) if self.encoding in DECODERS else None
+        cells = len(instance.units) * instance.hours
+        self.dimension = self._decoder.dimension if self._decoder else cells
+        self.lower = np.zeros(self.dimension)
+        self.upper = np.ones(self.dimension)
+        self.warm_start = None if warm_start is None or self._decoder else warm_start.astype(float).ravel()
+
+        fleet = shared_fleet(instance, caps=False)
+        self._objective = Objective(
+            fleet=fleet,
+            ledger=new_ledger(fleet),
+            meter=current_meter(),
+            key=key_of(instance),
+            stream=new_stream(rng),
+            repair=decoding.repair,
+            fine=decoding.penalty * widest_difference(instance, fleet),
+            capacity=max(float(fleet.units["p_max"].sum()), 1.0),
+        )
+        self._transfer = THRESHOLD if self._decoder else TRANSFER_CODES[decoding.transfer]
+        self._shape = (len(instance.units), instance.hours)
+        self._flat_shape = (cells,)
+        self._vector_shape = (self.dimension,)
+        self._batch = new_batch(fleet, 1)
+        self._last: int | slice | None = None  # the part of the batch that the last call filled
+        self._tally = current_meter().tally
+        self._lock = threading.Lock()  # an optimiser may call from several threads
+        self._process = os.getpid()
+        self._kernel: Callable[..., int]
+        if instance.needs_horizon_dispatch:
+            self._kernel = on_horizon = HorizonObjective(instance, decoding.exact_dispatch)
+            more = decoding.penalty * widest_range_of_dispatch(on_horizon.dispatcher.horizon)
+            self._objective = self._objective._replace(fine=self._objective.fine + more)
+        else:
+            self._kernel = self._compiled_kernel()
+
+    def _compiled_kernel(self) -> Callable[..., int]:
+        """The kernel without numba's look at its arguments' types, which takes longer than pricing a small fleet."""
+        if numba.config.DISABLE_JIT:
+            return price_vectors
+        arguments = (self._objective, self._batch, self._transfer, self.lower)
+        dispatcher: Any = price_vectors
+        return dispatcher.compile(tuple(map(numba.typeof, arguments)))
+
+    def __call__(self, x: Any) -> Losses:
+        """The loss of a real vector, or of each row of a matrix."""
+        values = _as_floats(x)
+        if values.shape == self._vector_shape:
+            return self._loss(self._transfer, self._as_bits(values))
+        if values.shape[1:] == self._vector_shape:
+            return self._losses(self._transfer, self._as_bits(values))
+        raise InputError(
+            f"the problem takes a vector of {self.dimension} numbers, or a matrix with one such vector in each row, "
+            f"and not the shape {values.shape}"
+        )
+
+    def _as_bits(self, values: np.ndarray) -> np.ndarray:
+        """One vector, or a matrix of them, in the encoding `bits`."""
+        if self._decoder is None:
+            return values
+        with self._lock:
+            commitments = self._decoder.decode(np.atleast_2d(values))
+        return _as_floats(commitments).reshape(*values.shape[:-1], *self._flat_shape)
+
+    def evaluate(self, commitment: Any) -> Losses:
+        """The loss of a commitment of 0 and 1, or of each in a stack. A commitment may also be one flat row."""
+        values = _as_floats(commitment)
+        if not ((values == 0) | (values == 1)).all():
+            raise InputError("a commitment must hold only 0 and 1")
+        if values.shape in (self._shape, self._flat_shape):
+            return self._loss(THRESHOLD, values.ravel())
+        if values.shape[1:] in (self._shape, self._flat_shape):
+            return self._losses(THRESHOLD, values)
+        raise InputError(f"a commitment has the shape {self._shape} of units and hours, and not {values.shape}")
+
+    def _loss(self, transfer: int, vector: np.ndarray) -> float:
+        if os.getpid() != self._process:
+            raise InputError(ONE_PROCESS)
+        with self._lock:
+            if self._kernel(self._objective, self._batch, transfer, vector) == 0:
+                raise RunOver
+            self._last = 0
+            return self._batch.losses.item(0)
+
+    def _losses(self, transfer: int, rows: np.ndarray) -> np.ndarray:
+        if os.getpid() != self._process:
+            raise InputError(ONE_PROCESS)
+        with self._lock:
+            if len(rows) > len(self._batch.losses):
+                self._batch = new_batch(self._objective.fleet, len(rows))
+            if self._kernel(self._objective, self._batch, transfer, rows.ravel()) < len(rows):
+                raise RunOver
+            self._last = slice(len(rows))
+            return self._batch.losses[self._last].copy()
+
+    @property
+    def evaluations(self) -> int:
+        """How many the run has spent."""
+        return int(self._tally[0]["evaluations"])
+
+    @property
+    def commitment(self) -> np.ndarray | None:
+        """What the last call priced, after decoding and repair: one commitment, or a stack."""
+        return None if self._last is None else self._batch.commitments[self._last].copy()
+
+    @property
+    def violations(self) -> dict[str, Any] | None:
+        """What is wrong with `commitment`: a number under each name, or for a stack an array."""
+        if self._last is None:
+            return None
+        return {name: self._batch.violations[name].copy()[self._last] for name in VIOLATIONS.names or ()}
+
+    def __deepcopy__(self, memo: Any) -> "Problem":
+        """Libraries copy their objective freely, and every copy must count towards the one budget."""
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(ONE_PROCESS)
+
+
+def loss_of_states(problem: Problem, states: np.ndarray) -> float:
+    """`problem.evaluate` without its checks, for a flat array that is known to be a commitment."""
+    return problem._loss(THRESHOLD, states.astype(np.float64))
+
+
+def close(problem: Problem) -> None:
+    """Cut a problem off from the meter, so that a plug-in that keeps it cannot spend another run's budget."""
+    problem._tally = problem._tally.copy()
+    problem._kernel = _run_is_over
