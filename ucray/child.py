@@ -11,11 +11,13 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
+CAN_FORK = sys.platform == "linux"
 LONGEST_SECONDS = 1e6  # a longer limit is as good as none
 Report = TypeVar("Report")
 Work = Callable[[Callable[[Report], None]], None]  # it is given the function that reports
@@ -70,17 +72,9 @@ def result_within(seconds: float, function: Callable[[], Report]) -> Report | No
     return last_report(work, seconds)
 
 
-def last_report(work: Work[Report], seconds: float) -> Report | None:
-    """The last that the work makes within so many seconds, if it makes any."""
-    deadline = time.perf_counter() + seconds
-    reports: list[Report] = []
-
-    def keep(report: Report) -> None:
-        reports[:] = [report]
-
-    if seconds > LONGEST_SECONDS or sys.platform != "linux":
-        work(keep)
-        return reports[0] if reports else None
+@contextmanager
+def forked(work: Work[Any]) -> Iterator[Connection]:
+    """Do the work in a process that is killed as the block ends. Its reports come through the connection."""
     _end_threads_of_highs()
     child, parent = Pipe()
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # it takes no other thread's lock
@@ -90,18 +84,30 @@ def last_report(work: Work[Report], seconds: float) -> Report | None:
         _be_child(work, parent)
     parent.close()
     try:
-        while child.poll(max(deadline - time.perf_counter(), 0)):
-            message = child.recv()
-            if isinstance(message, _End):
-                if message.error:
-                    raise message.error
-                break
-            keep(message)
-    except EOFError:
-        raise RuntimeError("the process that ran HiGHS has died; it may have run out of memory") from None
+        yield child
     finally:
         child.close()
         with suppress(ProcessLookupError):  # where SIGCHLD is ignored, it can be gone already
             os.kill(process, signal.SIGKILL)
         threading.Thread(target=_reap, args=[process], daemon=True).start()  # freeing gigabytes takes a while
+
+
+def last_report(work: Work[Report], seconds: float) -> Report | None:
+    """The last that the work makes within so many seconds, if it makes any."""
+    deadline = time.perf_counter() + seconds
+    reports: deque[Report] = deque(maxlen=1)
+    if seconds > LONGEST_SECONDS or not CAN_FORK:
+        work(reports.append)
+        return reports[0] if reports else None
+    with forked(work) as child:
+        while child.poll(max(deadline - time.perf_counter(), 0)):
+            try:
+                message = child.recv()
+            except EOFError:
+                raise RuntimeError("the process that ran HiGHS has died; it may have run out of memory") from None
+            if isinstance(message, _End):
+                if message.error:
+                    raise message.error
+                break
+            reports.append(message)
     return reports[0] if reports else None

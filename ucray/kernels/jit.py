@@ -8,6 +8,9 @@ that only kernels call. Those stay plain functions when Python calls them, as th
 
 A kernel is compiled for the types of its arguments. So a switch such as `Fleet.market` is None when it is off, and the
 code behind it is then left out. numba does not even read that code if it follows `if argument is None: return`.
+
+numba's dispatcher is subclassed for two things that its public API lacks. One is a lock across processes, without which
+two of them can write different signatures to one file of the cache. The other is `_widened`.
 """
 
 import hashlib
@@ -17,6 +20,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from enum import Enum, auto
 from typing import Any, Literal, TypeVar, cast
 
 import numba
@@ -37,11 +41,20 @@ OPTIONS = {
 }
 DAMAGE = (EOFError, pickle.UnpicklingError)  # numba does not sync its files, so a crash can cut one
 
-_may_wait = ContextVar("may_wait", default=True)
+
+class Mode(Enum):
+    """What a process does about a kernel that is not in the cache. If it does nothing, it raises `_Missing`."""
+
+    LOAD_ONLY = auto()
+    COMPILE_IF_FREE = auto()  # unless another process is compiling it
+    COMPILE_OR_WAIT = auto()
 
 
-class _Taken(BaseException):
-    """Another process is compiling a kernel, and this one was told not to wait for it."""
+_mode = ContextVar("mode", default=Mode.COMPILE_OR_WAIT)
+
+
+class _Missing(BaseException):
+    pass
 
 
 def switch(is_on: object) -> Switch:
@@ -49,19 +62,14 @@ def switch(is_on: object) -> Switch:
 
 
 @contextmanager
-def _waiting(may_wait: bool) -> Iterator[None]:
-    token = _may_wait.set(may_wait)
+def compiling(mode: Mode) -> Iterator[None]:
+    """Leave the block as soon as it calls a kernel that cannot be had in this mode."""
+    token = _mode.set(mode)
     try:
-        yield
+        with suppress(_Missing):
+            yield
     finally:
-        _may_wait.reset(token)
-
-
-@contextmanager
-def unless_taken() -> Iterator[None]:
-    """Leave the block as soon as it calls a kernel that another process is compiling."""
-    with suppress(_Taken), _waiting(False):
-        yield
+        _mode.reset(token)
 
 
 def _widened(kind: Any) -> Any:
@@ -99,14 +107,16 @@ class _Kernel(_Compiled):
                 if mark.exists():
                     with suppress(*DAMAGE):
                         return super().compile(sig)
+                if _mode.get() is Mode.LOAD_ONLY:
+                    raise _Missing
                 lease = Lease(cache_folder() / LEASES / name)
                 if lease.acquire():
                     break
-                if not _may_wait.get():
-                    raise _Taken
+                if _mode.get() is Mode.COMPILE_IF_FREE:
+                    raise _Missing
                 lease.wait_until_free()
             try:
-                with without_garbage_collection(), _waiting(True):  # for the kernels that this one calls
+                with without_garbage_collection(), compiling(Mode.COMPILE_OR_WAIT):  # the kernels that it calls
                     entry_point = self._compile_past_damage(sig)
                 mark.parent.mkdir(exist_ok=True)
                 mark.touch()

@@ -4,11 +4,8 @@ import logging
 import math
 import socket
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
-
-from numba.core import event
 
 from ucray.campaign.planning.cell import Cell
 from ucray.campaign.running.advance import OpenIsland, advance, open_island
@@ -19,16 +16,15 @@ from ucray.campaign.running.jobs import TRUE_BEST, Island, Job, Outcome, Task, T
 from ucray.campaign.running.one_core import on_one_core
 from ucray.campaign.running.verdict import final_schedule, result_of
 from ucray.kernels.clock import now
+from ucray.kernels.jit import Mode
 from ucray.kernels.tally import as_values
-from ucray.library.generate import miniature
 from ucray.model.instance import Instance
-from ucray.solvers.preparation import LONG_HOURS, Part, WarmUp, assisted, do_parts
+from ucray.solvers.preparation import assisted, do_parts, left_after
 from ucray.solvers.protocol import Hang, Solver, State
 from ucray.solvers.registry import solver_class
 
 log = logging.getLogger("ucray")
 BATCH_CUTOFF_SECONDS = 0.5  # after this, jobs not yet begun go back to the driver
-NOTICE_SECONDS = 2  # compiling that takes longer than this is announced
 KEPT_SOLVERS = 2  # the solvers used last stay set up, so that the next seed of a cell starts at once
 
 
@@ -56,19 +52,6 @@ def _packed(solver: Solver, job: Job, island: OpenIsland, reason: str | None) ->
     return Island(island.state, as_values(island.tally), dict(island.rng.bit_generator.state), emigrants, reason)
 
 
-class _KernelListener(event.Listener):
-    """Calls back whenever numba compiles a function of ucray's, which it does not do for one that is cached."""
-
-    def __init__(self, on_kernel: Callable[[], None]) -> None:
-        self._on_kernel = on_kernel
-
-    def on_start(self, compilation: Any) -> None:
-        if str(compilation.data["dispatcher"].py_func.__module__).startswith("ucray."):
-            self._on_kernel()
-
-    on_end = on_start
-
-
 class Worker:
     """Does tasks. Between them it keeps instances and solvers that are set up, but nothing of any run."""
 
@@ -80,7 +63,7 @@ class Worker:
     ) -> None:
         self._has_the_machine = has_the_machine  # if so, it may compile on the other cores too
         self._on_compiling = on_compiling  # takes the names of the solver and the node
-        self.compiling: str | None = None  # the solver, once its kernels have been compiling for a while
+        self.compiling: str | None = None  # the solver, while its kernels are being compiled
         self.node = node or socket.gethostname()
         self.finished: list[Outcome] = []  # of the task in hand; another thread may read it at any time
         self._instances: dict[str, Instance] = {}
@@ -103,31 +86,16 @@ class Worker:
 
     def _warm_up(self, cell: Cell) -> None:
         """Load the cell's solver, compiling it if this machine has not done so before."""
-        began = now()
-        like = self._instances[cell.instance_id]
-        assistants = ExitStack()
-        parts: list[Part] = []
-        may_get_assistants = self._has_the_machine and cell.solver.code is None  # only such a class can be sent
-
-        def on_kernel() -> None:
-            nonlocal may_get_assistants
-            if may_get_assistants and len(parts) > 1:
-                may_get_assistants = False
-                tiny = miniature(like, min(like.hours, LONG_HOURS))
-                assistants.enter_context(assisted([WarmUp(method, tiny)], most=len(parts) - 1))
-            if self.compiling is None and now() - began > NOTICE_SECONDS:
-                self.compiling = cell.solver.name
-                if self._on_compiling:
-                    self._on_compiling(cell.solver.name, self.node)
-
         try:
-            with (
-                assistants,
-                event.install_listener("numba:compile", _KernelListener(on_kernel)),
-            ):
-                method = solver_class(cell.solver)
-                parts = method.warm_up_parts(like)
-                do_parts(parts)
+            parts = solver_class(cell.solver).warm_up_parts(self._instances[cell.instance_id])
+            missing = left_after(parts, Mode.LOAD_ONLY)
+            if not missing:
+                return
+            self.compiling = cell.solver.name
+            if self._on_compiling:
+                self._on_compiling(cell.solver.name, self.node)
+            with assisted(missing) if self._has_the_machine else nullcontext():
+                do_parts(missing)
         except Exception:
             log.debug("warm-up failed; each run will report why", exc_info=True)
 

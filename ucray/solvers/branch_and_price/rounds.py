@@ -3,7 +3,7 @@
 1. A new best schedule is polished by exchanges (`polish.py`).
 2. On a small instance HiGHS gets one try at the whole problem, where its cuts close much of the gap.
 3. A part of the schedule is freed (`neighbourhoods.py`). It is either searched as a tree, or *kicked*: one rough and
-   noisy dive gives another commitment, which is polished however dear it is.
+   noisy dive gives another commitment, which is polished however expensive it is.
 """
 
 import numpy as np
@@ -23,14 +23,14 @@ HIGHS_NODES = 100  # a limit on work and not on time, so that the seed fixes the
 HIGHS_ITERATIONS = 200  # its try counts as one evaluation, but as so many iterations
 BRANCHING = Effort(5e-5, FINE, batch=0.2, solves=60, noise=0.3)
 KICK = Effort(3e-4, 3e-4, batch=0.3, solves=0, noise=1.0)
-FINISH = Effort(TOLERANCE, FINE, batch=0.5, solves=20)  # the stores' modes and the dispatch of a polished commitment
-KICK_CHANCE = 0.6
+FINISH = Effort(TOLERANCE, FINE, batch=0.5, solves=20)  # the storage modes and the dispatch of a polished commitment
+KICK_PROBABILITY = 0.6
 KICK_REACH = (0.5, 3.0)
 REACH_GROWTH = 1.15
 REACH_RANGE = (0.2, 1_000.0)
 MOST_POLISHED_UNITS = 60
 NEAR_THE_BEST = 3e-4  # only a commitment within this share of the best cost is worth exchanges of three
-ROOT_PRICES_CHANCE = 0.5  # that regrets are taken at the root's prices, and not at the best schedule's own
+ROOT_PRICES_PROBABILITY = 0.5  # that regrets are taken at the root's prices, and not at the best schedule's own
 PRICE_NOISE = 0.02  # on the root's prices
 
 
@@ -38,7 +38,7 @@ def _evidence(attempt: Attempt, generator: Generator, rng: np.random.Generator) 
     state = attempt.state
     problem = attempt.problem
     centre = generator.centre
-    if rng.random() < ROOT_PRICES_CHANCE:
+    if rng.random() < ROOT_PRICES_PROBABILITY:
         centre = generator.padded(state["root_centre"] * rng.normal(1, PRICE_NOISE, len(state["root_centre"])))
     prices = generator.master.unit_prices(centre)
     held = problem.values(prices, problem.every_unit, state["best"].astype(np.int8))
@@ -96,7 +96,7 @@ def _search_neighbourhood(attempt: Attempt, generator: Generator, rng: np.random
     state = attempt.state
     evidence = _evidence(attempt, generator, rng)
     kind = rng.integers(len(KINDS))
-    kicks = rng.random() < KICK_CHANCE
+    kicks = rng.random() < KICK_PROBABILITY
     reach = rng.uniform(*KICK_REACH) if kicks else float(state["reach"][kind])
     free = KINDS[kind](evidence, reach, rng)
     if not generator.restrict(np.where(free, attempt.problem.units.states, state["best"]).astype(np.int8)):
@@ -116,7 +116,7 @@ def run_round(attempt: Attempt, rng: np.random.Generator) -> None:
         attempt.tally["ended"] = EXHAUSTED
         return
     generator = attempt.generator("best" if "best_centre" in state else "root")
-    # A polish cannot see a store's modes, so where there are any, HiGHS goes first.
+    # A polish cannot see storage modes, so where there are any, HiGHS goes first.
     is_time_for_highs = state["polished"] or generator.master.model.modes
     if state["best"].size <= SMALL and is_time_for_highs and not state["asked_highs"]:
         state["asked_highs"][...] = True

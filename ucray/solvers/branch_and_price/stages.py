@@ -10,7 +10,7 @@ from ucray.solvers.branch_and_price.start import first_prices
 from ucray.solvers.branch_and_price.tree import Effort
 from ucray.solvers.complete import recovered
 
-# This one is coarse, and ignores any lines, whose overflow is only dear, so that a schedule comes soon.
+# This one is coarse, and ignores any lines, whose overflow is only expensive, so that a schedule comes early.
 WITHOUT_LINES = Effort(1e-2, 1e-2, batch=1.0, solves=0, watch_lines=False, least_share_in_batch=0.0, settles=True)
 ROUGH = Effort(3e-4, 1e-4, batch=0.5, solves=0, least_share_in_batch=0.3)
 CAREFUL = Effort(TOLERANCE, FINE, batch=0.25, solves=0)
