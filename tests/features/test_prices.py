@@ -124,7 +124,7 @@ def test_a_schedule_is_saved_without_prices_that_take_too_long(tmp_path, monkeyp
 
 def test_the_schedule_is_there_while_its_prices_are_found_and_sigterm_ends_that(tmp_path):
     script = """
-import ctypes, sys, ucray.cli.main, ucray.model.schedule as module
+import ctypes, sys, ucray.cli.main, ucray.api.schedule as module
 def stuck_in_highs(*_):
     ctypes.CDLL(None).sigprocmask(0, b"\\xff" * 128, None)
     ctypes.CDLL(None).sleep(600)
