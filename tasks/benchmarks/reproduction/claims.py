@@ -50,7 +50,7 @@ def _in_every_case(cases: Iterable[bool]) -> Outcome:
     return Outcome(all(results), f"{sum(results)} of {len(results)}")
 
 
-def _ma_converges_sooner(runs: Runs) -> Outcome:
+def _ma_converges_faster(runs: Runs) -> Outcome:
     pairs = [(runs.row(name, "ma"), runs.row(name, "ga")) for name in EIGHT_PROBLEMS]
     return _in_every_case(runs.mean_iterations(ma) < runs.mean_iterations(ga) for ma, ga in pairs)
 
@@ -149,9 +149,9 @@ def tested(runs: Runs) -> list[Claim]:
     return [
         Claim(
             "Valenzuela",
-            "The MA converges sooner than the GA",
+            "The MA converges faster than the GA",
             "Fewer generations on average, on the eight problems",
-            {"": _ma_converges_sooner(runs)},
+            {"": _ma_converges_faster(runs)},
         ),
         Claim(
             "Valenzuela",
