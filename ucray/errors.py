@@ -21,7 +21,19 @@ LIMITS_PAGE = "docs/limits.md lists what the model leaves out"  # ends a refusal
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message names it, and the mend."""
+    """Bad input: a value, a file or a key that ucray cannot use.
+
+    It is a `ValueError`. The message names the input and says how to fix it.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> try:
+    ...     ucray.StepStartup(hot=-1, cold=300, hot_hours=2)
+    ... except ucray.InputError as error:
+    ...     print(error)
+    hot must be at least 0, not -1
+    """
 
 
 def brief(value: object) -> str:

@@ -83,7 +83,29 @@ class HourlyEstimate:
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
-    """Prices per hour. Reserve is paid, and burns fuel, only when it is called."""
+    """The prices at which a generating company sells, for profit-based unit commitment.
+
+    An instance with a market maximises the expected profit, and its `demand` and `reserve` are the most that can be
+    sold. Reserve is paid, and burns fuel, only when it is called. Of the other features, a market can have only
+    shut-down costs and emissions.
+
+    Parameters
+    ----------
+    spot_price : sequence of float
+        The price of energy in each period, per MWh.
+    reserve_price : sequence of float
+        The price of reserve that is called in each period, per MWh.
+    reserve_call_probability : float
+        The probability that reserve is called, from 0 to 1.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> from dataclasses import replace
+    >>> market = ucray.Market(spot_price=[25] * 8, reserve_price=[50] * 8, reserve_call_probability=0.05)
+    >>> replace(ucray.load_instance("wood4"), market=market).sense
+    'max'
+    """
 
     spot_price: tuple[float, ...]
     reserve_price: tuple[float, ...]
@@ -100,7 +122,65 @@ class Market:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Instance:
-    """Immutable, and valid once it exists. With a market, demand and reserve are the most that can be sold."""
+    """A unit commitment problem: units, demand, reserve and any optional features.
+
+    It is checked when it is made and cannot be changed afterwards, so use `dataclasses.replace` for a variant. Costs
+    may be in any one currency. An instance file has the same fields.
+
+    Parameters
+    ----------
+    name : str
+        What reports call it. In an instance file it defaults to the file's name.
+    market : Market, optional
+        Makes profit the objective. `demand` and `reserve` are then the most that can be sold.
+    demand : sequence of float
+        MW in each period. It may be negative only with storage or a price-sensitive load.
+    reserve : sequence of float
+        The spinning reserve that is required in each period, in MW.
+    renewable_min, renewable_max : sequence of float, optional
+        The least and the most renewable output in each period, in MW. It costs nothing, can be curtailed down to
+        `renewable_min` (by default 0), and holds no reserve. It has no bus, so a network takes `profiled_units`
+        instead.
+    units : sequence of Unit
+        The thermal units, in the order of a schedule's rows.
+    emission_price : float, default 0
+        The cost of one tonne emitted. At 0, the tonnes are reported and do not change the schedule.
+    period_minutes : float, default 60
+        The length of a period. Series have one value per period, while costs, ramp limits and times stay per hour
+        and in hours.
+    shed_price : float or sequence of float, optional
+        The cost of one MWh of load that is not served: one number, or one for each period. Without it, all load must
+        be served.
+    buses : sequence of Bus, optional
+        The nodes of a network. Their loads must add up to `demand`.
+    lines : sequence of Line, optional
+        The lines of that network, which must connect all its buses.
+    storage : sequence of Storage, optional
+        Batteries and pumped-storage plants.
+    profiled_units : sequence of ProfiledUnit, optional
+        Plants that have no commitment, such as wind farms.
+    price_sensitive_loads : sequence of PriceSensitiveLoad, optional
+        Loads on top of the demand, which are served where that pays.
+    reserves : sequence of Reserve, optional
+        Several reserves in place of `reserve`, which must then be zeros.
+
+    Attributes
+    ----------
+    hours : int
+        The number of periods, whatever their length.
+    sense : {"min", "max"}
+        "min" for cost, or "max" for profit.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> units = ucray.load_instance("wood4").units
+    >>> instance = ucray.Instance(name="morning", units=units, demand=[450, 530, 600], reserve=[45, 53, 60])
+    >>> instance
+    <Instance morning: 4 units, 3 hours>
+    >>> instance.hours, instance.sense
+    (3, 'min')
+    """
 
     name: str
     market: Market | None = None
@@ -111,7 +191,7 @@ class Instance:
     units: tuple[Unit, ...]
     emission_price: float = 0.0
     period_minutes: float = MINUTES_PER_HOUR
-    shed_price: Any = None  # one number or one per period, kept as a tuple
+    shed_price: Any = None  # kept as a tuple
     buses: tuple[Bus, ...] = ()
     lines: tuple[Line, ...] = ()
     storage: tuple[Storage, ...] = ()

@@ -21,7 +21,24 @@ def assign(frozen: object, **values: Any) -> None:
 
 @dataclass(frozen=True)
 class StepStartup:
-    """`hot` after at most `hot_hours` off, otherwise `cold`."""
+    """A start-up cost with a hot and a cold value. In an instance file, its `kind` is `step`.
+
+    Parameters
+    ----------
+    hot : float
+        The cost of a start after at most `hot_hours` off.
+    cold : float
+        The cost of any later start.
+    hot_hours : float
+        The most hours off after which a start is still hot.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> startup = ucray.StepStartup(hot=2000, cold=4000, hot_hours=6)
+    >>> startup.cost(6), startup.cost(7)
+    (2000.0, 4000.0)
+    """
 
     kind: ClassVar[str] = "step"
     hot: float
@@ -33,12 +50,42 @@ class StepStartup:
         assign(self, hot_hours=duration("hot_hours", self.hot_hours, 0))
 
     def cost(self, hours_off: float) -> float:
+        """The cost of a start.
+
+        Parameters
+        ----------
+        hours_off : float
+            For how many hours the unit has been off.
+
+        Returns
+        -------
+        float
+            The cost, in the instance's currency.
+        """
         return self.cold if hours_off > self.hot_hours + EQUAL_HOURS else self.hot
 
 
 @dataclass(frozen=True)
 class ExponentialStartup:
-    """`base + rise * (1 - exp(-hours_off / tau))`."""
+    """A start-up cost that rises as the boiler cools: `base + rise * (1 - exp(-hours_off / tau))`.
+
+    In an instance file, its `kind` is `exponential`.
+
+    Parameters
+    ----------
+    base : float
+        The cost of a start after no time off.
+    rise : float
+        What a start from cold costs on top of that.
+    tau : float
+        The time constant of the cooling, in hours.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> round(ucray.ExponentialStartup(base=100, rise=1000, tau=4).cost(4))
+    732
+    """
 
     kind: ClassVar[str] = "exponential"
     base: float
@@ -50,12 +97,38 @@ class ExponentialStartup:
         assign(self, tau=number("tau", self.tau, 1e-9))
 
     def cost(self, hours_off: float) -> float:
+        """The cost of a start.
+
+        Parameters
+        ----------
+        hours_off : float
+            For how many hours the unit has been off.
+
+        Returns
+        -------
+        float
+            The cost, in the instance's currency.
+        """
         return self.base - self.rise * math.expm1(-hours_off / self.tau)
 
 
 @dataclass(frozen=True)
 class TableStartup:
-    """Pairs of (hours off, cost). A start costs the last pair that it has reached, or else the first."""
+    """A start-up cost with any number of categories. In an instance file, its `kind` is `table`.
+
+    Parameters
+    ----------
+    steps : sequence of (float, float)
+        Pairs of hours off and cost, in rising order of hours. A start pays the cost of the last step whose hours it
+        has reached, or of the first step if it has reached none.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> startup = ucray.TableStartup(steps=[(2, 100), (5, 250), (12, 400)])
+    >>> startup.cost(1), startup.cost(5), startup.cost(24)
+    (100.0, 250.0, 400.0)
+    """
 
     kind: ClassVar[str] = "table"
     steps: tuple[tuple[float, float], ...]
@@ -69,6 +142,18 @@ class TableStartup:
         assign(self, steps=steps)
 
     def cost(self, hours_off: float) -> float:
+        """The cost of a start.
+
+        Parameters
+        ----------
+        hours_off : float
+            For how many hours the unit has been off.
+
+        Returns
+        -------
+        float
+            The cost, in the instance's currency.
+        """
         for lag, cost in reversed(self.steps):
             if lag <= hours_off + EQUAL_HOURS:
                 return cost
@@ -134,7 +219,72 @@ def cost_on(points: Points, power: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Unit:
-    """Power is in MW and time in hours. docs/formats.md describes each field."""
+    """A thermal generating unit.
+
+    It is checked when it is made and cannot be changed afterwards, so use `dataclasses.replace` for a variant. Costs
+    may be in any one currency. Costs, ramp limits and times are per hour or in hours, whatever the length of the
+    instance's periods. An instance file has the same fields.
+
+    Parameters
+    ----------
+    name : str
+        Its name, which no other unit of the instance may have. In an instance file it defaults to U1, U2 and so on.
+    p_min, p_max : float
+        The least and the most output when it is on, in MW.
+    cost_fixed, cost_linear, cost_quadratic : float, default 0
+        The fuel cost per hour at p MW is `cost_fixed + cost_linear * p + cost_quadratic * p**2`. `cost_quadratic`
+        must not be negative. An instance file must give all three, unless it gives `cost_points`.
+    cost_points : sequence of (float, float), optional
+        In place of those three: pairs of MW and cost per hour, on a convex curve from `p_min` to `p_max`.
+    min_up, min_down : float
+        The fewest hours on after a start, and off after a stop. They are rounded up to whole periods.
+    initial_hours : float
+        The hours for which it has been on before the horizon, or if negative, off. It cannot be 0.
+    startup : StepStartup, ExponentialStartup or TableStartup
+        The cost of a start, by the time off.
+    must_run : bool, default False
+        Whether it must be on in every period.
+    ramp_up, ramp_down : float, optional
+        The most by which its output above the minimum may rise or fall, in MW per hour. A unit that is off counts as
+        at its minimum. By default there is no limit.
+    ramp_startup, ramp_shutdown : float, optional
+        The most output in the first period after a start, and in the last before a stop, in MW. By default there is
+        no limit.
+    initial_power : float, optional
+        Its output before the first period if it is on, in MW. The default is `p_min`.
+    shutdown_cost : float, default 0
+        The cost of each stop, including one in the first period.
+    emission_fixed, emission_linear, emission_quadratic : float, default 0
+        At p MW it emits `emission_fixed + emission_linear * p + emission_quadratic * p**2` tonnes per hour. Only
+        `emission_linear` may be negative, and only if the curve stays at or above 0 between `p_min` and `p_max`.
+    ramp_rules : {"pglib", "ucjl"}, default "pglib"
+        Whose definition of the ramp limits applies: that of pglib-uc, or that of UnitCommitment.jl. In the latter,
+        the shut-down limit caps the output but not the reserve, and may be below `p_min`, so that the unit can never
+        stop. A unit that was off has no ramp-up limit in the first period, and `initial_power` may lie outside the
+        unit's limits.
+    bus : str, optional
+        The name of its bus, which it needs if the instance has several.
+    reserves : sequence of str, optional
+        The names of the instance's `reserves` for which it is eligible. By default, all of them.
+    offers_reserve : sequence of bool, optional
+        For each period, whether its headroom counts towards those reserves. By default it always does.
+    fixed_states : sequence of bool or None, optional
+        For each period, True if it must be on, False if it must be off, and None if it is free.
+    cost_points_by_period : sequence of sequences of (float, float), optional
+        `cost_points` for each period. The ends of each curve take the place of `p_min` and `p_max`. The ordinary
+        limits and cost then serve only as the estimate on which some heuristics search.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> startup = ucray.StepStartup(hot=2000, cold=4000, hot_hours=6)
+    >>> coal = ucray.Unit(
+    ...     name="coal", p_min=100, p_max=300, cost_fixed=500, cost_linear=15,
+    ...     min_up=4, min_down=4, initial_hours=8, startup=startup,
+    ... )
+    >>> coal.fuel_cost(200)
+    3500.0
+    """
 
     name: str
     p_min: float
@@ -207,7 +357,18 @@ class Unit:
             raise InputError(f"cost_points must run from p_min ({self.p_min:g}) to p_max ({self.p_max:g})")
 
     def fuel_cost(self, power: float) -> float:
-        """The cost of one hour on at this output."""
+        """The fuel cost of one hour on.
+
+        Parameters
+        ----------
+        power : float
+            The output, in MW.
+
+        Returns
+        -------
+        float
+            The cost, in the instance's currency.
+        """
         if self.cost_points is None:
             return self.cost_fixed + power * (self.cost_linear + power * self.cost_quadratic)
         return cost_on(self.cost_points, power)

@@ -59,7 +59,50 @@ def _run_is_over(*_: Any) -> NoReturn:
 
 
 class Problem:
-    """One run's objective. Only ucray makes these; docs/api.md describes them."""
+    """The counted objective of one run: a function of a vector, which any optimiser can minimise.
+
+    Only ucray makes these. A plug-in function gets one if its first argument is annotated `ucray.Problem`. Next it may
+    take a seeded NumPy generator named `rng`, and then its own parameters. It returns nothing: its result is the best
+    feasible schedule that it has had evaluated.
+
+    A vector is decoded into a commitment, repaired and dispatched, as `solver.encoding`, `solver.transfer`,
+    `solver.repair`, `solver.penalty` and `solver.exact_dispatch` say. Its *loss* is that commitment's cost, or minus
+    its profit. A commitment that is still infeasible also pays one penalty for each infeasible hour and each broken
+    minimum time, and a part of one for its missing MW, as a share of the fleet's capacity. So the loss is always
+    finite, and falls with each step towards feasibility. It does not depend on earlier calls, unless
+    `solver.transfer` draws random numbers.
+
+    With neither limit, the budget is 10,000 evaluations. The call that would pass a limit evaluates the rows that
+    still fit, and then ends the run by raising a `BaseException`. `except Exception` lets that through, but a bare
+    `except:` does not, so do not put one in a loop. A problem can be called from several threads, but not from
+    another process.
+
+    Attributes
+    ----------
+    dimension : int
+        The length of a vector. In the encoding `bits` it is units times hours, with each unit's hours together.
+    lower, upper : numpy.ndarray
+        The bounds of a vector, which are 0 and 1.
+    encoding : {"bits", "priority", "prices"}
+        How a vector becomes a commitment.
+    instance : Instance
+        A copy of the run's instance.
+    max_evaluations : int or None
+        The run's limit on evaluations, if it has one.
+    time_limit : float or None
+        Its limit in seconds, if it has one.
+    warm_start : numpy.ndarray or None
+        The run's warm start as a vector. It is None without one, and in any encoding but `bits`.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> def search(problem: ucray.Problem, rng, population: int = 20):
+    ...     while True:
+    ...         problem(rng.random((population, problem.dimension)))
+    >>> ucray.solve(instance="wood4", solver=search, max_evaluations=200).commitment.shape
+    (4, 8)
+    """
 
     def __init__(
         self,
@@ -118,7 +161,18 @@ class Problem:
         return dispatcher.compile(tuple(map(numba.typeof, arguments)))
 
     def __call__(self, x: Any) -> Losses:
-        """The loss of a real vector, or of each row of a matrix."""
+        """Evaluate vectors. Each counts as one evaluation.
+
+        Parameters
+        ----------
+        x : array_like
+            A vector of `dimension` numbers, or a matrix with one such vector in each row.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The loss of the vector, or of each row. Lower is better.
+        """
         values = _as_floats(x)
         if values.shape == self._vector_shape:
             return self._loss(self._transfer, self._as_bits(values))
@@ -138,7 +192,18 @@ class Problem:
         return _as_floats(commitments).reshape(*values.shape[:-1], *self._flat_shape)
 
     def evaluate(self, commitment: Any) -> Losses:
-        """The loss of a commitment of 0 and 1, or of each in a stack. A commitment may also be one flat row."""
+        """Evaluate commitments, in any encoding. Each is repaired as a vector's is, and counts as one evaluation.
+
+        Parameters
+        ----------
+        commitment : array_like
+            0 and 1 in the shape (units, hours) or as one flat row, or a stack of such commitments.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The loss of the commitment, or of each in the stack.
+        """
         values = _as_floats(commitment)
         if not ((values == 0) | (values == 1)).all():
             raise InputError("a commitment must hold only 0 and 1")
@@ -170,17 +235,21 @@ class Problem:
 
     @property
     def evaluations(self) -> int:
-        """How many the run has spent."""
+        """The evaluations that the run has spent so far."""
         return int(self._tally[0]["evaluations"])
 
     @property
     def commitment(self) -> np.ndarray | None:
-        """What the last call priced, after decoding and repair: one commitment, or a stack."""
+        """What the last call evaluated, after decoding and repair: a commitment or a stack. None before any call."""
         return None if self._last is None else self._batch.commitments[self._last].copy()
 
     @property
     def violations(self) -> dict[str, Any] | None:
-        """What is wrong with `commitment`: a number under each name, or for a stack an array."""
+        """What is still wrong with `commitment`, as a dict. None before any call.
+
+        "hours" counts the infeasible hours, and "megawatts" is by how much they fail in all. "minimum_times" counts
+        the broken minimum times and fixed states. For a stack, each value is an array.
+        """
         if self._last is None:
             return None
         return {name: self._batch.violations[name].copy()[self._last] for name in VIOLATIONS.names or ()}

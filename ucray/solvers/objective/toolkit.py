@@ -28,7 +28,17 @@ REFUSED = math.nan  # what a kernel returns in place of a cost once the run is a
 
 
 class Pricer(NamedTuple):
-    """What `price`, `repair` and `improve` work on. Its fields are private."""
+    """An instance, prepared for `price`, `repair` and `improve`.
+
+    `pricer` makes one, and its fields are private. It can be passed to a function that `numba.njit` compiles. Each
+    thread needs its own.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> isinstance(ucray.pricer(ucray.load_instance("wood4")), ucray.Pricer)
+    True
+    """
 
     fleet: Fleet
     work: Recovery
@@ -46,7 +56,29 @@ def _metered_pricer(fleet: Fleet, key: int) -> Pricer:
 
 
 def pricer(instance: Instance) -> Pricer:
-    """Prepare an instance for `price`, `repair` and `improve`. Each thread needs its own."""
+    """Prepare an instance for `price`, `repair` and `improve`, so that a plug-in need not compute costs itself.
+
+    Those three also work inside `numba.njit`. Within a run they count as evaluations, and the call that would pass a
+    limit ends the run, as that of a `Problem` does.
+
+    Parameters
+    ----------
+    instance : Instance
+        The instance whose commitments are to be evaluated.
+
+    Returns
+    -------
+    Pricer
+        Their first argument. Each thread needs its own.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> import numpy as np
+    >>> pricer = ucray.pricer(ucray.load_instance("wood4"))
+    >>> ucray.price(pricer, np.zeros((4, 8)))
+    inf
+    """
     return _metered_pricer(new_fleet(instance), key_of(instance))
 
 
@@ -107,13 +139,59 @@ def _unless_refused(cost: float) -> float:
 
 @register_jitable
 def price(pricer: Pricer, commitment: np.ndarray) -> float:
-    """The cost under exact dispatch, or infinity if a rule is broken. Profit counts as negative cost."""
+    """Evaluate a commitment under its economic dispatch. Within a run, this counts as one evaluation.
+
+    Parameters
+    ----------
+    pricer : Pricer
+        What `pricer` returned for the instance.
+    commitment : numpy.ndarray
+        In the shape (units, hours). A unit is on where its entry is above 0.5. It is left unchanged.
+
+    Returns
+    -------
+    float
+        The cost, or in a market minus the profit, so that lower is always better. It is infinite if a rule is broken.
+        With ramp limits, storage or a network it is only an estimate, in which each hour is evaluated alone.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> import numpy as np
+    >>> pricer = ucray.pricer(ucray.load_instance("wood4"))
+    >>> round(ucray.price(pricer, np.ones((4, 8))))
+    78...
+    """
     return _unless_refused(_price(pricer, _bits(pricer, commitment)))
 
 
 @register_jitable
 def repair(pricer: Pricer, commitment: np.ndarray) -> float:
-    """Mend reserve and minimum times in place, by switching units on in merit order. Returns the new price."""
+    """Switch units on in merit order until reserve and minimum times hold.
+
+    In a market it repairs only the minimum times. Within a run, this counts as one evaluation.
+
+    Parameters
+    ----------
+    pricer : Pricer
+        What `pricer` returned for the instance.
+    commitment : numpy.ndarray
+        In the shape (units, hours). A unit is on where its entry is above 0.5. It is overwritten.
+
+    Returns
+    -------
+    float
+        The cost of the result, as `price` gives it.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> import numpy as np
+    >>> pricer = ucray.pricer(ucray.load_instance("wood4"))
+    >>> commitment = np.zeros((4, 8), np.uint8)
+    >>> round(ucray.repair(pricer, commitment))
+    75...
+    """
     bits = _bits(pricer, commitment)
     cost = _unless_refused(_repair(pricer, bits))
     commitment[:] = bits
@@ -122,7 +200,31 @@ def repair(pricer: Pricer, commitment: np.ndarray) -> float:
 
 @register_jitable
 def improve(pricer: Pricer, commitment: np.ndarray) -> float:
-    """Re-solve one unit at a time, in place, until it is feasible and no unit can gain. Returns the new price."""
+    """Give one unit at a time its best schedule, until the commitment is feasible and no unit can gain.
+
+    Within a run, each unit's schedule that it computes counts as one evaluation.
+
+    Parameters
+    ----------
+    pricer : Pricer
+        What `pricer` returned for the instance.
+    commitment : numpy.ndarray
+        In the shape (units, hours). A unit is on where its entry is above 0.5. It is overwritten.
+
+    Returns
+    -------
+    float
+        The cost of the result, as `price` gives it.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> import numpy as np
+    >>> pricer = ucray.pricer(ucray.load_instance("wood4"))
+    >>> commitment = np.ones((4, 8), np.uint8)
+    >>> round(ucray.improve(pricer, commitment))
+    75...
+    """
     bits = _bits(pricer, commitment)
     cost = _unless_refused(_improve(pricer, bits))
     commitment[:] = bits
