@@ -11,8 +11,8 @@ from support import DATA, needs_reference, odd_instance, with_stops_and_emission
 
 import ucray
 from ucray.features.network.flows import Flows
-from ucray.formulation.sensitivities import INTACT, Grid
-from ucray.solvers.branch_and_price.generation import Budget
+from ucray.formulation.sensitivities import INTACT, Sensitivities
+from ucray.solvers.branch_and_price.generation import Generator
 from ucray.verification.plain_dispatch import plain_dispatch
 from ucray.verification.verifier import verify
 
@@ -74,7 +74,7 @@ def test_the_outside_judge_accepts_every_solvers_schedule_at_its_cost(seed, tmp_
 def test_auto_in_haste_still_has_a_schedule_and_a_true_bound(seed, tmp_path, monkeypatch):
     path = written(random_file(seed, units=4, periods=4, bus_count=5), tmp_path)
     exact = solved(path, "milp")
-    monkeypatch.setattr(Budget, "is_in_haste", lambda budget: True)
+    monkeypatch.setattr(Generator, "is_in_haste", lambda generator: True)
     hurried = solved(path, "auto", **{"solver.iterations": 2})
     assert (hurried is None) == (exact is None)
     if exact:
@@ -143,7 +143,7 @@ def test_flows_after_an_outage_are_those_of_the_smaller_grid(seed, tmp_path):
 
     assert flows.intact(injection) == pytest.approx(intact)
     assert flows.overflow(intact) == pytest.approx(np.maximum(excess, 0), abs=1e-8)
-    grid = Grid(instance)
+    grid = Sensitivities(instance)
     found = np.zeros(excess.shape)
     for limit, megawatts in grid.excesses(injection + grid.load):
         found[limit.line, limit.period] = megawatts

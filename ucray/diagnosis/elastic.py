@@ -182,7 +182,7 @@ class _Inquiry:
         return f"No choice of units fits it, because of the minimum outputs of {unit_names(units or instance.units)}."
 
 
-def _miss(instance: Instance, closest: Closest | None) -> str:
+def _miss(closest: Closest | None) -> str:
     """By how much the last period is missed."""
     if closest is None:
         return ""
@@ -197,7 +197,7 @@ def _why_infeasible(instance: Instance, inquiry: _Inquiry) -> str:
     if not is_first:
         return f"no schedule gets past {place}. The time ran out before the cause was found."
     beginning = _beginning(instance, periods)
-    miss = _miss(beginning, inquiry.closest(beginning))
+    miss = _miss(inquiry.closest(beginning))
     obstacles = inquiry.obstacles(beginning)
     if obstacles:
         cause = f"It could be met without {', or without '.join(obstacles)}."

@@ -88,6 +88,7 @@ class Formulation:
             feature.limit_injections(self)
         self.balance = self._meet_needs()
         self._enter_costs()
+        self._quadratic = [(block, own) for block in self.blocks for own in block.outputs if own.square is not None]
         self._add_first_tangents()
         integers = [np.r_[block.on, block.start, block.stop] for block in self.blocks]
         integers += [modes.running.ravel() for modes in self.modes]
@@ -203,9 +204,8 @@ class Formulation:
 
     def _add_first_tangents(self) -> None:
         for share in FIRST_TANGENTS:
-            for block in self.blocks:
-                for output in block.outputs:
-                    self.add_tangents(block, output, self.every_hour * share * block.span, self.every_hour)
+            for block, output in self._quadratic:
+                self.add_tangents(block, output, self.every_hour * share * block.span, self.every_hour)
 
     def add_tangents(self, block: Block, output: Output, point: np.ndarray, where: np.ndarray) -> None:
         """Tangents to an output's square in the hours `where`, at `point` MW above minimum for each unit.
@@ -224,11 +224,9 @@ class Formulation:
 
     def add_tangents_at_prices(self, prices: np.ndarray) -> None:
         """Where each unit's marginal cost is the hour's price."""
-        for block in self.blocks:
-            for output in block.outputs:
-                if output.square is not None:
-                    point = block.curve.output_at(prices)
-                    self.add_tangents(block, output, point, (point > 0) & (point < block.span))
+        for block, output in self._quadratic:
+            point = block.curve.output_at(prices)
+            self.add_tangents(block, output, point, (point > 0) & (point < block.span))
 
     def _missed(self, block: Block, output: Output, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per hour of a solution: each unit's output above minimum, and the money that the tangents miss there."""
@@ -239,11 +237,9 @@ class Formulation:
     def understatement(self, values: np.ndarray) -> float:
         """By how much a solution's true cost is above its objective."""
         total = 0.0
-        for block in self.blocks:
-            for output in block.outputs:
-                if output.square is not None:
-                    _, missed = self._missed(block, output, values)
-                    total += output.weight * float(missed.sum())
+        for block, output in self._quadratic:
+            _, missed = self._missed(block, output, values)
+            total += output.weight * float(missed.sum())
         if self.line_limits:
             total += self.line_limits.understatement(values)
         return total
@@ -251,11 +247,9 @@ class Formulation:
     def cut_off(self, values: np.ndarray) -> bool:
         """Cut off a solution wherever its cost is understated, and say whether it was anywhere."""
         rows_before = self.program.row_count
-        for block in self.blocks:
-            for output in block.outputs:
-                if output.square is not None:
-                    point, missed = self._missed(block, output, values)
-                    self.add_tangents(block, output, point, missed > UNDERSTATED * self.scale)
+        for block, output in self._quadratic:
+            point, missed = self._missed(block, output, values)
+            self.add_tangents(block, output, point, missed > UNDERSTATED * self.scale)
         if self.line_limits:
             self.line_limits.add_broken(values)
         return self.program.row_count > rows_before

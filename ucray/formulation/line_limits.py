@@ -76,14 +76,12 @@ class LineLimits:
             at_buses = [(variables[np.newaxis], weights) for variables in (self.supply[limit.period], shed)]
             (self.rows[limit],) = self.program.constrain([*at_buses, overflow], high=most)
             if self.caps_single_units:
-                self._cap_single_units(limit, overflow)
+                self._cap_single_units(limit.period, weights, most, overflow)
 
-    def _cap_single_units(self, limit: Limit, overflow: Term) -> None:
-        """Add a row for each block that could break the limit alone, however much the others relieved it."""
-        weights, most = self.grid.row(limit)
+    def _cap_single_units(self, period: int, weights: np.ndarray, most: float, overflow: Term) -> None:
+        """Add a row for each block that could break a limit alone, however much the others relieved it."""
         if weights[self.grid.has_other_source].any():
             return
-        period = limit.period
         at_maximum = weights[self.block_bus] * self.block_maximum[:, period]
         relief = np.minimum(at_maximum, 0).sum() + np.minimum(weights, 0) @ np.maximum(self.grid.load[:, period], 0)
         cap = most - relief

@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
 
 class LinearProgram:
-    """NewColumns and rows are collected, and reach HiGHS in one call."""
+    """Columns and rows are collected, and reach HiGHS in one call."""
 
     def __init__(self) -> None:
         self.highs = highspy.Highs()

@@ -9,6 +9,8 @@ from ucray.model.instance import Instance
 from ucray.model.periods import periods_to_cover
 from ucray.model.unit import Unit
 
+OFF, ON, FREE = range(3)  # what a unit's state in an hour may be
+
 
 class Switching(NamedTuple):
     min_up: int  # both at least 1
@@ -36,6 +38,15 @@ class Switching(NamedTuple):
         """Whether a start never gets cheaper with more time off."""
         each_rises = (np.diff(self.start_after_stop) >= 0).all() and (np.diff(self.first_start) >= 0).all()
         return bool(each_rises and self.first_start[-1] >= self.start_after_stop[-2])
+
+
+def required_states(instance: Instance) -> np.ndarray:
+    """The units' `fixed_states` by [unit, hour]: OFF, ON or FREE."""
+    states = np.full((len(instance.units), instance.hours), FREE, np.int8)
+    for row, unit in zip(states, instance.units, strict=True):
+        if unit.fixed_states:
+            row[:] = [FREE if state is None else state for state in unit.fixed_states]
+    return states
 
 
 def _since(unit: Unit) -> int:

@@ -30,10 +30,9 @@ WARM_UP_ITERATIONS = 2
 UNRANKED = 1e300  # the loss of an infeasible candidate that has none, so that any other beats it
 
 
-def bundle(kind: type[Bundle], values: Any) -> Bundle:
+def bundle(kind: type[Bundle], values: Mapping[str, Any]) -> Bundle:
     """The named tuple that a kernel takes, filled from a state or from a solver's parameters."""
-    source = values if isinstance(values, dict) else vars(values)
-    return kind._make(source[name] for name in kind._fields)
+    return kind._make(values[name] for name in kind._fields)
 
 
 class Support(Enum):

@@ -12,11 +12,11 @@ import numpy as np
 from ucray.formulation.dispatch import Dispatch
 from ucray.formulation.feasibility import LARGEST_FOR_NEAREST, nearest_feasible
 from ucray.kernels.fleet import Fleet, shared_fleet
-from ucray.kernels.horizon.tables import FREE
 from ucray.kernels.hourly.switching import total_cost
 from ucray.kernels.search.recovery import new_recovery, recover
 from ucray.kernels.tally import UNLIMITED
 from ucray.model.instance import Instance
+from ucray.model.switching import FREE
 from ucray.model.tolerances import FEASIBLE_MW
 from ucray.solvers.dispatcher import Dispatcher
 from ucray.verification.verifier import verify

@@ -26,7 +26,7 @@ from ucray.model.unit import Unit, assign
 if TYPE_CHECKING:
     from ucray.formulation.formulation import Formulation
 
-SAME_LOAD_SHARE = 1e-12  # or by this share of it
+SAME_LOAD_SHARE = 1e-12  # the buses' loads may differ from the demand by FEASIBLE_MW, or by this share of it
 
 
 def _placed(instance: Instance) -> Iterator[tuple[str, Any]]:
@@ -64,12 +64,10 @@ def _check_connected(instance: Instance) -> None:
         neighbours[line.target].append(line.source)
     first = instance.buses[0].name
     reached = {first}
-    frontier = [first]
+    frontier = {first}
     while frontier:
-        for name in neighbours[frontier.pop()]:
-            if name not in reached:
-                reached.add(name)
-                frontier.append(name)
+        frontier = {name for bus in frontier for name in neighbours[bus]} - reached
+        reached |= frontier
     apart = [bus.name for bus in instance.buses if bus.name not in reached]
     if apart:
         raise InputError(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ucray.features.ramps.limits import UCJL, ramps_of
+from ucray.features.ramps.limits import UCJL, initial_output, power_before, ramps_of
 from ucray.formulation.terms import Climb, Term, shifted
 
 if TYPE_CHECKING:
@@ -37,9 +37,7 @@ def add_plain_ramp_rows(model: Formulation, block: Block) -> None:
     output_plus_reserve = _add_headroom(model, block)
     first_hour = np.arange(model.instance.hours) == 0
     was_on = block.switching.was_on
-    first_minimum = np.ravel(block.minimum)[0]
-    power_before = first_minimum if unit.initial_power is None else unit.initial_power
-    initial_output = was_on * (power_before - first_minimum) * first_hour
+    initial = initial_output(unit) * first_hour
 
     def above(limit: float | None) -> np.ndarray | float:
         return 0.0 if limit is None else np.maximum(block.maximum - limit, 0)
@@ -49,12 +47,12 @@ def add_plain_ramp_rows(model: Formulation, block: Block) -> None:
     program.constrain([(output_plus_reserve, 1), within_range, (block.start, above(unit.ramp_startup))], high=0)
     stops_next = (shifted(block.stop, -1), above(unit.ramp_shutdown))
     program.constrain([(capped_before_stop, 1), within_range, stops_next], high=0)
-    if was_on and unit.ramp_shutdown is not None and power_before > unit.ramp_shutdown:
+    if was_on and unit.ramp_shutdown is not None and power_before(unit) > unit.ramp_shutdown:
         program.constrain([(block.stop[:1], 1)], high=0)
     if unit.ramp_down is not None:
-        program.constrain([(shifted(output, 1), 1), (output, -1)], high=unit.ramp_down - initial_output)
+        program.constrain([(shifted(output, 1), 1), (output, -1)], high=unit.ramp_down - initial)
     if unit.ramp_up is not None:
-        most_rise = unit.ramp_up + initial_output
+        most_rise = unit.ramp_up + initial
         if unit.ramp_rules == UCJL and not was_on:
             most_rise[0] = np.inf
         program.constrain([(output_plus_reserve, 1), (shifted(output, 1), -1)], high=most_rise)
@@ -75,7 +73,7 @@ def add_ramp_rows(model: Formulation, block: Block) -> None:
     model.cap(block, [(output_plus_reserve, 1)], ramps.span, climb, [ramps.span - ramps.last])
 
     first_hour = np.arange(model.instance.hours) == 0
-    initial_output = ramps.initial * first_hour
+    initial = ramps.initial * first_hour
     if ramps.down < ramps.span or ramps.last_output < ramps.last:
         model.cap(block, [(output, 1)], ramps.span, climb, lost_before_stop)
     if ramps.down < ramps.span:
@@ -86,7 +84,7 @@ def add_ramp_rows(model: Formulation, block: Block) -> None:
             (block.stop, ramps.down - ramps.last_output),
         ]
         initial_limit = block.switching.was_on * ramps.down * first_hour
-        program.constrain(fall_less_limit, high=initial_limit - initial_output)
+        program.constrain(fall_less_limit, high=initial_limit - initial)
     if ramps.up < ramps.span:
         rise_less_limit: list[Term] = [
             (output_plus_reserve, 1),
@@ -94,4 +92,4 @@ def add_ramp_rows(model: Formulation, block: Block) -> None:
             (block.on, -ramps.up),
             (block.start, ramps.up - np.where(first_hour, ramps.opening, ramps.first)),
         ]
-        program.constrain(rise_less_limit, high=initial_output)
+        program.constrain(rise_less_limit, high=initial)

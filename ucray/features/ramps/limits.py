@@ -77,18 +77,29 @@ def first_minimum(unit: Unit) -> float:
     return megawatts
 
 
-def _cannot_stop_at_once(unit: Unit) -> bool:
+def power_before(unit: Unit) -> float:
+    """Its output in the hour before the horizon. A unit that was off counts as at its minimum."""
     if unit.initial_hours < 0 or unit.initial_power is None:
-        return False
-    minimum = first_minimum(unit)
-    falls_too_far = unit.ramp_down is not None and unit.initial_power - minimum > unit.ramp_down + NEGLIGIBLE_MW
-    return falls_too_far or (unit.ramp_shutdown is not None and unit.initial_power > unit.ramp_shutdown + NEGLIGIBLE_MW)
+        return first_minimum(unit)
+    return unit.initial_power
+
+
+def initial_output(unit: Unit) -> float:
+    """The same, above its minimum. Unlike `Ramps.initial`, it can lie outside the unit's range."""
+    return power_before(unit) - first_minimum(unit)
+
+
+def cannot_stop_at_once(unit: Unit) -> bool:
+    """Whether it was on, at an output from which it may not stop in the first hour."""
+    falls_too_far = unit.ramp_down is not None and initial_output(unit) > unit.ramp_down + NEGLIGIBLE_MW
+    is_too_high = unit.ramp_shutdown is not None and power_before(unit) > unit.ramp_shutdown + NEGLIGIBLE_MW
+    return unit.initial_hours > 0 and (falls_too_far or is_too_high)
 
 
 def hours_to_wind_down(unit: Unit) -> int:
     """The hours that the unit must stay on before its initial output has fallen far enough to stop."""
-    if is_irregular(unit):
-        return int(_cannot_stop_at_once(unit))  # the optimisation model's own rows hold it for any longer
+    if is_irregular(unit):  # the MILP's own rows hold it for any longer
+        return int(unit.initial_power is not None and cannot_stop_at_once(unit))
     if unit.initial_hours > 0 and can_never_stop(unit):
         return LONGEST_SPELL
     ramps = ramps_of(unit)

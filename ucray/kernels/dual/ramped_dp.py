@@ -17,8 +17,9 @@ import numpy as np
 
 from ucray.kernels.dual import convex
 from ucray.kernels.dual.convex import PLACE, SAME_PLACE, SLOPE, VALUE
-from ucray.kernels.dual.ramped_units import OFF, ON, RampedUnits
+from ucray.kernels.dual.ramped_units import RampedUnits
 from ucray.kernels.jit import helper, inlined, kernel
+from ucray.model.switching import OFF, ON
 
 INITIAL = -1  # in place of the hour in which a spell began, if that was before the horizon
 CORNERS_PER_HOUR = 3  # besides those of the cost curve: the reserve's kink, a flat stretch and a cut at the cap

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.features.ramps.limits import UCJL
+from ucray.features.ramps.limits import UCJL, cannot_stop_at_once, initial_output, power_before
 from ucray.kernels.dual.convex import PLACE, SLOPE, VALUE
 from ucray.model.cost_curve import CostCurve, cost_curves
 from ucray.model.instance import Instance
-from ucray.model.switching import Switching, switching
+from ucray.model.switching import ON, Switching, required_states, switching
 from ucray.model.unit import Points, Unit
 
-OFF, ON, FREE = range(3)  # what a unit's state in an hour may be
 TANGENTS = 24  # a bending cost curve is replaced by about so many of its tangents, which lie below it
 NEAREST_CORNERS_MW = 1e-7  # between nearer ones, a slope would be mostly rounding
 RULES = np.dtype(
@@ -87,29 +86,16 @@ def _function(points: Points, surcharges: Sequence[Surcharge]) -> np.ndarray:
     return function
 
 
-def _states(unit: Unit, times: Switching) -> np.ndarray:
-    states = np.full(len(times.first_start), FREE, np.int8)
-    for hour, state in enumerate(unit.fixed_states or ()):
-        if state is not None:
-            states[hour] = state
-    states[: times.on_until] = ON
-    return states
-
-
 def _rules(unit: Unit, times: Switching, curves: Sequence[Points]) -> tuple[float, ...]:
     """The fields of RULES."""
-    first_minimum, _ = curves[0][0]
-    power_before = first_minimum if unit.initial_power is None or not times.was_on else unit.initial_power
-    no_limit = 2 * max(points[-1][0] for points in curves) + power_before + 1
+    no_limit = 2 * max(points[-1][0] for points in curves) + power_before(unit) + 1
 
     def limit(given: float | None) -> float:
         return no_limit if given is None else min(given, no_limit)
 
     by_ucjl = unit.ramp_rules == UCJL
     first_switch = times.since + (times.min_up if times.was_on else times.min_down)
-    initial = power_before - first_minimum
-    cannot_stop_at_once = power_before > limit(unit.ramp_shutdown) + 1e-9 or initial > limit(unit.ramp_down) + 1e-9
-    if times.was_on and cannot_stop_at_once:
+    if cannot_stop_at_once(unit):
         first_switch = max(first_switch, 1)
     by_field = {
         "up": limit(unit.ramp_up),
@@ -118,7 +104,7 @@ def _rules(unit: Unit, times: Switching, curves: Sequence[Points]) -> tuple[floa
         "start_limit": limit(unit.ramp_startup),
         "stop_limit": limit(unit.ramp_shutdown),
         "stop_limit_with_reserve": no_limit if by_ucjl else limit(unit.ramp_shutdown),
-        "initial": initial,
+        "initial": initial_output(unit),
         "stop_cost": times.stop_cost,
         "min_up": times.min_up,
         "min_down": times.min_down,
@@ -136,11 +122,13 @@ def ramped_units(instance: Instance, surcharges: Surcharges) -> RampedUnits:
     curve_index = np.zeros(shape, np.int64)
     functions: list[np.ndarray] = []
     all_times = [switching(instance, unit) for unit in instance.units]
+    states = required_states(instance)
     rules = []
     surcharged = {unit for unit, _ in surcharges}
     for index, curve in enumerate(cost_curves(instance)):
         curves = curve.unit.cost_points_by_period or (_points_below(curve),)
         rules.append(_rules(curve.unit, all_times[index], curves))
+        states[index, : all_times[index].on_until] = ON
         minimum[index] = [points[0][0] for points in curves]
         if len(curves) == 1 and index not in surcharged:
             curve_index[index] = len(functions)
@@ -155,7 +143,7 @@ def ramped_units(instance: Instance, surcharges: Surcharges) -> RampedUnits:
         row[: len(function)] = function
     return RampedUnits(
         rules=np.array(rules, RULES),
-        states=np.array([_states(unit, times) for unit, times in zip(instance.units, all_times, strict=True)]),
+        states=states,
         minimum=minimum,
         curve=curve_index,
         curves=table,

@@ -16,10 +16,11 @@ import numpy as np
 from ucray.kernels.fleet import Record
 from ucray.kernels.horizon.lines import add_violated_limits
 from ucray.kernels.horizon.simplex import FREE_PIECE, Simplex, add_row, add_term, begin, narrow, solve, total_cost
-from ucray.kernels.horizon.tables import FREE, Horizon
+from ucray.kernels.horizon.tables import Horizon
 from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import helper, inlined, kernel
 from ucray.kernels.journal import ESTIMATE, PENALISED, TRUE_COST
+from ucray.model.switching import FREE
 from ucray.model.tolerances import FEASIBLE_MW
 
 NEEDS_A_ROW_MW = 3e-7  # between the tolerance of the simplex method and FEASIBLE_MW, so that no row is added twice

@@ -18,9 +18,10 @@ import numpy as np
 from ucray.kernels.dual.unit_dp import Paths, best_row, new_paths
 from ucray.kernels.fleet import Fleet, Record
 from ucray.kernels.horizon.dispatch import find_reach
-from ucray.kernels.horizon.tables import FREE, Horizon
+from ucray.kernels.horizon.tables import Horizon
 from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
+from ucray.model.switching import FREE
 from ucray.model.tolerances import FEASIBLE_MW
 
 NO_HOUR = -1

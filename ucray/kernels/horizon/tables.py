@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucray.features.ramps.limits import UCJL
+from ucray.features.ramps.limits import UCJL, initial_output
 from ucray.features.reserves import eligible_for, offered
 from ucray.features.shedding import shed_by_bus, sheddable_load
 from ucray.features.storage import level_range
@@ -30,6 +30,7 @@ from ucray.model.cost_curve import CostCurve, cost_curves
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.model.parts import by_period
+from ucray.model.switching import required_states
 from ucray.model.unit import Points, Segment, Unit
 
 # The features that the LP holds, besides those that leave the hours independent.
@@ -44,7 +45,6 @@ MOST_REQUIREMENTS = 255  # all sets of up to eight reserves
 LONG_ROWS_PER_HOUR = 200  # space for rows of reserve and of line limits
 MOST_ENTRIES_IN_LONG_ROWS = 2**23
 ENTRIES_IN_SHORT_ROW = 5
-FREE = -1  # in place of a state that a unit must have
 
 # Ramp limits are on the output above the minimum, and so is everything here but `minimum`.
 UNIT = record_type("ramp_up ramp_down initial_output", "was_on")
@@ -199,11 +199,10 @@ def _enter_unit(unit: Unit, record: Any, by_hour: np.ndarray) -> None:
     curves = unit.cost_points_by_period
     minimum = np.array([points[0][0] for points in curves] if curves else [unit.p_min])
     maximum = np.array([points[-1][0] for points in curves] if curves else [unit.p_max])
-    was_on = unit.initial_hours > 0
-    record["was_on"] = was_on
+    record["was_on"] = unit.initial_hours > 0
     record["ramp_up"] = _limit(unit.ramp_up)
     record["ramp_down"] = _limit(unit.ramp_down)
-    record["initial_output"] = unit.initial_power - minimum[0] if was_on and unit.initial_power is not None else 0.0
+    record["initial_output"] = initial_output(unit)
 
     after_start = _limit(unit.ramp_startup) - minimum
     before_stop = _limit(unit.ramp_shutdown) - minimum
@@ -216,7 +215,6 @@ def _enter_unit(unit: Unit, record: Any, by_hour: np.ndarray) -> None:
         by_hour["start_limit"][0] = after_start[0]
         by_hour["stop_limit_with_reserve"] = np.inf
     by_hour["offers_reserve"] = offered(unit)
-    by_hour["required_state"] = [FREE if state is None else state for state in unit.fixed_states or [None]]
 
 
 def _reserves(instance: Instance) -> Reserves:
@@ -331,6 +329,7 @@ def _shared_horizon(instance: Instance) -> Horizon:
 
     units = np.zeros(len(instance.units), UNIT)
     unit_hours = np.zeros(shape, UNIT_HOUR)
+    unit_hours["required_state"] = required_states(instance)
     for index, curve in enumerate(cost_curves(instance)):
         by_hour = unit_hours[index]
         _enter_unit(curve.unit, units[index], by_hour)

@@ -70,23 +70,28 @@ def new_columns(fleet: Fleet) -> np.ndarray:
 
 @inlined
 def _pack_columns(fleet: Fleet, commitment: np.ndarray, columns: np.ndarray) -> None:
-    """It takes eight units in eight hours at once: shifted by its place, each unit fills one bit of every byte."""
+    """Transpose the commitment into `columns`: bit k of an hour's words is the state of the k-th unit in merit order.
+
+    It works in tiles of eight units by eight hours. `word_at` reads a unit's eight states as the lowest bits of eight
+    bytes. Shifted by the unit's place in the tile and combined, the eight words give one byte for each hour, which
+    holds the states of all eight units.
+    """
     order = fleet.merit_order
     hours = commitment.shape[1]
-    hours_by_words = hours - hours % WORD_BYTES
+    tiled_hours = hours - hours % WORD_BYTES
     columns.fill(0)
     for first_rank in range(0, len(order), BYTE_BITS):
         count = min(BYTE_BITS, len(order) - first_rank)
-        words = columns[first_rank // WORD_BITS]
-        shift = np.uint64(first_rank % WORD_BITS)
-        for first in range(0, hours_by_words, WORD_BYTES):
-            block = np.uint64(0)
+        words = columns[first_rank // WORD_BITS]  # by hour, the word that holds these units
+        shift = np.uint64(first_rank % WORD_BITS)  # and where in it they begin
+        for first in range(0, tiled_hours, WORD_BYTES):
+            tile = np.uint64(0)  # [hour, unit], as [byte, bit]
             for place in range(BYTE_BITS):  # a loop of fixed length is unrolled
                 if place < count:
-                    block |= word_at(commitment[order[first_rank + place]], first) << np.uint64(place)
+                    tile |= word_at(commitment[order[first_rank + place]], first) << np.uint64(place)
             for index in range(WORD_BYTES):
-                words[first + index] |= byte_of(block, index) << shift
-        for hour in range(hours_by_words, hours):
+                words[first + index] |= byte_of(tile, index) << shift
+        for hour in range(tiled_hours, hours):  # those that fill no tile
             for place in range(count):
                 words[hour] |= np.uint64(commitment[order[first_rank + place], hour]) << (shift + np.uint64(place))
 
@@ -167,19 +172,6 @@ def commit_single_hours(fleet: Fleet, commitment: np.ndarray) -> None:
                 missing -= fleet.units[unit].p_max
 
 
-@inlined
-def commit_in_merit_order(fleet: Fleet, commitment: np.ndarray, hour: int, megawatts: float) -> bool:
-    """Switch on so much more capacity in one hour, or all that there is. Says whether any unit was switched on."""
-    missing = megawatts
-    for unit in fleet.merit_order:
-        if missing <= FEASIBLE_MW:
-            break
-        if not commitment[unit, hour] and hour >= first_free_hour(fleet, unit):
-            commitment[unit, hour] = 1
-            missing -= fleet.units[unit].p_max
-    return missing < megawatts
-
-
 @helper
 def commit_for_reserve(fleet: Fleet, commitment: np.ndarray) -> None:
     """Switch units on in merit order until each hour has its reserve (Yen et al., section III.C.1).
@@ -192,7 +184,13 @@ def commit_for_reserve(fleet: Fleet, commitment: np.ndarray) -> None:
         for hour in range(fleet.units[unit].on_until):
             commitment[unit, hour] = 1
     for hour in range(commitment.shape[1]):
-        commit_in_merit_order(fleet, commitment, hour, _missing_capacity(fleet, commitment, hour))
+        missing = _missing_capacity(fleet, commitment, hour)
+        for unit in fleet.merit_order:
+            if missing <= FEASIBLE_MW:
+                break
+            if not commitment[unit, hour] and hour >= first_free_hour(fleet, unit):
+                commitment[unit, hour] = 1
+                missing -= fleet.units[unit].p_max
 
 
 @helper

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.dual.ramped_units import FREE
+from ucray.model.switching import FREE
 
 NO_RESERVE = -1
 

@@ -244,14 +244,12 @@ class Master:
             for variables, sign in terms:
                 supply[problem.grid.bus_index[str(bus)]] += sign * self.solution.values[variables]
         known = set(self.limits)
-        broken = [
-            excess
-            for excess in problem.grid.excesses(supply)
-            if excess.limit not in known
-            and problem.overflow_price[excess.limit.line, excess.limit.period] > 0
-            and excess.megawatts
-            > self._value(self._overflow.get((excess.limit.line, excess.limit.period))) + FEASIBLE_MW
-        ]
+        broken = []
+        for excess in problem.grid.excesses(supply):
+            place = (excess.limit.line, excess.limit.period)
+            is_unpaid = excess.megawatts > self._value(self._overflow.get(place)) + FEASIBLE_MW
+            if is_unpaid and problem.overflow_price[place] > 0 and excess.limit not in known:
+                broken.append(excess)
         return worst_in_each_period(broken)
 
     # Solving

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.dual.ramped_units import FREE
 from ucray.kernels.search.exchanges import NONE, Moves, best_exchange
+from ucray.model.switching import FREE
 from ucray.solvers.branch_and_price.generation import Generator
 from ucray.solvers.branch_and_price.problem import UnitPrices
 

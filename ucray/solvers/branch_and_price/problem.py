@@ -10,12 +10,13 @@ from ucray.features.shedding import sheddable_load
 from ucray.formulation.line_limits import has_limits
 from ucray.formulation.sensitivities import Sensitivities, sensitivities_of
 from ucray.kernels.dual.ramped_dp import Prices, appraise, new_response, new_work, respond
-from ucray.kernels.dual.ramped_units import ON, Surcharges, ramped_units
+from ucray.kernels.dual.ramped_units import Surcharges, ramped_units
 from ucray.kernels.fleet import hourly_estimate
 from ucray.model.cost_curve import cost_curves
 from ucray.model.instance import Instance
 from ucray.model.merit_order import full_load_costs, typical_price
 from ucray.model.parts import by_period
+from ucray.model.switching import ON
 from ucray.solvers.branch_and_price.columns import NO_RESERVE, Columns
 from ucray.solvers.branch_and_price.private_lines import PrivateLines
 

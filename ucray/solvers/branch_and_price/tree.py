@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.kernels.dual.ramped_units import OFF, ON
+from ucray.model.switching import OFF, ON
 from ucray.model.tolerances import FEASIBLE_MW
 from ucray.solvers.branch_and_price.generation import TOLERANCE_IN_HASTE, Generator
 

@@ -81,12 +81,13 @@ class Milp(Solver):
         state["milestones"] = np.array(found.milestones)
         if found.schedule.power is not None:
             store_dispatch(state, found.schedule)
+            state["is_dispatched"] = np.array(found.is_dispatched)
 
     def best(self, state: State) -> ScheduleRecord:
         """If the time ran out before the last dispatch, HiGHS's own outputs do, unless the verifier faults them."""
         if "best_power" in state:
             schedule = stored_schedule(state)
-            if verified_cost(self.instance, schedule) < np.inf:
+            if state.get("is_dispatched") or verified_cost(self.instance, schedule) < np.inf:
                 return schedule
         found = model_dispatch(self.instance, state["best"]) if self.instance.needs_horizon_dispatch else None
         return found.schedule if found and found.feasible else super().best(state)
@@ -103,6 +104,7 @@ class Progress(NamedTuple):
     tally: Tally  # "ended" is OUT_OF_TIME until the search has another reason
     schedule: ScheduleRecord  # the best, with its dispatch if the hours are joined
     milestones: list[Milestone]
+    is_dispatched: bool = False  # whether that is its exact dispatch, and not HiGHS's own outputs
 
 
 def _search_in_time(task: Task, commitment: np.ndarray, tally: Tally) -> Progress:
@@ -127,6 +129,7 @@ class MilpSearch:
         self.began = now()
         self.tally = start.tally
         self.schedule = start.schedule
+        self.is_dispatched = False
         self._report = report
         self.gap = task.parameters.gap
         self.instance = task.instance
@@ -150,7 +153,7 @@ class MilpSearch:
 
     def report(self) -> None:
         self._reported_at = self._seconds()
-        self._report(Progress(self.tally, self.schedule, self.milestones))
+        self._report(Progress(self.tally, self.schedule, self.milestones, self.is_dispatched))
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -256,6 +259,7 @@ class MilpSearch:
             found = model_dispatch(self.instance, self.schedule.commitment)
             if found and found.feasible:
                 self.schedule = found.schedule
+                self.is_dispatched = True
         self.tally["ended"] = ending
         self.report()
 

@@ -1,8 +1,8 @@
 """The encodings: how a vector of numbers between 0 and 1 becomes a commitment.
 
-`bits` has one number for each unit and hour, and `objective.py` decodes it. The two here are far shorter. In both, the
+`bits` has one number for each unit and hour, and `hourly_loss.py` decodes it. The two here are far shorter. In both, the
 middle of the range stands for the merit order, and each number moves one thing away from that. Neither evaluates or
-repairs a commitment. docs/comparing.md gives their formulas.
+repairs a commitment.
 
 `priority` is a priority list. A key for each unit scales its cost at full load, which sorts the list. A margin for each
 hour says how much capacity is committed from it, above or below the hour's load and reserve.
@@ -24,6 +24,7 @@ from ucray.kernels.fleet import Fleet, shared_fleet
 from ucray.kernels.hourly.dispatch import kind_at
 from ucray.kernels.jit import copy_into, kernel
 from ucray.model.instance import Instance
+from ucray.model.switching import FREE, OFF, ON, required_states
 
 TAIL_POWER = 5
 
@@ -57,34 +58,29 @@ def _capacity_needed(fleet: Fleet) -> np.ndarray:
     return fleet.hours["ceiling" if fleet.market else "load"] + fleet.hours["reserve"]
 
 
-def _fixed_states(instance: Instance) -> np.ndarray:
-    """By [unit, hour]: 1 where it must be on, -1 where it must be off, and otherwise 0."""
-    signs = {True: 1, False: -1, None: 0}
-    free = (None,) * instance.hours
-    return np.array([[signs[state] for state in unit.fixed_states or free] for unit in instance.units], np.int8)
-
-
 class PriorityDecoder:
     def __init__(self, instance: Instance) -> None:
         self._fleet = shared_fleet(instance, caps=False)
-        self._fixed = _fixed_states(instance)
+        self._required = required_states(instance)
         self.dimension = len(instance.units) + instance.hours
 
     def decode(self, vectors: np.ndarray) -> np.ndarray:
         """From [candidate, number] to [candidate, unit, hour]."""
         units = self._fleet.units
-        keys, margins = np.split(_signed(vectors), [len(units)], axis=1)
+        signed = _signed(vectors)
+        keys = signed[:, : len(units)]
+        margins = signed[:, len(units) :]
         costs = units["full_load_cost"] * np.exp(COST_KEY.at(keys))
         order = np.argsort(costs, axis=1, kind="stable")
-        free_capacity = units["p_max"][:, np.newaxis] * (self._fixed == 0)
+        free_capacity = units["p_max"][:, np.newaxis] * (self._required == FREE)
         needed = _capacity_needed(self._fleet)
-        wanted = needed + needed.max() * MARGIN.at(margins) - units["p_max"] @ (self._fixed > 0)
-        commitments = np.empty((len(vectors), *self._fixed.shape), bool)
+        wanted = needed + needed.max() * MARGIN.at(margins) - units["p_max"] @ (self._required == ON)
+        commitments = np.empty((len(vectors), *self._required.shape), bool)
         for commitment, ranking, own_wanted in zip(commitments, order, wanted, strict=True):
             capacity = free_capacity[ranking]
             capacity_before = capacity.cumsum(axis=0) - capacity  # that of the units earlier in the list
             commitment[ranking] = capacity_before < own_wanted
-        return np.where(self._fixed, self._fixed > 0, commitments)
+        return np.where(self._required == FREE, commitments, self._required == ON)
 
 
 class Offers(NamedTuple):
@@ -100,7 +96,8 @@ class PriceDecoder:
     def __init__(self, instance: Instance) -> None:
         self._fleet = fleet = shared_fleet(instance)
         self._dual = new_dual(fleet)
-        self._fixed = _fixed_states(instance)
+        required = required_states(instance)
+        self._fixed = (required == ON).astype(np.int8) - (required == OFF)  # the sign of FIXED_STATE_PAYMENT
         self._value = np.zeros((fleet.units["variants"].max(), instance.hours))
         self._merit_order_price = merit_order_multipliers(fleet)[ENERGY]
         self._bus_count = 0
@@ -116,7 +113,10 @@ class PriceDecoder:
         fleet = self._fleet
         count = len(vectors)
         hours = len(fleet.hours)
-        energy, capacity, keys = np.split(_signed(vectors), [hours, 2 * hours], axis=1)
+        signed = _signed(vectors)
+        energy = signed[:, :hours]
+        capacity = signed[:, hours : 2 * hours]
+        keys = signed[:, 2 * hours :]
         scale = np.maximum(self._merit_order_price, fleet.price_scale)  # where wind meets the load, that price is low
         offers = Offers(
             multipliers=np.zeros((count, CONSTRAINTS, hours)),

@@ -65,6 +65,7 @@ def new_relaxation(instance: Instance, fleet: Fleet, parameters: RelaxationParam
     dual = new_dual(fleet, parameters.subproblem == "criterion")
     end_gap = -np.inf if fleet.capped else parameters.gap  # under ramp limits a cost is an estimate, and closes no gap
     recovery = RECOVERY_CODES[parameters.recovery]
+    # The criterion never reads this, but without it the kernels would have another type than the warm-up compiled.
     ramped = new_ramped_dual(instance) if fleet.capped else None
     return Relaxation(dual, ramped, new_recovery(fleet), np.zeros_like(dual.commitment), recovery, end_gap, journal)
 

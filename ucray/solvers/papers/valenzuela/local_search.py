@@ -35,10 +35,10 @@ def new_neighbours(fleet: Fleet) -> Neighbours:
 @inlined
 def _gain_in_hour(fleet: Fleet, ledger: Ledger, changed: Record, hour: int, penalties: Penalties) -> float:
     """What the dispatch state `changed` saves in fuel and load penalties, against the ledger's own."""
-    fuel, unmet, excess = hour_account(fleet, ledger.dispatch_states[hour], hour)
-    new_fuel, new_unmet, new_excess = hour_account(fleet, changed, hour)
-    penalty_saved = penalties.unmet * (unmet - new_unmet) + penalties.excess * (excess - new_excess)
-    return fuel - new_fuel + penalty_saved - ROUNDING * abs(fuel)
+    old = hour_account(fleet, ledger.dispatch_states[hour], hour)
+    new = hour_account(fleet, changed, hour)
+    penalty_saved = penalties.unmet * (old.unmet - new.unmet) + penalties.excess * (old.excess - new.excess)
+    return old.fuel - new.fuel + penalty_saved - ROUNDING * abs(old.fuel)
 
 
 @inlined

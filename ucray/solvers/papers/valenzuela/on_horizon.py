@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.horizon.dispatch import evaluate, kind_of_loss
-from ucray.kernels.horizon.tables import FREE, Horizon
+from ucray.kernels.horizon.tables import Horizon
 from ucray.kernels.jit import helper
 from ucray.kernels.journal import Journal, note
 from ucray.kernels.tally import Tally, is_out_of_time
+from ucray.model.switching import FREE
 from ucray.model.tolerances import FEASIBLE_MW
 from ucray.solvers.papers.valenzuela.population import COST, EXCESS, UNMET, VIOLATIONS, Penalties, fitness
 

@@ -40,6 +40,12 @@ class Penalties(NamedTuple):
     violation: float  # per broken minimum time
 
 
+class HourAccount(NamedTuple):
+    fuel: float
+    unmet: float  # MW of reserve, plus MW of load
+    excess: float  # MW of minimum output
+
+
 class Change(NamedTuple):
     """How a member differs from the commitment that its account is of."""
 
@@ -63,7 +69,7 @@ def new_repricing(fleet: Fleet) -> Repricing:
         touched=np.zeros(hours, np.uint8),
         touched_hours=np.zeros(hours, np.int64),
         running=np.zeros(len(fleet.kinds), np.uint64),
-        counts_by_words=bool(not fleet.capped and hours >= WORD_BYTES and most_copies <= LARGEST_BYTE),
+        counts_by_words=bool(hours >= WORD_BYTES and most_copies <= LARGEST_BYTE),
     )
 
 
@@ -90,17 +96,16 @@ def is_feasible(totals: np.ndarray) -> bool:
 
 
 @inlined
-def hour_account(fleet: Fleet, dispatch_state: Record, hour: int) -> tuple[float, float, float]:
-    """The fuel cost, the MW of unmet reserve plus unmet load, and the MW of excess minimum output."""
+def hour_account(fleet: Fleet, dispatch_state: Record, hour: int) -> HourAccount:
     if dispatch_state.short == 0:
-        return dispatch_state.fuel, 0.0, 0.0
+        return HourAccount(dispatch_state.fuel, 0.0, 0.0)
     need = fleet.hours[hour]
     served = min(max(need.load, dispatch_state.floor), need.ceiling)  # above the load only if renewables give way
     unmet_reserve = max(served + need.reserve - dispatch_state.capacity, 0.0)
     unmet_load = max(need.load - dispatch_state.capacity, 0.0)
     excess = max(dispatch_state.short - unmet_reserve, 0.0)
     fuel = dispatch_state.fuel - unmet_load * dispatch_state.price  # the paper charges no fuel for unmet load
-    return fuel, unmet_reserve + unmet_load, excess
+    return HourAccount(fuel, unmet_reserve + unmet_load, excess)
 
 
 @inlined
@@ -159,7 +164,7 @@ def _count_hours(fleet: Fleet, ledger: Ledger, commitment: np.ndarray, hours: np
 
 @inlined
 def reprice(fleet: Fleet, ledger: Ledger, population: Population, member: int, change: Change, work: Repricing) -> None:
-    """Update a member's account. Overwrites the ledger.
+    """Update a member's account, on a fleet without ramp caps. Overwrites the ledger.
 
     Only the rows that have changed are priced again, and then only the hours in which they differ.
     """
@@ -172,8 +177,6 @@ def reprice(fleet: Fleet, ledger: Ledger, population: Population, member: int, c
     for unit in change.units:
         row = commitment[unit]
         mark_differences(row, change.before[unit], work.touched)
-        if fleet.capped and fleet.units[unit].variants > 1:  # a switch also moves the caps around it
-            work.touched.fill(1)
         switching_cost, broken_times = row_cost(fleet, unit, row)
         by_unit[SWITCHING_COST, unit] = switching_cost
         by_unit[UNIT_VIOLATIONS, unit] = broken_times
@@ -186,10 +189,10 @@ def reprice(fleet: Fleet, ledger: Ledger, population: Population, member: int, c
         count_kinds(fleet, ledger, commitment)
     for hour in touched_hours:
         dispatch_state = open_hour(fleet, ledger, hour)
-        hour_fuel, hour_unmet, hour_excess = hour_account(fleet, dispatch_state, hour)
-        by_hour[COST, hour] = hour_fuel
-        by_hour[UNMET, hour] = hour_unmet
-        by_hour[EXCESS, hour] = hour_excess
+        account = hour_account(fleet, dispatch_state, hour)
+        by_hour[COST, hour] = account.fuel
+        by_hour[UNMET, hour] = account.unmet
+        by_hour[EXCESS, hour] = account.excess
 
     cost = 0.0
     violations = 0.0
