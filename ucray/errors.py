@@ -104,7 +104,7 @@ def whole(name: str, value: Any, low: float = -math.inf, high: float = math.inf)
 
 
 def duration(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a length of time. A whole one is an integer, so that 4 and 4.0 give an instance the same id."""
+    """`value` as a length of time. An integral value becomes an int, so that 4 and 4.0 give an instance the same id."""
     time = number(name, value, low, high)
     return int(time) if time.is_integer() else time
 

@@ -9,7 +9,7 @@ from support import by_ucjl_rules, odd_unit, small_instance
 
 import ucray
 from ucray.formulation.formulation import Formulation
-from ucray.kernels.dual.ramped_dp import Prices, new_response, new_work, respond
+from ucray.kernels.dual.ramped_dp import LocalPrices, new_response, new_work, respond
 from ucray.kernels.dual.ramped_units import TANGENTS, ramped_units
 from ucray.verification.verifier import verify
 
@@ -23,7 +23,7 @@ class Selling(Formulation):
 
     def _meet_needs(self):
         (block,) = self.blocks
-        for terms, (by_hour,) in zip((block.power, block.room), self.unit_prices, strict=True):
+        for terms, (by_hour,) in zip((block.power, block.headroom), self.unit_prices, strict=True):
             for variables, weights in terms:
                 variables, weights = np.broadcast_arrays(variables, weights)
                 self.add_cost(variables, -(weights.T * by_hour).T)
@@ -48,7 +48,7 @@ def case(seed):
     instance = small_instance([only], [1] * hours, [1] * hours)
     energy = rng.normal(17, 12, (1, hours))
     reserve = np.maximum(rng.normal(0, 5, (1, hours)), 0) * (seed % 3 > 0)
-    return by_ucjl_rules(instance) if seed % 2 else instance, Prices(energy, reserve)
+    return by_ucjl_rules(instance) if seed % 2 else instance, LocalPrices(energy, reserve)
 
 
 @pytest.mark.parametrize("hundred", [0, 1, *(pytest.param(number, marks=pytest.mark.long) for number in range(2, 40))])
@@ -64,7 +64,7 @@ def test_its_value_is_the_models_and_its_schedule_keeps_the_rules(hundred):
         assert found.value[0] == pytest.approx(by_milp(instance, prices), abs=0.02 + below_tangents), seed
         if found.value[0] == np.inf:
             continue
-        served = replace(instance, demand=found.power[0], reserve=found.room[0])
+        served = replace(instance, demand=found.power[0], reserve=found.headroom[0])
         verdict = verify(served, ucray.Schedule(commitment=found.on, power=found.power))
         assert not verdict.faults and found.cost[0] == pytest.approx(verdict.objective, abs=1e-6 + below_tangents), seed
         switching += np.ptp(found.on)

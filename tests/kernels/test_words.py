@@ -8,7 +8,7 @@ import pytest
 
 import ucray
 from ucray.kernels.fleet import new_fleet
-from ucray.kernels.hourly.switching import row_cost, switch_price
+from ucray.kernels.hourly.switching import row_cost, switch_cost
 from ucray.kernels.random_stream import uniform
 from ucray.kernels.search.repair import hold_minimum_times, new_columns, swap_by_merit
 from ucray.kernels.search.swarm import exponential
@@ -63,7 +63,7 @@ def test_switches_across_the_ends_of_words(hours):
     accounts = priced_and_held(fleet, held)
     for unit, row in enumerate(commitment):
         switches = list(switches_of(fleet.units[unit], row, holds=False))
-        cost = sum(switch_price(by_field, unit, on, since, hour) for on, since, hour, _ in switches)
+        cost = sum(switch_cost(by_field, unit, on, since, hour) for on, since, hour, _ in switches)
         assert accounts[unit] == pytest.approx((cost, sum(too_early for *_, too_early in switches)))
         hold_plainly(fleet.units[unit], row)
     assert np.array_equal(held, commitment)

@@ -222,5 +222,7 @@ def test_the_bound_of_highs_completing_a_start_is_not_reported(monkeypatch):
     monkeypatch.setattr(milp, "REPORT_SECONDS", 0)
     bounds = []
     task = milp.Task(instance, milp.Milp.Parameters(gap=1e-3), {})
-    MilpSearch(task, milp.Progress(tally, start, []), lambda found: bounds.append(float(found.tally["bound"]))).run()
+    MilpSearch(
+        task, milp.SearchReport(tally, start, []), lambda found: bounds.append(float(found.tally["bound"]))
+    ).run()
     assert max(bounds) <= tally["best"] < 0.99 * start.objective

@@ -1,1 +1,1 @@
-"""Why an instance has no schedule: by simple bounds before a run, and by an elastic program after one."""
+"""Why an instance has no schedule: by simple bounds before a run, and by an elastic MILP after one."""

@@ -1,6 +1,6 @@
-"""Why a solver found nothing, by a series of elastic programs within one time limit.
+"""Why a solver found nothing, by a series of elastic MILPs within one time limit.
 
-The first program says whether a schedule exists. If none does, bisection finds the shortest beginning of the horizon
+The first MILP says whether a schedule exists. If none does, bisection finds the shortest beginning of the horizon
 that has none, and its last period is the first that cannot be met. Each rule is then dropped in turn, to see which one
 stands in the way, and is put back for as many units as possible, to see whose it is.
 """
@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ucray.diagnosis.wording import megawatts, unit_names
-from ucray.formulation.feasibility import NONE_MISSED_MW, Closest, ElasticProgram
+from ucray.formulation.feasibility import NONE_MISSED_MW, Closest, ElasticMilp
 from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.model.parts import Storage
@@ -23,7 +23,7 @@ from ucray.verification.plain_dispatch import plain_dispatch
 from ucray.verification.verifier import verify
 
 SECONDS = 10.0  # for one instance
-LARGEST = 100_000  # unit-periods; merely to build a larger program would take much of that time
+LARGEST = 100_000  # unit-periods; merely to build a larger MILP would take much of that time
 NO_COSTS: dict[str, Any] = {
     "cost_fixed": 0,
     "cost_linear": 0,
@@ -71,7 +71,7 @@ def _beginning(instance: Instance, periods: int) -> Instance:
     beginning = replace(instance, **series_over(instance, 0, periods))
     if periods == instance.hours:
         return beginning
-    open_ended = (replace(store, final_level_min=None, final_level_max=None) for store in beginning.storage)
+    open_ended = (replace(storage, final_level_min=None, final_level_max=None) for storage in beginning.storage)
     return replace(beginning, storage=tuple(open_ended))
 
 
@@ -90,12 +90,12 @@ def _fewest(kept: list[int], candidates: list[int], suffice: Callable[[list[int]
     return _fewest(kept + from_second, first_half, suffice) + from_second
 
 
-def _idle(store: Storage) -> Storage:
-    return Storage(name=store.name, bus=store.bus, level_max=0, charge_max=0, discharge_max=0)
+def _idle(storage: Storage) -> Storage:
+    return Storage(name=storage.name, bus=storage.bus, level_max=0, charge_max=0, discharge_max=0)
 
 
 class _Inquiry:
-    """The questions that are put to the elastic program. Once the time is up, each is answered with None."""
+    """The questions that are put to the elastic MILP. Once the time is up, each is answered with None."""
 
     def __init__(self, seconds: float) -> None:
         self.deadline = time.monotonic() + seconds
@@ -104,7 +104,7 @@ class _Inquiry:
         return time.monotonic() < self.deadline
 
     def is_feasible(self, instance: Instance) -> bool | None:
-        return ElasticProgram(instance, self.deadline).is_feasible() if self.has_time() else None
+        return ElasticMilp(instance, self.deadline).is_feasible() if self.has_time() else None
 
     def first_unmet(self, instance: Instance) -> tuple[int, bool]:
         """The length of the shortest beginning that is known to be infeasible, and whether none is shorter."""
@@ -122,9 +122,9 @@ class _Inquiry:
         return shortest_infeasible, True
 
     def closest(self, instance: Instance) -> Closest | None:
-        program = ElasticProgram(instance, self.deadline)
-        program.miss_only_the_last_period()
-        return program.closest
+        milp = ElasticMilp(instance, self.deadline)
+        milp.miss_only_the_last_period()
+        return milp.closest
 
     def units_to_free(self, instance: Instance, rule: UnitRule) -> list[Unit]:
         """Units that would make the instance feasible if they were free of this rule. Empty if there are none."""
@@ -156,8 +156,8 @@ class _Inquiry:
             if self.is_feasible(replace(instance, profiled_units=tuple(curtailable))):
                 found.append("the profiled units' p_min")
         if instance.reserves:
-            priced = (replace(reserve, shortfall_price=0) for reserve in instance.reserves)
-            if self.is_feasible(replace(instance, reserves=tuple(priced))):
+            optional = (replace(reserve, shortfall_price=0) for reserve in instance.reserves)
+            if self.is_feasible(replace(instance, reserves=tuple(optional))):
                 found.append("the reserves that have no shortfall_price")
         return found
 
@@ -220,12 +220,12 @@ def diagnose(instance: Instance, seconds: float = SECONDS) -> Diagnosis:
     if seconds <= 0 or len(instance.units) * instance.hours > LARGEST:
         return undecided
     inquiry = _Inquiry(seconds)
-    # Without their costs, more units are alike, and the program is smaller.
+    # Without their costs, more units are alike, and the MILP is smaller.
     costless = replace(instance, units=tuple(replace(unit, **NO_COSTS) for unit in instance.units))
-    program = ElasticProgram(costless, inquiry.deadline)
-    if program.is_feasible() is False:
+    milp = ElasticMilp(costless, inquiry.deadline)
+    if milp.is_feasible() is False:
         return Diagnosis("infeasible", f"{instance.name} is infeasible: {_why_infeasible(costless, inquiry)}")
-    if _passes_verifier(instance, program.closest):
+    if _passes_verifier(instance, milp.closest):
         text = (
             f"{instance.name} is feasible, and the search missed it; try a larger budget, solver=auto or solver=milp."
         )

@@ -1,7 +1,7 @@
 """A market, in which the units sell energy and reserve for the most profit (Yuan et al. 2005, equations 1 to 5).
 
 Demand and reserve become upper limits on sales. Reserve is paid, and burns fuel, only when it is called. With r the
-chance of a call, a unit that makes p and sells reserve s expects to pay (1 - r) C(p) + r C(p + s).
+probability of a call, a unit that makes p and sells reserve s expects to pay (1 - r) C(p) + r C(p + s).
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ucray.formulation.formulation import Formulation
 
 OUTPUT, OUTPUT_PLUS_RESERVE = 0, 1  # a block's two outputs
-# The features of a grid, none of which is formulated for sales.
+# The features of a network, none of which is formulated for sales.
 NOT_IN_A_MARKET = (
     "network", "storage", "profiled_units", "price_sensitive_loads", "shedding", "reserves", "varying_curves",
     "fixed_states",

@@ -1,7 +1,7 @@
 """Several spinning reserves, each with its eligible units and perhaps a price for falling short.
 
-A unit's *room* is what it could make above its output. All of it counts towards the unit's reserve, if it is eligible
-for just one. Otherwise the schedule says how the room is shared.
+A unit's *headroom* is what it could make above its output. All of it counts towards the unit's reserve, if it is
+eligible for just one. Otherwise the schedule says how the headroom is shared.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ def eligible_for(instance: Instance, unit: Unit) -> tuple[str, ...]:
 
 
 def offered(unit: Unit) -> np.ndarray | float:
-    """1 in the periods in which the unit's room counts, and otherwise 0."""
+    """1 in the periods in which the unit's headroom counts, and otherwise 0."""
     return 1.0 if unit.offers_reserve is None else np.array(unit.offers_reserve, float)
 
 
@@ -97,11 +97,11 @@ class Reserves(Feature):
         for block in model.blocks:
             eligible = eligible_for(model.instance, block.unit)
             if len(eligible) == 1 and block.unit.offers_reserve is None:
-                held[eligible[0]] += block.room
+                held[eligible[0]] += block.headroom
                 continue
             shares = [program.variables(model.every_hour) for _ in eligible]
             if shares:
-                program.constrain([*block.room, *((share, -1) for share in shares)], low=0)
+                program.constrain([*block.headroom, *((share, -1) for share in shares)], low=0)
             for name, share in zip(eligible, shares, strict=True):
                 held[name].append((share, offered(block.unit)))
                 if len(eligible) > 1:
@@ -128,19 +128,19 @@ class Reserves(Feature):
         held = {reserve.name: np.zeros(instance.hours) for reserve in instance.reserves}
         tolerance = np.full(instance.hours, VERIFIED_MW)
         for own in audit.units:
-            room = np.maximum(np.subtract(own.reach, own.power), 0)
+            headroom = np.maximum(np.subtract(own.reach, own.power), 0)
             rounding = np.subtract(own.tolerance, VERIFIED_MW)
-            rounding = rounding + np.r_[0, rounding[:-1]]  # a ramp limit makes the room depend on the hour before
+            rounding = rounding + np.r_[0, rounding[:-1]]  # a ramp limit makes the headroom depend on the hour before
             eligible = eligible_for(instance, own.unit)
             for name in eligible:
-                share = room
+                share = headroom
                 if len(eligible) > 1:
                     given = audit.schedule.series.get("reserves", {}).get(name)
                     wording = f"towards reserve {name}, unit {own.unit.name} holds"
-                    share = checked_series(audit, given, own.unit.name, wording, (0.0, room), rounding)
+                    share = checked_series(audit, given, own.unit.name, wording, (0.0, headroom), rounding)
                     rounding = rounding + audit.series_tolerance - VERIFIED_MW
                 held[name] += share * offered(own.unit)
-                room = room - share
+                headroom = headroom - share
             tolerance += rounding
         for reserve in instance.reserves:
             _check_amount(audit, reserve, held[reserve.name], tolerance)

@@ -1,8 +1,8 @@
 """Storage, which carries energy from one period to the next.
 
 The level at a period's end is what is left of the last one after the loss, plus the charge times its efficiency, less
-the discharge divided by its own. A minimum rate, or a ban on charging and discharging at once, takes a whole variable
-for each direction. The dispatch of a commitment is then a small integer program itself.
+the discharge divided by its own. A minimum rate, or a ban on charging and discharging at once, takes a binary variable
+for each direction. The dispatch of a commitment is then itself a small MILP.
 """
 
 from __future__ import annotations
@@ -27,21 +27,21 @@ if TYPE_CHECKING:
 TOLERANCE_OF_LEVEL = 10 * VERIFIED_MW  # a level adds up the rounding of many rates
 
 
-def level_range(store: Storage, periods: int) -> tuple[np.ndarray, np.ndarray]:
+def level_range(storage: Storage, periods: int) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and the highest level at the end of each period."""
-    low, high = by_period([store.level_min, store.level_max], periods)
-    if store.final_level_min is not None:
-        low[-1] = max(low[-1], store.final_level_min)
-    if store.final_level_max is not None:
-        high[-1] = min(high[-1], store.final_level_max)
+    low, high = by_period([storage.level_min, storage.level_max], periods)
+    if storage.final_level_min is not None:
+        low[-1] = max(low[-1], storage.final_level_min)
+    if storage.final_level_max is not None:
+        high[-1] = min(high[-1], storage.final_level_max)
     return low, high
 
 
-def levels(store: Storage, charge: np.ndarray, discharge: np.ndarray) -> np.ndarray:
-    """The level at the end of each period. The store is in periods, so its levels are in MW for one period."""
-    gains = charge * store.charge_efficiency - discharge / np.asarray(store.discharge_efficiency)
-    losses = np.broadcast_to(store.loss, len(gains))
-    level = store.initial_level
+def levels(storage: Storage, charge: np.ndarray, discharge: np.ndarray) -> np.ndarray:
+    """The level at the end of each period. The storage unit is in periods, so its levels are in MW for one period."""
+    gains = charge * storage.charge_efficiency - discharge / np.asarray(storage.discharge_efficiency)
+    losses = np.broadcast_to(storage.loss, len(gains))
+    level = storage.initial_level
     ends = []
     for gain, loss in zip(gains, losses, strict=True):
         level = (1 - loss) * level + gain
@@ -50,7 +50,7 @@ def levels(store: Storage, charge: np.ndarray, discharge: np.ndarray) -> np.ndar
 
 
 def _add_mode(model: Formulation, rate: np.ndarray, least: Profile, most: Profile) -> np.ndarray:
-    """A whole variable per period that is 1 if the store runs in this direction."""
+    """A binary variable per period that is 1 if the storage unit runs in this direction."""
     program = model.program
     running = program.variables(model.every_hour, 0, 1)
     program.constrain([(rate, 1), (running, np.negative(most))], high=0)
@@ -58,33 +58,33 @@ def _add_mode(model: Formulation, rate: np.ndarray, least: Profile, most: Profil
     return running
 
 
-def _add_store(model: Formulation, store: Storage) -> None:
+def _add_storage(model: Formulation, storage: Storage) -> None:
     program = model.program
     periods = model.instance.hours
-    charge = program.variables(model.every_hour, 0, store.charge_max)
-    discharge = program.variables(model.every_hour, 0, store.discharge_max)
-    level = program.variables(model.every_hour, *level_range(store, periods))
-    kept = 1 - np.broadcast_to(store.loss, periods)
-    initial = kept * store.initial_level * (np.arange(periods) == 0)
+    charge = program.variables(model.every_hour, 0, storage.charge_max)
+    discharge = program.variables(model.every_hour, 0, storage.discharge_max)
+    level = program.variables(model.every_hour, *level_range(storage, periods))
+    kept = 1 - np.broadcast_to(storage.loss, periods)
+    initial = kept * storage.initial_level * (np.arange(periods) == 0)
     change = [
         (level, 1),
         (shifted(level, 1), -kept),
-        (charge, np.negative(store.charge_efficiency)),
-        (discharge, 1 / np.asarray(store.discharge_efficiency)),
+        (charge, np.negative(storage.charge_efficiency)),
+        (discharge, 1 / np.asarray(storage.discharge_efficiency)),
     ]
     program.constrain(change, initial, initial)
-    if np.any(store.charge_min) or np.any(store.discharge_min) or not np.all(store.simultaneous):
-        charging = _add_mode(model, charge, store.charge_min, store.charge_max)
-        discharging = _add_mode(model, discharge, store.discharge_min, store.discharge_max)
-        program.constrain([(charging, 1), (discharging, 1)], high=np.where(store.simultaneous, 2, 1))
-        least = by_period([store.charge_min, store.discharge_min], periods)
-        exclusive = np.logical_not(np.broadcast_to(store.simultaneous, periods))
+    if np.any(storage.charge_min) or np.any(storage.discharge_min) or not np.all(storage.simultaneous):
+        charging = _add_mode(model, charge, storage.charge_min, storage.charge_max)
+        discharging = _add_mode(model, discharge, storage.discharge_min, storage.discharge_max)
+        program.constrain([(charging, 1), (discharging, 1)], high=np.where(storage.simultaneous, 2, 1))
+        least = by_period([storage.charge_min, storage.discharge_min], periods)
+        exclusive = np.logical_not(np.broadcast_to(storage.simultaneous, periods))
         model.modes.append(Modes(np.array([charging, discharging]), np.array([charge, discharge]), least, exclusive))
-    model.add_cost(charge, store.charge_cost)
-    model.add_cost(discharge, store.discharge_cost)
-    model.inject(store.bus, [(discharge, 1), (charge, -1)])
-    model.named_variables["charge"][store.name] = charge
-    model.named_variables["discharge"][store.name] = discharge
+    model.add_cost(charge, storage.charge_cost)
+    model.add_cost(discharge, storage.discharge_cost)
+    model.inject(storage.bus, [(discharge, 1), (charge, -1)])
+    model.named_variables["charge"][storage.name] = charge
+    model.named_variables["discharge"][storage.name] = discharge
 
 
 def _check_minimum_rate(audit: Audit, wording: str, rate: np.ndarray, minimum: Profile) -> None:
@@ -93,32 +93,32 @@ def _check_minimum_rate(audit: Audit, wording: str, rate: np.ndarray, minimum: P
         audit.verdict.fault(None, hour, f"{wording} {rate[hour]:.10g} MW, below its minimum of {least[hour]:.10g} MW")
 
 
-def _check_store(audit: Audit, store: Storage) -> None:
+def _check_storage(audit: Audit, storage: Storage) -> None:
     verdict = audit.verdict
-    subject = f"storage {store.name}"
+    subject = f"storage {storage.name}"
     series = audit.schedule.series
-    charge = checked_series(audit, series.get("charge"), store.name, f"{subject} charges", (0.0, store.charge_max))
-    limits = (0.0, store.discharge_max)
-    discharge = checked_series(audit, series.get("discharge"), store.name, f"{subject} discharges", limits)
-    _check_minimum_rate(audit, f"{subject} charges", charge, store.charge_min)
-    _check_minimum_rate(audit, f"{subject} discharges", discharge, store.discharge_min)
+    charge = checked_series(audit, series.get("charge"), storage.name, f"{subject} charges", (0.0, storage.charge_max))
+    limits = (0.0, storage.discharge_max)
+    discharge = checked_series(audit, series.get("discharge"), storage.name, f"{subject} discharges", limits)
+    _check_minimum_rate(audit, f"{subject} charges", charge, storage.charge_min)
+    _check_minimum_rate(audit, f"{subject} discharges", discharge, storage.discharge_min)
     does_both = np.minimum(charge, discharge) > VERIFIED_MW
-    for hour in np.flatnonzero(does_both & np.logical_not(store.simultaneous)).tolist():
+    for hour in np.flatnonzero(does_both & np.logical_not(storage.simultaneous)).tolist():
         verdict.fault(None, hour, f"{subject} charges and discharges at once")
 
-    level = levels(store, charge, discharge)
-    low, high = level_range(store, len(level))
+    level = levels(storage, charge, discharge)
+    low, high = level_range(storage, len(level))
     rounding = np.full(len(level), audit.series_tolerance - VERIFIED_MW)
-    highest = levels(store, charge + rounding, np.maximum(discharge - rounding, 0))
-    lowest = levels(store, np.maximum(charge - rounding, 0), discharge + rounding)
+    highest = levels(storage, charge + rounding, np.maximum(discharge - rounding, 0))
+    lowest = levels(storage, np.maximum(charge - rounding, 0), discharge + rounding)
     for hour in np.flatnonzero((highest < low - TOLERANCE_OF_LEVEL) | (lowest > high + TOLERANCE_OF_LEVEL)).tolist():
         held = verdict.period_hours * level[hour]
         least = verdict.period_hours * low[hour]
         most = verdict.period_hours * high[hour]
         verdict.fault(None, hour, f"{subject} holds {held:.10g} MWh, outside its range of {least:.10g} to {most:.10g}")
-    audit.inject(store.bus, discharge)
-    audit.inject(store.bus, -charge)
-    verdict.charge("storage", float(np.sum(charge * store.charge_cost + discharge * store.discharge_cost)))
+    audit.inject(storage.bus, discharge)
+    audit.inject(storage.bus, -charge)
+    verdict.charge("storage", float(np.sum(charge * storage.charge_cost + discharge * storage.discharge_cost)))
 
 
 class EnergyStorage(Feature):
@@ -134,22 +134,22 @@ class EnergyStorage(Feature):
         return instance.storage
 
     def validate(self, instance: Instance) -> None:
-        for store in instance.storage:
-            with within(f"storage {store.name}"):
+        for storage in instance.storage:
+            with within(f"storage {storage.name}"):
                 for quantity in ("level", "charge", "discharge"):
-                    store.check_order(f"{quantity}_min", f"{quantity}_max")
-                low, high = level_range(store, instance.hours)
+                    storage.check_order(f"{quantity}_min", f"{quantity}_max")
+                low, high = level_range(storage, instance.hours)
                 if low[-1] > high[-1]:
                     raise InputError(f"its final level must be at least {low[-1]:g} and at most {high[-1]:g} MWh")
 
     def estimate_hours(self, instance: Instance, estimate: HourlyEstimate) -> None:
-        for store in instance.storage:
-            estimate.ceiling += store.charge_max
+        for storage in instance.storage:
+            estimate.ceiling += storage.charge_max
 
     def formulate(self, model: Formulation) -> None:
-        for store in model.instance.storage:
-            _add_store(model, store)
+        for storage in model.instance.storage:
+            _add_storage(model, storage)
 
     def check_sources(self, audit: Audit) -> None:
-        for store in audit.instance.storage:
-            _check_store(audit, store)
+        for storage in audit.instance.storage:
+            _check_storage(audit, storage)

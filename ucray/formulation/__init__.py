@@ -1,1 +1,1 @@
-"""The optimisation model on HiGHS, for `milp` and for dispatch over the whole horizon."""
+"""The MILP on HiGHS, for `milp` and for dispatch over the whole horizon."""

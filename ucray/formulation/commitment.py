@@ -1,4 +1,4 @@
-"""The on, start and stop variables of the optimisation model, with the minimum times and the start-up costs.
+"""The on, start and stop variables of the MILP, with the minimum times and the start-up costs.
 
 Identical units form one *block*, whose variables count them. That takes away the many equal solutions that differ only
 in which copy runs. `commitment_of` turns the counts back into a row for each unit.
@@ -48,10 +48,10 @@ class Block:
     cost_at_minimum: Any = field(init=False)
     segments: list[Segment] = field(init=False)
     # A feature that limits a unit sets the next four, all in MW above the minimum.
-    most_after_start: float = np.inf  # output in the first hour of a spell
+    most_after_start: float = np.inf  # output in the first hour of an interval
     most_after_opening: float = np.inf  # the same, if that is the horizon's first hour
     most_before_stop: float = np.inf  # output in the last
-    headroom: Term | None = None  # output plus reserve, if that can be less than the whole range
+    output_plus_reserve: Term | None = None  # if it can be less than the whole range
 
     def __post_init__(self) -> None:
         self.minimum = self.unit.p_min
@@ -73,30 +73,30 @@ class Block:
         return [(self.on, self.minimum), (self.outputs[0].segments, 1)]
 
     @property
-    def room(self) -> list[Term]:
+    def headroom(self) -> list[Term]:
         """The MW that they could make on top of that."""
-        return [self.headroom or (self.on, self.span), (self.outputs[0].segments, -1)]
+        return [self.output_plus_reserve or (self.on, self.span), (self.outputs[0].segments, -1)]
 
 
 def _starts_by_matching(
     program: LinearProgram, rules: Switching, count: int, stop: np.ndarray, scale: float
 ) -> np.ndarray:
-    """Every start pays the dearest price, and gets the difference back when it is matched to an earlier stop.
+    """Every start pays the highest start-up cost, and gets the difference back when it is matched to an earlier stop.
 
     Where a start can get cheaper with time, every start must be matched, which leaves only the true pairs.
     """
     hours = len(stop)
     after_stop = rules.start_after_stop / scale
     first_start = rules.first_start / scale
-    dearest = max(after_stop.max(), first_start.max())
-    start = program.variables(np.ones(hours, bool), 0, count, dearest)
+    highest = max(after_stop.max(), first_start.max())
+    start = program.variables(np.ones(hours, bool), 0, count, highest)
     lags = np.arange(min(rules.min_down, hours), hours)
     may_be_first = np.full(hours, not rules.was_on)
     if rules.rising:  # a match that gives nothing back needs no variable
-        lags = lags[after_stop[lags] < dearest]
-        may_be_first &= first_start < dearest
-    pair = program.variables(np.arange(hours)[:, np.newaxis] >= lags, cost=after_stop[lags] - dearest)  # [start, lag]
-    first = program.variables(may_be_first, cost=first_start - dearest)  # matched to the initial spell off
+        lags = lags[after_stop[lags] < highest]
+        may_be_first &= first_start < highest
+    pair = program.variables(np.arange(hours)[:, np.newaxis] >= lags, cost=after_stop[lags] - highest)  # [start, lag]
+    first = program.variables(may_be_first, cost=first_start - highest)  # matched to the initial off interval
     if len(lags) or may_be_first.any() or not rules.rising:
         program.constrain([(pair, 1), (first, 1), (start, -1)], -np.inf if rules.rising else 0, 0)
         program.constrain([(first[np.newaxis], 1)], high=count)

@@ -1,4 +1,4 @@
-"""The dispatch over the whole horizon: the optimisation model with its commitment fixed."""
+"""The dispatch over the whole horizon: the MILP with its commitment fixed."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ NEW_SHEDDING_PER_PERIOD = 100  # buses at a time
 SHEDDING_GROWTH = 4  # or so many times as many as before, while there is no solution
 LEAST_GAIN = 1e-9  # by which a bus's price must pass that of shedding, as a share of it
 LEAST_PRICE = 1e-12
-MODES_GAP = 1e-8  # for the integer program that a store's modes make of a dispatch
+MODES_GAP = 1e-8  # for the MILP that a storage unit's modes make of a dispatch
 MODES_NODES = 500  # after so many, its best solution must do
 
 
@@ -38,7 +38,7 @@ def _allow_shedding(model: Formulation, solved: bool) -> bool:
     if not solved:
         allowed = int(limits.may_shed.sum(axis=1).max())
         most_per_period = max(SHEDDING_GROWTH * allowed, NEW_SHEDDING_PER_PERIOD)
-        return limits.allow_shedding(limits.grid.load.T, most_per_period, model.balance)
+        return limits.allow_shedding(limits.network.load.T, most_per_period, model.balance)
     prices = model.marginal_prices() + limits.congestion_prices()
     gain = prices.T / np.maximum(model.instance.shed_price, LEAST_PRICE)[:, np.newaxis] - 1
     return limits.allow_shedding(gain - LEAST_GAIN, NEW_SHEDDING_PER_PERIOD, model.balance)
@@ -48,7 +48,7 @@ def _solve(model: Formulation, integer: bool = False) -> np.ndarray | None:
     """The optimum under the true costs, or None if there is none."""
     values = None
     for _ in range(MOST_SOLVES):
-        if model.line_limits:  # starting afresh lets HiGHS presolve, which on a large grid is worth more than a basis
+        if model.line_limits:  # starting afresh lets HiGHS presolve, which on a large network gains more than a basis
             model.program.highs.clearSolver()
         status = model.program.solve(integer=integer)
         is_good_enough = status == highspy.HighsModelStatus.kSolutionLimit and model.program.has_solution
@@ -63,7 +63,7 @@ def _solve(model: Formulation, integer: bool = False) -> np.ndarray | None:
 
 
 def _idle_units(instance: Instance, commitment: np.ndarray) -> set[int]:
-    """Those that stay off, and have no rule that this could break. Leaving them out speeds up a large grid."""
+    """Those that stay off, and have no rule that this could break. Leaving them out speeds up a large network."""
     if not instance.lines:
         return set()
     idle = set()

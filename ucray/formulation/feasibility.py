@@ -1,4 +1,4 @@
-"""The optimisation model without its costs, for the questions of whether and where a schedule exists."""
+"""The MILP without its costs, for the questions of whether and where a schedule exists."""
 
 import time
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def _solve(model: Formulation, costs: np.ndarray, gap: float, seconds: float) ->
     return program.values()
 
 
-class ElasticProgram:
+class ElasticMilp:
     """Demand and reserve may be missed, and the megawatts missed are all that counts. Every other rule holds."""
 
     def __init__(self, instance: Instance, deadline: float) -> None:

@@ -1,4 +1,4 @@
-"""The optimisation model: a mixed-integer program that holds every feature of an instance.
+"""The formulation: a MILP that holds every feature of an instance.
 
 `milp` solves it as it stands, and a dispatch solves it with the commitment fixed. Each block of units gets on, start
 and stop variables, and an output for each segment of its cost curve. The instance's features add their own variables
@@ -46,7 +46,7 @@ class Formulation:
     def __init__(
         self, instance: Instance, *, merge: bool, elastic: bool = False, left_out: Collection[int] = ()
     ) -> None:
-        """With `merge`, identical units share a block. With `elastic`, demand and reserve may be missed at a price.
+        """With `merge`, identical units share a block. With `elastic`, demand and reserve may be missed at a penalty.
 
         The units that are `left_out` get no block, and so make nothing.
         """
@@ -151,7 +151,7 @@ class Formulation:
     def cap(self, block: Block, terms: list[Term], most: float, climb: Climb, lost_before_stop: list[float]) -> None:
         """Hold `terms` to `most` for each unit on, less what the lists take off in the hours next to a switch.
 
-        A start and a stop can share a row only if they are too close to belong to one spell. Where the lists are too
+        A start and a stop can share a row only if they are too close to belong to one interval. Where the lists are too
         long for that, one row favours the start and another the stop.
         """
         min_up = block.switching.min_up
@@ -183,10 +183,14 @@ class Formulation:
         capacity: list[Term] = []
         spare = [*self.spare_capacity]
         for block in self.blocks:
-            capacity += [(block.on, block.minimum), block.headroom] if block.headroom else [(block.on, block.maximum)]
-            spare += block.room
+            capacity += (
+                [(block.on, block.minimum), block.output_plus_reserve]
+                if block.output_plus_reserve
+                else [(block.on, block.maximum)]
+            )
+            spare += block.headroom
         # Where the units alone meet the demand, reserve is a limit on their capacity, and HiGHS makes strong cuts from
-        # that form. It says it all only if the demand is one figure, and not a range.
+        # that form. It says it all only if the demand is one number, and not a range.
         units_alone = len(self.injection) == sum(len(block.power) for block in self.blocks) and not self.spare_capacity
         if units_alone:
             self.program.constrain(capacity, low=np.add(needs.least, self.instance.reserve))

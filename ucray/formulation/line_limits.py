@@ -1,8 +1,8 @@
-"""Line limits in the optimisation model, added only as they break.
+"""Line limits in the MILP, added only as they break.
 
-Each bus with a unit, a store or the like gets a variable for its supply. A limit is then one row over those and the
-shed load, with the line's overflow in that period as its slack. Leaving limits out can only lower the optimum, so every
-bound of the model is valid, and a solution that breaks none is priced truly.
+Each bus with a unit, storage or the like gets a variable for its supply. A limit is then one row over those and
+the shed load, with the line's overflow in that period as its slack. Leaving limits out can only lower the optimum, so
+every bound of the model is valid, and a solution that breaks none has its true cost.
 
 A line often caps what one large unit can deliver. The continuous relaxation would get round that by running the unit
 at full load for a fraction of the time, so such a unit also gets the cap as a row that scales with its state.
@@ -21,7 +21,7 @@ from ucray.model.instance import Instance
 from ucray.model.parts import NO_LIMIT_MW, by_period
 from ucray.model.tolerances import FEASIBLE_MW
 
-NEW_LIMITS_PER_PERIOD = 8  # at a time, since mending the worst mends many others
+NEW_LIMITS_PER_PERIOD = 8  # at a time, since to enforce the worst satisfies many others
 
 
 def has_limits(instance: Instance) -> bool:
@@ -49,15 +49,15 @@ class LineLimits:
         self.instance = instance
         self.program = program
         self.scale = scale
-        self.grid = sensitivities_of(instance)
+        self.network = sensitivities_of(instance)
         self.shed = shed  # this and the next are variables by [period, bus]
         self.supply = np.full(shed.shape, ABSENT)
         for bus, terms in injection_at.items():
             supply = program.variables(np.ones(instance.hours, bool), -np.inf)
             program.constrain([*terms, (supply, -1)], 0, 0)
-            self.supply[:, self.grid.bus_index[str(bus)]] = supply
+            self.supply[:, self.network.bus_index[str(bus)]] = supply
         self.blocks = blocks
-        self.block_bus = self.grid.indices(block.unit.bus for block in blocks)
+        self.block_bus = self.network.indices(block.unit.bus for block in blocks)
         self.block_maximum = by_period((len(block.members) * block.maximum for block in blocks), instance.hours)
         self.may_shed = np.ones(shed.shape, bool)  # by [period, bus]; the rows leave the others out
         self.caps_single_units = True
@@ -68,10 +68,10 @@ class LineLimits:
         for limit in limits:
             place = (limit.line, limit.period)
             if place not in self.overflow:
-                price = self.grid.overflow_price[place] / self.scale
+                price = self.network.overflow_price[place] / self.scale
                 (self.overflow[place],) = self.program.variables([True], cost=price)
             overflow = (np.array([self.overflow[place]]), -1)
-            weights, most = self.grid.row(limit)
+            weights, most = self.network.row(limit)
             shed = np.where(self.may_shed[limit.period], self.shed[limit.period], ABSENT)
             at_buses = [(variables[np.newaxis], weights) for variables in (self.supply[limit.period], shed)]
             (self.rows[limit],) = self.program.constrain([*at_buses, overflow], high=most)
@@ -80,10 +80,10 @@ class LineLimits:
 
     def _cap_single_units(self, period: int, weights: np.ndarray, most: float, overflow: Term) -> None:
         """Add a row for each block that could break a limit alone, however much the others relieved it."""
-        if weights[self.grid.has_other_source].any():
+        if weights[self.network.has_other_source].any():
             return
         at_maximum = weights[self.block_bus] * self.block_maximum[:, period]
-        relief = np.minimum(at_maximum, 0).sum() + np.minimum(weights, 0) @ np.maximum(self.grid.load[:, period], 0)
+        relief = np.minimum(at_maximum, 0).sum() + np.minimum(weights, 0) @ np.maximum(self.network.load[:, period], 0)
         cap = most - relief
         if cap < 0:
             return
@@ -97,7 +97,7 @@ class LineLimits:
     def _unpaid(self, values: np.ndarray) -> list[Excess]:
         """The overflow that a solution has and does not pay for."""
         unpaid = []
-        for limit, megawatts in self.grid.excesses((values[self.supply] + values[self.shed]).T):
+        for limit, megawatts in self.network.excesses((values[self.supply] + values[self.shed]).T):
             variable = self.overflow.get((limit.line, limit.period), ABSENT)
             paid = values[variable] if variable < len(values) - 1 else 0.0  # the solution can be older than the row
             if megawatts - paid > FEASIBLE_MW:
@@ -105,7 +105,7 @@ class LineLimits:
         return unpaid
 
     def understatement(self, values: np.ndarray) -> float:
-        prices = self.grid.overflow_price
+        prices = self.network.overflow_price
         return sum(prices[limit.line, limit.period] * megawatts for limit, megawatts in self._unpaid(values))
 
     def add_broken(self, values: np.ndarray) -> bool:
@@ -116,7 +116,7 @@ class LineLimits:
 
     def add_reached(self, values: np.ndarray) -> bool:
         """Add the limits that a solution reaches without breaking them, and say whether there were any."""
-        reached = self.grid.reached((values[self.supply] + values[self.shed]).T, FEASIBLE_MW)
+        reached = self.network.reached((values[self.supply] + values[self.shed]).T, FEASIBLE_MW)
         missing = [limit for limit in reached if limit not in self.rows]
         self.add(missing)
         return bool(missing)
@@ -136,25 +136,25 @@ class LineLimits:
         np.put_along_axis(wanted, np.argsort(-gain, axis=1, kind="stable")[:, :most_per_period], True, axis=1)
         wanted &= gain > 0
         self.may_shed |= wanted
-        # A column is added whole far faster than its entries are changed one by one, so each gets a new variable.
+        # A column is added far faster than its entries are changed one by one, so each gets a new variable.
         self.program.load()
         for period in np.flatnonzero(wanted.any(axis=1)).tolist():
             limits = [limit for limit in self.rows if limit.period == period]
             rows = np.array([balance[period], *(self.rows[limit] for limit in limits)], np.int32)
-            weights = np.array([np.ones(len(self.grid.load)), *(self.grid.row(limit)[0] for limit in limits)])
+            weights = np.array([np.ones(len(self.network.load)), *(self.network.row(limit)[0] for limit in limits)])
             cost = self.instance.shed_price[period] / self.scale
             for bus in np.flatnonzero(wanted[period]).tolist():
                 self.shed[period, bus] = self.program.add_column(
-                    cost, self.grid.load[bus, period], rows, weights[:, bus]
+                    cost, self.network.load[bus, period], rows, weights[:, bus]
                 )
         return bool(wanted.any())
 
     def congestion_prices(self) -> np.ndarray:
         """After an LP, what the limits add to the price of the balance, by [bus, period]."""
         duals = self.program.duals()
-        prices = np.zeros(self.grid.load.shape)
+        prices = np.zeros(self.network.load.shape)
         for limit, row in self.rows.items():
             if row < len(duals) and duals[row]:
-                weights, _ = self.grid.row(limit)
+                weights, _ = self.network.row(limit)
                 prices[:, limit.period] += self.scale * duals[row] * weights
         return prices

@@ -1,4 +1,4 @@
-"""Building a linear or mixed-integer program from arrays, for HiGHS."""
+"""Building an LP or a MILP from arrays, for HiGHS."""
 
 import threading
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ class LinearProgram:
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("threads", 1)
-        interrupted = threading.Event()  # the callback holds this and not the program, which can then be freed
+        interrupted = threading.Event()  # the callback holds this and not `self`, which can then be freed
         self._interrupted = interrupted
         self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted.is_set()))
         self.column_count = 0

@@ -73,7 +73,7 @@ class Changes:
         if limits := self.model.line_limits:
             for limit, row in limits.rows.items():
                 if limit.period == period and self.rows.high[row] == 0:
-                    weights, _ = limits.grid.row(limit)
+                    weights, _ = limits.network.row(limit)
                     rows.append(row)
                     shifts.append(weights)
         return np.array(rows), np.array(shifts)
@@ -120,7 +120,7 @@ def _solved_model(instance: Instance, commitment: np.ndarray) -> Formulation | N
 
 
 def horizon_prices(instance: Instance, commitment: np.ndarray) -> np.ndarray | None:
-    """The price by [bus, hour] on an hourly instance, or None if the commitment breaks a unit's rules."""
+    """The LMP by [bus, hour] on an hourly instance, or None if the commitment breaks a unit's rules."""
     model = _solved_model(instance, commitment)
     if model is None:
         return None

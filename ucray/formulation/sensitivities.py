@@ -1,8 +1,9 @@
-"""The solvers' view of a grid: how flows depend on injections, and which limits an injection breaks.
+"""The solvers' view of a network: how flows depend on injections, and which limits an injection breaks.
 
-Of the millions of limits, one for each line, outage and period, few ever bind. So nothing is kept for all of them. A
-sparse factorisation gives the intact flows, and a sparse table of the larger outage factors shows which lines could be
-near their emergency limits. Only for those are the exact factors computed, by one solve each.
+Of the millions of limits, one for each line, N-1 contingency and period, few ever bind. So nothing is kept for all of
+them. A sparse factorisation gives the intact flows, and a sparse table of the larger line outage distribution factors
+(LODF) shows which lines could be near their emergency limits. Only for those are the exact factors computed, by one
+solve each.
 """
 
 from collections.abc import Iterable
@@ -19,9 +20,9 @@ from ucray.model.instance import Instance
 from ucray.model.parts import NO_LIMIT_MW, by_period
 
 INTACT = -1  # in place of a lost line
-SMALL_FACTOR = 0.01  # outage factors below this are not kept in the table
+SMALL_LODF = 0.01  # an LODF below this is not kept in the table
 SOLVES_AT_ONCE = 64
-WHOLE_FLOW = 1e-6  # a line whose outage factor is this close to 1 takes all of the lost flow
+WHOLE_FLOW = 1e-6  # a line whose LODF is this close to 1 takes all of the lost flow
 NEGLIGIBLE_WEIGHT = 1e-9  # HiGHS would drop a smaller coefficient itself
 PIVOT_THRESHOLD = 0.01  # low, so that pivoting does not fill the factors in
 KEPT_LINES = 1024  # the exact factors of so many lines stay in memory
@@ -63,41 +64,41 @@ class Sensitivities:
         self.factors = splu((self._incidence.T @ self._flow_by_angle).tocsc(), "MMD_AT_PLUS_A", PIVOT_THRESHOLD)
 
         self._watched = np.flatnonzero(self.emergency.min(axis=1) < NO_LIMIT_MW)
-        self._outages = contingencies(instance) if len(self._watched) else np.zeros(0, int)
-        self._tabulate_outages(instance)
-        self._shift_factors = lru_cache(KEPT_LINES)(self._exact_shift_factors)
+        self._contingencies = contingencies(instance) if len(self._watched) else np.zeros(0, int)
+        self._tabulate_lodf(instance)
+        self._ptdf = lru_cache(KEPT_LINES)(self._exact_ptdf)
         self._weights = lru_cache(KEPT_LINES)(self._centred_weights)
-        self._outage_factors = lru_cache(KEPT_LINES)(self._exact_outage_factors)
+        self._lodf = lru_cache(KEPT_LINES)(self._exact_lodf)
 
     def _angles(self, injections: np.ndarray) -> np.ndarray:
         """Column by column, which keeps BLAS on one thread."""
         return np.column_stack([self.factors.solve(injection) for injection in injections.T])
 
-    def _tabulate_outages(self, instance: Instance) -> None:
-        """Find the outages' larger factors on the watched lines."""
+    def _tabulate_lodf(self, instance: Instance) -> None:
+        """Find the larger LODF on the watched lines."""
         detours = np.zeros(len(self.normal))
         watched_by_angle = self._flow_by_angle[self._watched]
         tables = [sparse.csr_array((len(self._watched), 0))]
-        for first in range(0, len(self._outages), SOLVES_AT_ONCE):
-            lost = self._outages[first : first + SOLVES_AT_ONCE]
+        for first in range(0, len(self._contingencies), SOLVES_AT_ONCE):
+            lost = self._contingencies[first : first + SOLVES_AT_ONCE]
             angles = self._angles(self._incidence[lost].toarray().T)
             detours[lost] = 1 - (self._flow_by_angle[lost] @ angles).diagonal()
             check_detours(instance, lost, detours[lost])
             factors = watched_by_angle @ angles / detours[lost]
             factors[self._watched[:, np.newaxis] == lost] = 0
-            tables.append(sparse.csr_array(np.where(np.abs(factors) < SMALL_FACTOR, 0, factors)))
+            tables.append(sparse.csr_array(np.where(np.abs(factors) < SMALL_LODF, 0, factors)))
         self._detours = detours
-        self._outage_incidence = self._incidence[self._outages]
-        self._large_factors = sparse.hstack(tables).tocsr().tocoo()  # [watched, outage], sorted by the first
+        self._contingency_incidence = self._incidence[self._contingencies]
+        self._large_lodf = sparse.hstack(tables).tocsr().tocoo()  # [watched, contingency], sorted by the first
 
-    def _exact_shift_factors(self, line: int) -> np.ndarray:
-        """The line's flow per MW that enters at each bus and leaves at the first."""
+    def _exact_ptdf(self, line: int) -> np.ndarray:
+        """The line's PTDF: its flow per MW that enters at each bus and leaves at the first."""
         return np.r_[0.0, self.factors.solve(self._flow_by_angle[[line]].toarray()[0])]
 
-    def _exact_outage_factors(self, line: int) -> np.ndarray:
-        """The share of each outage's flow that moves to this line."""
-        factors = self._outage_incidence @ self._shift_factors(line)[1:] / self._detours[self._outages]
-        factors[self._outages == line] = -1
+    def _exact_lodf(self, line: int) -> np.ndarray:
+        """The share of each lost line's flow that moves to this line."""
+        factors = self._contingency_incidence @ self._ptdf(line)[1:] / self._detours[self._contingencies]
+        factors[self._contingencies == line] = -1
         return factors
 
     def _centred_weights(self, line: int, lost: int) -> np.ndarray:
@@ -105,10 +106,10 @@ class Sensitivities:
 
         Supply equals load, so any constant can be taken off all weights. The median leaves most of them near zero.
         """
-        weights = self._shift_factors(line)
+        weights = self._ptdf(line)
         if lost != INTACT:
-            moved = self._outage_factors(line)[np.searchsorted(self._outages, lost)]
-            weights = weights + moved * self._shift_factors(lost)
+            moved = self._lodf(line)[np.searchsorted(self._contingencies, lost)]
+            weights = weights + moved * self._ptdf(lost)
         weights = weights - np.sort(weights)[len(weights) // 2]
         return np.where(np.abs(weights) < NEGLIGIBLE_WEIGHT, 0.0, weights)
 
@@ -118,43 +119,43 @@ class Sensitivities:
         rating = self.normal if limit.lost == INTACT else self.emergency
         return weights, rating[limit.line, limit.period] + weights @ self.load[:, limit.period]
 
-    def distinct_outages(self, line: int) -> list[int]:
-        """The outages that change a line's flow, and one that does not, if there is one."""
-        if not len(self._outages):
+    def distinct_contingencies(self, line: int) -> list[int]:
+        """The contingencies that change a line's flow, and one that does not, if there is one."""
+        if not len(self._contingencies):
             return []
-        changes = np.abs(self._outage_factors(line)) > NEGLIGIBLE_WEIGHT
-        return [*self._outages[changes].tolist(), *self._outages[~changes][:1].tolist()]
+        changes = np.abs(self._lodf(line)) > NEGLIGIBLE_WEIGHT
+        return [*self._contingencies[changes].tolist(), *self._contingencies[~changes][:1].tolist()]
 
-    def largest_outage_factors(self, line: int, most: int) -> tuple[np.ndarray, np.ndarray]:
-        """The lines whose loss can put this one over its emergency limit, and their factors, the largest first."""
-        lost = np.array(self.distinct_outages(line) if line in self._watched else [], int)
+    def largest_lodf(self, line: int, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """The lines whose loss can put this one over its emergency limit, and their LODF, the largest first."""
+        lost = np.array(self.distinct_contingencies(line) if line in self._watched else [], int)
         if not len(lost):
             return lost, np.zeros(0)
-        factors = self._outage_factors(line)[np.searchsorted(self._outages, lost)]
+        factors = self._lodf(line)[np.searchsorted(self._contingencies, lost)]
         largest = np.argsort(-np.abs(factors), kind="stable")[:most]
         return lost[largest], factors[largest]
 
-    def outages_that_leave_only(self, line: int) -> list[int]:
-        """The outages after which this line alone joins two parts of the grid, and so takes all of the lost flow."""
-        if not len(self._outages):
+    def contingencies_that_leave_only(self, line: int) -> list[int]:
+        """The contingencies after which this line alone joins two parts of the network, and takes all the lost flow."""
+        if not len(self._contingencies):
             return []
-        takes_all = np.abs(np.abs(self._outage_factors(line)) - 1) < WHOLE_FLOW
-        return self._outages[takes_all & (self._outages != line)].tolist()
+        takes_all = np.abs(np.abs(self._lodf(line)) - 1) < WHOLE_FLOW
+        return self._contingencies[takes_all & (self._contingencies != line)].tolist()
 
     def indices(self, buses: Iterable[str | None]) -> np.ndarray:
         return np.array([self.bus_index[str(bus)] for bus in buses], int)
 
     def _near_emergency_limits(self, flow: np.ndarray, margin: float = 0.0) -> np.ndarray:
-        """The lines that some outage could bring within a margin of their limit. The flows are by [line, period]."""
-        if not len(self._outages):
+        """The lines that a contingency could bring within a margin of their limit. The flows are by [line, period]."""
+        if not len(self._contingencies):
             return np.zeros(0, int)
         own_flow = flow[self._watched]
-        lost_flow = flow[self._outages]
+        lost_flow = flow[self._contingencies]
         allowed = self.emergency[self._watched] - margin
-        near = (np.abs(own_flow) + SMALL_FACTOR * np.abs(lost_flow).max(axis=0) > allowed).any(axis=1)
-        table = self._large_factors
-        least_room = (allowed - np.abs(own_flow)).min(axis=1)
-        could_fill = np.abs(table.data) * np.abs(lost_flow).max(axis=1)[table.col] > least_room[table.row]
+        near = (np.abs(own_flow) + SMALL_LODF * np.abs(lost_flow).max(axis=0) > allowed).any(axis=1)
+        table = self._large_lodf
+        least_margin = (allowed - np.abs(own_flow)).min(axis=1)
+        could_fill = np.abs(table.data) * np.abs(lost_flow).max(axis=1)[table.col] > least_margin[table.row]
         pairs = could_fill & ~near[table.row]
         rows = table.row[pairs]
         after = own_flow[rows] + table.data[pairs, np.newaxis] * lost_flow[table.col[pairs]]
@@ -170,7 +171,7 @@ class Sensitivities:
         near_normal = np.flatnonzero((np.abs(flow) > self.normal - margin).any(axis=1))
         found = []
         for line in np.union1d(near_normal, self._near_emergency_limits(flow, margin)).tolist():
-            lost, factors = self.largest_outage_factors(line, most=len(self._outages))
+            lost, factors = self.largest_lodf(line, most=len(self._contingencies))
             states = [INTACT, *lost.tolist()]
             flows = np.vstack([flow[line], flow[line] + factors[:, np.newaxis] * flow[lost]])
             excess = np.abs(flows) - np.vstack([self.normal[line], *[self.emergency[line]] * len(lost)])
@@ -188,13 +189,13 @@ class Sensitivities:
         excess = np.abs(flow) - self.normal
         worst_flow = flow.copy()
         lost = np.full(flow.shape, INTACT)
-        lost_flow = flow[self._outages]
+        lost_flow = flow[self._contingencies]
         largest_lost = np.abs(lost_flow).max(axis=1, initial=0)
         periods = np.arange(flow.shape[1])
         for line in self._near_emergency_limits(flow).tolist():
-            factors = self._outage_factors(line)
-            least_room = (self.emergency[line] - np.abs(flow[line])).min()
-            suspects = np.flatnonzero(np.abs(factors) * largest_lost > least_room)
+            factors = self._lodf(line)
+            least_margin = (self.emergency[line] - np.abs(flow[line])).min()
+            suspects = np.flatnonzero(np.abs(factors) * largest_lost > least_margin)
             if not len(suspects):
                 continue
             after = flow[line] + factors[suspects, np.newaxis] * lost_flow[suspects]
@@ -203,7 +204,7 @@ class Sensitivities:
             worse = over > excess[line]
             excess[line, worse] = over[worse]
             worst_flow[line, worse] = after[worst, periods][worse]
-            lost[line, worse] = self._outages[suspects[worst]][worse]
+            lost[line, worse] = self._contingencies[suspects[worst]][worse]
         found = []
         for line, period in np.argwhere(excess > 0).tolist():
             direction = 1 if worst_flow[line, period] > 0 else -1

@@ -16,9 +16,9 @@ class Climb(NamedTuple):
 
 
 class Modes(NamedTuple):
-    """A store's choice of direction. All but the last are by [charge or discharge, hour]."""
+    """A storage unit's choice of direction. All but the last are by [charge or discharge, hour]."""
 
-    running: np.ndarray  # whole variables
+    running: np.ndarray  # binary variables
     rate: np.ndarray  # variables
     least: np.ndarray  # the MW of a direction that is running
     exclusive: np.ndarray  # by hour, whether only one may run

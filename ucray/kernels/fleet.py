@@ -1,11 +1,11 @@
 """An instance as the arrays that kernels read.
 
-Units with the same cost curve are of one *kind*, and an hour is priced from the number of units of each kind that are
-on. A curve is a row of *segments*, along each of which the marginal cost rises linearly. The ends of all segments are
-sorted by price once, into *events*, so that a dispatch is one sweep over them.
+Units with the same cost curve are of one *kind*, and an hour is evaluated from the number of units of each kind that
+are on. A curve is a row of *segments*, along each of which the marginal cost rises linearly. The ends of all segments
+are sorted by price once, into *events*, so that a dispatch is one sweep over them.
 
 A unit with ramp limits has further kinds, numbered on from its own: its curve cut off at what it can reach so soon
-after a start or before a stop. These are its *variants*. Hours priced with these caps give a lower bound on the cost
+after a start or before a stop. These are its *variants*. Hours evaluated with these caps give a lower bound on the cost
 under the full limits.
 """
 
@@ -37,13 +37,13 @@ UNIT = np.dtype(
         ("p_min", "f8"),
         ("p_max", "f8"),
         ("cheapest_start", "f8"),
-        ("dearest_start", "f8"),
+        ("costliest_start", "f8"),
         ("stop_cost", "f8"),
         ("full_load_cost", "f8"),  # per MWh
         ("min_up", "i8"),
         ("min_down", "i8"),
         ("was_on", "i8"),
-        ("since", "i8"),  # the hour at which the initial spell began, which is at most 0
+        ("since", "i8"),  # the hour at which the initial interval began, which is at most 0
         ("on_until", "i8"),  # it must be on in every hour before this one
         ("cold", "i8"),  # the hours off from which a start's cost is constant
         ("rising", "i8"),  # whether a start never gets cheaper with more time off
@@ -72,13 +72,13 @@ class Fleet(NamedTuple):
     hours: np.ndarray
     start_cost: np.ndarray  # [unit, hours off], then [unit, hours + 1 + hour] for a first start at that hour
     # [unit, hours since the start, hours until the stop]: what to add to its kind. CAPPED_HOURS stands for "long", and
-    # the rows after that one are the first hours of a spell that began before the horizon.
+    # the rows after that one are the first hours of an interval that began before the horizon.
     variant: np.ndarray
     merit_order: np.ndarray  # cheapest at full load first
     price_scale: float  # a typical cost per MWh, which sets the scale of steps, penalties and temperatures
     capped: Switch  # whether a unit can have more than one kind
     market: Switch
-    called: float  # in a market, the chance that reserve is called
+    called: float  # in a market, the probability that reserve is called
 
 
 class Kind(NamedTuple):
@@ -102,22 +102,22 @@ def _enter_switching(record: Record, rules: Switching) -> None:
     for name in ("min_up", "min_down", "was_on", "since", "on_until", "cold", "rising", "stop_cost"):
         record[name] = getattr(rules, name)
     record["cheapest_start"] = rules.start_costs.min()
-    record["dearest_start"] = rules.start_costs.max()
+    record["costliest_start"] = rules.start_costs.max()
 
 
 def _capped(curve: CostCurve, most_output: float, most_with_reserve: float) -> Kind:
     """The unit's kind with its output, and its output plus reserve, held to so many MW above minimum."""
     unit = curve.unit
     segments = []
-    room = most_output
+    left = most_output
     for width, first_price, last_price in curve.segments():
-        if room <= NEGLIGIBLE_MW:
+        if left <= NEGLIGIBLE_MW:
             break
-        if room > width - NEGLIGIBLE_MW:
+        if left > width - NEGLIGIBLE_MW:
             segments.append(Segment(width, first_price, last_price))
         else:
-            segments.append(Segment(room, first_price, first_price + (last_price - first_price) * room / width))
-        room -= width
+            segments.append(Segment(left, first_price, first_price + (last_price - first_price) * left / width))
+        left -= width
     capacity = unit.p_max if most_with_reserve >= unit.p_max - unit.p_min else unit.p_min + most_with_reserve
     return Kind(unit.p_min, capacity, curve.at(unit.p_min), tuple(segments))
 

@@ -30,7 +30,7 @@ class Verdict:
     faults: list[str] = field(default_factory=list)
     period_word: str = "hour"  # this and the next are the instance's, for the messages
     period_hours: float = 1.0
-    flow: np.ndarray | None = None  # MW on the lines of the intact grid, by [line, period]
+    flow: np.ndarray | None = None  # MW on the lines of the intact network, by [line, period]
 
     @property
     def fuel_cost(self) -> float:
@@ -77,7 +77,7 @@ class Audit:
     tolerance: list[float]  # per hour, for a sum over the units
     verdict: Verdict
     series_tolerance: float = VERIFIED_MW  # how far a value of any series but the units' power may be off
-    call_probability: float = 0.0  # the chance that sold reserve is called on to run
+    call_probability: float = 0.0  # the probability that sold reserve is called on to run
     reach_depends_on_power: bool = False
     other_sources: list[tuple[str | None, np.ndarray]] = field(default_factory=list)  # each one's bus and MW
 

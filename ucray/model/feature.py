@@ -72,7 +72,7 @@ class Feature:
         """Sentences on any part of the data that has no effect. They are shown beside every result."""
         return []
 
-    # The hourly model, which the kernels, the optimisation model and the dispatch all read
+    # The hourly model, which the kernels, the MILP and the dispatch all read
 
     def adjust_needs(self, instance: Instance, needs: Needs) -> Needs:
         """What the units must make together, given this feature."""
@@ -93,7 +93,7 @@ class Feature:
         return 0
 
     def forbids_stop(self, unit: Unit) -> bool:
-        """Whether a spell that the unit starts must last to the end."""
+        """Whether an interval that the unit starts must last to the end."""
         return False
 
     # The MILP. `model` is a `Formulation` and `block` a `Block`, both of `ucray.formulation`

@@ -74,7 +74,7 @@ class Needs(NamedTuple):
 
 @dataclass
 class HourlyEstimate:
-    """What a search that prices hours one by one takes the units' task to be, in MW per hour."""
+    """What a search that evaluates hours one by one takes the units' task to be, in MW per hour."""
 
     load: np.ndarray  # they must make at least this
     ceiling: np.ndarray  # and at most this

@@ -1,7 +1,8 @@
 """The named parts of an instance besides its thermal units: buses, lines, storage and so on.
 
-Each of a part's numbers is declared once, with its measure and its limits. The checks, the conversion to periods and a
-scenario's window all follow from that. A *profile* is one number for the whole horizon, or one for each period.
+Each of a part's numbers is declared once, with its unit of measurement and its limits. The checks, the conversion to
+periods and a scenario's window all follow from that. A *profile* is one number for the whole horizon, or one for each
+period.
 """
 
 import math
@@ -16,8 +17,8 @@ from ucray.model.unit import assign
 
 Profile = float | tuple[float, ...]
 SomePart = TypeVar("SomePart", bound="Part")
-YES_OR_NO = "yes or no"  # the measure of a flag
-LOSS = "share lost per h"  # this measure compounds, so it is not simply multiplied by a period's length
+YES_OR_NO = "yes or no"  # a flag has this in place of a unit of measurement
+LOSS = "share lost per h"  # a loss compounds, so it is not simply multiplied by a period's length
 NO_LIMIT_MW = 1e8  # a line's limit of this or more is none
 
 
@@ -160,7 +161,7 @@ class Line(Part):
 
     @property
     def limits(self) -> tuple[Profile, Profile]:
-        """The limit in the intact grid, and that after an outage."""
+        """The limit in the intact network, and that after a contingency."""
         normal = NO_LIMIT_MW if self.limit is None else self.limit
         return normal, normal if self.emergency_limit is None else self.emergency_limit
 

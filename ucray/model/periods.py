@@ -1,11 +1,11 @@
 """Periods of any length, converted once into periods that count as hours.
 
 An instance gives its costs, ramps and times per hour and in hours, whatever the length of its periods. The kernels, the
-optimisation model and the verifier all take one step of a schedule for one hour. So each begins with
-`instance.per_period`, in which the unit of time is the period: with half-hours, a cost of 100 an hour becomes 50, and
-a minimum time of 3 becomes 6. Nothing is rounded here, so a time can be a fraction of a period.
+MILP and the verifier all take one step of a schedule for one hour. So each begins with `instance.per_period`, in which
+the unit of time is the period: with half-hours, a cost of 100 an hour becomes 50, and a minimum time of 3 becomes 6.
+Nothing is rounded here, so a time can be a fraction of a period.
 
-A feature's fields are converted by the measures that it declares, in which time is written as `h`.
+A feature's fields are converted by the units of measurement that it declares, in which time is written as `h`.
 """
 
 import math
@@ -16,7 +16,7 @@ from ucray.model.parts import LOSS, PARTS, Quantity
 from ucray.model.registry import Owner, declared_fields
 from ucray.model.tolerances import EQUAL_HOURS
 from ucray.model.unit import (
-    LONGEST_SPELL,
+    LONGEST_INTERVAL,
     ExponentialStartup,
     Points,
     Startup,
@@ -26,7 +26,7 @@ from ucray.model.unit import (
 )
 
 MINUTES_PER_HOUR = 60
-WITH_HOURS = ("h", "MWh", "MW²h")  # the parts of a measure that hold one hour
+WITH_HOURS = ("h", "MWh", "MW²h")  # the parts of a unit of measurement that hold one hour
 
 
 def periods_to_cover(time: float) -> int:
@@ -35,7 +35,7 @@ def periods_to_cover(time: float) -> int:
 
 
 def _factor(measure: str, period_hours: float) -> float:
-    """What a value in this measure, such as "MW/h", is multiplied by when the period takes the hour's place."""
+    """What a value in a unit such as "MW/h" is multiplied by when the period takes the hour's place."""
     numerator, _, denominator = measure.partition("/")
     return period_hours ** ((denominator in WITH_HOURS) - (numerator in WITH_HOURS))
 
@@ -65,7 +65,7 @@ def _parts(instance: Any, period_hours: float) -> dict[str, Any]:
 
 def _startup(rule: Startup, period_hours: float) -> Startup:
     if isinstance(rule, StepStartup):
-        return replace(rule, hot_hours=min(rule.hot_hours / period_hours, 2 * LONGEST_SPELL))
+        return replace(rule, hot_hours=min(rule.hot_hours / period_hours, 2 * LONGEST_INTERVAL))
     if isinstance(rule, ExponentialStartup):
         return replace(rule, tau=rule.tau / period_hours)
     return TableStartup(tuple((hours_off / period_hours, cost) for hours_off, cost in rule.steps))
@@ -73,7 +73,7 @@ def _startup(rule: Startup, period_hours: float) -> Startup:
 
 def _unit(unit: Unit, period_hours: float) -> Unit:
     def in_periods(hours: float) -> float:
-        return math.copysign(min(abs(hours) / period_hours, LONGEST_SPELL), hours)
+        return math.copysign(min(abs(hours) / period_hours, LONGEST_INTERVAL), hours)
 
     def per_period(points: Points) -> Points:
         return tuple((power, cost * period_hours) for power, cost in points)

@@ -16,10 +16,10 @@ class Switching(NamedTuple):
     min_up: int  # both at least 1
     min_down: int
     was_on: bool
-    since: int  # the hour at which the initial spell began: see `_since`
+    since: int  # the hour at which the initial interval began: see `_since`
     on_until: int  # it must be on in every hour before this one
     start_after_stop: np.ndarray  # the cost of a start, by hours off from 0 to the horizon's length
-    first_start: np.ndarray  # the cost of ending the initial spell off, by hour
+    first_start: np.ndarray  # the cost of ending the initial off interval, by hour
     stop_cost: float
 
     @property
@@ -50,9 +50,9 @@ def required_states(instance: Instance) -> np.ndarray:
 
 
 def _since(unit: Unit) -> int:
-    """A whole hour at which the initial spell could have begun, and still have to last until the same hour.
+    """An hour at which the initial interval could have begun, and still have to last until the same hour.
 
-    It is negative, unless the spell has lasted for only part of a period and that part saves it none. Then it is 0.
+    It is negative, unless the interval has lasted for only part of a period and that part saves it none. Then it is 0.
     """
     minimum_time = unit.min_up if unit.initial_hours > 0 else unit.min_down
     time_served = abs(unit.initial_hours)
@@ -63,7 +63,7 @@ def _since(unit: Unit) -> int:
 
 
 def switching(instance: Instance, unit: Unit) -> Switching:
-    """A start that comes too early is priced as the earliest one allowed."""
+    """A start that comes too early costs as much as the earliest one allowed."""
     hours = instance.hours
     features = features_of(instance)
     min_down = max(periods_to_cover(unit.min_down), 1)

@@ -9,7 +9,7 @@ from ucray.errors import LIMITS_PAGE, InputError, brief, duration, flag, label, 
 from ucray.model.registry import refuse_undeclared_fields, registered
 from ucray.model.tolerances import EQUAL_HOURS, FEASIBLE_MW, NEGLIGIBLE_MW
 
-LONGEST_SPELL = 10**9  # hours
+LONGEST_INTERVAL = 10**9  # hours
 SLOPE_DIP = 1e-7  # published curves are convex but for rounding, by up to this share of their steepest slope
 
 
@@ -324,9 +324,9 @@ class Unit:
             cost_fixed=number("cost_fixed", self.cost_fixed),
             cost_linear=number("cost_linear", self.cost_linear),
             cost_quadratic=number("cost_quadratic", self.cost_quadratic),
-            min_up=duration("min_up", self.min_up, 0, LONGEST_SPELL),
-            min_down=duration("min_down", self.min_down, 0, LONGEST_SPELL),
-            initial_hours=duration("initial_hours", self.initial_hours, -LONGEST_SPELL, LONGEST_SPELL),
+            min_up=duration("min_up", self.min_up, 0, LONGEST_INTERVAL),
+            min_down=duration("min_down", self.min_down, 0, LONGEST_INTERVAL),
+            initial_hours=duration("initial_hours", self.initial_hours, -LONGEST_INTERVAL, LONGEST_INTERVAL),
             must_run=flag("must_run", self.must_run),
         )
         if self.p_min > self.p_max:

@@ -25,7 +25,7 @@ def series_over(instance: Instance, first: int, count: int, merged: int = 1) -> 
     def cut_without_mean(name: str, values: tuple[Any, ...]) -> tuple[Any, ...]:
         groups = [values[start : start + merged] for start in range(first, first + count, merged)]
         if any(len(set(group)) > 1 for group in groups):
-            raise InputError(f"{name} differs between periods that would be joined, and cannot be averaged")
+            raise InputError(f"{name} differs between periods that would be merged, and cannot be averaged")
         return tuple(group[0] for group in groups)
 
     def cut_profile(quantity: Quantity, value: Any) -> Any:

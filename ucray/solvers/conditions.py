@@ -42,7 +42,7 @@ def final_repair_of(solver: str, version: str, settings: Mapping[str, Any], inst
 
 
 def searched_on_estimates(solver: str, version: str, params: Mapping[str, Any], instance: Instance) -> bool:
-    """Whether it judged its candidates hour by hour, although ramp limits, storage or a network join the hours."""
+    """Whether it judged its candidates hour by hour, in spite of intertemporal or network constraints."""
     if solver in EXACT_ON_EVERY_FEATURE or not instance.needs_horizon_dispatch:
         return False
     if revision_of(version) < TRUE_INCUMBENTS:

@@ -1,7 +1,7 @@
-"""The classic baseline: commit in order of full-load average cost, then mend the minimum times.
+"""The classic baseline: commit in order of full-load average cost, then repair the minimum times.
 
-In each hour, units are switched on from the cheapest until they cover load and reserve. Spells on that are too short
-are then lengthened, and spells off that are too short are filled. There is no search and no chance.
+In each hour, units are switched on from the cheapest until they cover load and reserve. Then short on intervals are
+lengthened to the minimum up time, and short off intervals are filled. There is no search, and nothing is random.
 """
 
 import numpy as np

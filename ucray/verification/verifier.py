@@ -1,9 +1,9 @@
 """The verifier: checks and evaluates a schedule in plain Python.
 
-With the solvers it shares only the instance and a few helpers on it, which docs/architecture.md lists.
+With the solvers it shares only the instance and a few helpers on it.
 
 It checks the rules that every instance has: minimum times, output limits, demand and reserve. Each feature of the
-instance then checks and prices its own part.
+instance then checks and evaluates its own part.
 """
 
 import math
@@ -21,7 +21,7 @@ from ucray.model.unit import Unit, cost_on
 
 
 def _check_switch(verdict: Verdict, unit: Unit, hour: int, was_on: bool, length: float) -> None:
-    """Check and price the end of a spell that has lasted `length` periods."""
+    """Check the end of an interval that has lasted `length` periods, and charge for a start."""
     lasted = verdict.in_hours(length)
     if was_on:
         if length < unit.min_up - EQUAL_HOURS:
@@ -34,12 +34,12 @@ def _check_switch(verdict: Verdict, unit: Unit, hour: int, was_on: bool, length:
         verdict.fault(unit, hour, f"starts after {lasted} off, but its minimum down time is {minimum}")
 
 
-def _check_spells(verdict: Verdict, schedule: UnitSchedule) -> None:
+def _check_intervals(verdict: Verdict, schedule: UnitSchedule) -> None:
     unit = schedule.unit
     was_on = unit.initial_hours > 0
     length = abs(unit.initial_hours)
     hour = 0
-    for state, spell in groupby(schedule.on):
+    for state, interval in groupby(schedule.on):
         if bool(state) != was_on:
             _check_switch(verdict, unit, hour, was_on, length)
             was_on = not was_on
@@ -48,7 +48,7 @@ def _check_spells(verdict: Verdict, schedule: UnitSchedule) -> None:
             verdict.fault(unit, hour, f"its state is {state}, but must be 1 (must run)")
         elif state not in (0, 1):
             verdict.fault(unit, hour, f"its state is {state}, but must be 0 or 1")
-        hours = len(list(spell))
+        hours = len(list(interval))
         hour += hours
         length += hours
 
@@ -137,7 +137,7 @@ def verify(instance: Instance, schedule: ScheduleRecord, rounding: Rounding | No
         feature.prepare_audit(audit)
     fuel_cost = 0.0
     for own in audit.units:
-        _check_spells(verdict, own)
+        _check_intervals(verdict, own)
         _check_limits(verdict, own)
         for cost in _fuel_costs(audit, own):
             fuel_cost += cost

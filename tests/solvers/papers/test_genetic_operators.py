@@ -19,8 +19,8 @@ from ucray.solvers.papers.valenzuela.population import (
     fitness,
     is_feasible,
     new_population,
-    new_repricing,
-    reprice,
+    new_reevaluation,
+    reevaluate,
 )
 
 PENALTIES = Penalties(unmet=200.0, excess=0.0, violation=1000.0)
@@ -35,7 +35,7 @@ def peaker(**fields):
 def totals_of(fleet, commitment):
     population = new_population(commitment[np.newaxis])
     change = Change(1 - commitment, range(len(commitment)))
-    reprice(fleet, interpreted(new_ledger(fleet)), population, 0, change, new_repricing(fleet))
+    reevaluate(fleet, interpreted(new_ledger(fleet)), population, 0, change, new_reevaluation(fleet))
     return population.totals[0]
 
 

@@ -1,4 +1,4 @@
-"""A DC network: lines with limits, single-line outages and priced overflow.
+"""A DC network: lines with limits, N-1 contingencies and a penalty on overflow.
 
 `formulation/line_limits.py` is its part of the MILP, and `flows.py` the verifier's own computation of the flows.
 """
@@ -71,7 +71,7 @@ def _check_connected(instance: Instance) -> None:
     apart = [bus.name for bus in instance.buses if bus.name not in reached]
     if apart:
         raise InputError(
-            f"the grid is disconnected: no path of lines leads from bus {first} to {brief(apart)} "
+            f"the network is disconnected: no path of lines leads from bus {first} to {brief(apart)} "
             f"({len(apart):,} of {len(instance.buses):,} buses), over its {counted(len(instance.lines), 'line')}"
         )
 
@@ -103,7 +103,7 @@ class Network(Feature):
         if instance.buses:
             _check_connected(instance)
             _check_loads(instance)
-        if any(line.susceptance < 0 for line in instance.lines):  # only then can a connected grid have no flows
+        if any(line.susceptance < 0 for line in instance.lines):  # only then can a connected network have no flows
             from ucray.features.network.flows import Flows  # loads SciPy
 
             Flows(instance)

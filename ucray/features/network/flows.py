@@ -1,6 +1,6 @@
-"""The verifier's DC flows, in the intact grid and after every outage. No solver uses them.
+"""The verifier's DC flows, in the intact network and after every N-1 contingency. No solver uses them.
 
-The angles at the buses solve one sparse system. An outage is the same as a transfer across the lost line that is just
+The angles at the buses solve one sparse system. A line's loss is the same as a transfer across it that is just
 large enough to be carried by that line alone, so the flows after it follow from one more solve of the same system.
 """
 
@@ -14,7 +14,7 @@ from ucray.model.contingencies import check_detours, contingencies
 from ucray.model.instance import Instance
 from ucray.model.parts import NO_LIMIT_MW, by_period
 
-OUTAGES_AT_ONCE = 128  # this bounds the memory
+CONTINGENCIES_AT_ONCE = 128  # this bounds the memory
 LEAST_LIMIT_MW = 1e-6  # so that a limit of 0 can be divided by
 PIVOT_THRESHOLD = 0.01  # the diagonal is a good pivot here, and keeps the factors sparse
 
@@ -36,7 +36,7 @@ class Flows:
             raise InputError("the lines' susceptances cancel each other, so the flows are not determined") from None
 
     def net_injection(self, audit: Audit) -> np.ndarray:
-        """The MW that enter the grid, by [bus, period]."""
+        """The MW that enter the network, by [bus, period]."""
         injection = -by_period((bus.load for bus in self.instance.buses), self.instance.hours)
         for bus, megawatts in [*((own.unit.bus, own.power) for own in audit.units), *audit.other_sources]:
             injection[self.bus_index[str(bus)]] += megawatts
@@ -64,8 +64,8 @@ class Flows:
         lines = np.array([line])
         return 1 - self._on_lines(lines, self._transfers(lines)).item()
 
-    def _moved_shares(self, watched: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        """[watched, lost]: the share of a lost line's flow that moves to a watched one, which is its LODF."""
+    def _lodf(self, watched: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        """By [watched, lost], the share of a lost line's flow that moves to a watched one."""
         angles = self._transfers(lost)
         detours = 1 - self._on_lines(lost, angles).diagonal()
         check_detours(self.instance, lost, detours)
@@ -73,16 +73,16 @@ class Flows:
         shares[watched[:, np.newaxis] == lost] = np.nan  # a lost line carries nothing
         return shares
 
-    def _worst_after_outages(self, flow: np.ndarray, watched: np.ndarray, floor: np.ndarray) -> np.ndarray:
-        """The largest flow after any outage, or the floor if that is more, by [watched line, period]."""
+    def _worst_after_contingencies(self, flow: np.ndarray, watched: np.ndarray, floor: np.ndarray) -> np.ndarray:
+        """The largest flow after any contingency, or the floor if that is more, by [watched line, period]."""
         worst = floor.copy()
         own_flow = flow[watched]
         own_size = np.abs(own_flow)
-        outages = contingencies(self.instance)
-        for first in range(0, len(outages), OUTAGES_AT_ONCE):
-            lost = outages[first : first + OUTAGES_AT_ONCE]
-            shares = self._moved_shares(watched, lost)
-            # An outage that could not raise a line's worst flow in any period needs no closer look.
+        listed = contingencies(self.instance)
+        for first in range(0, len(listed), CONTINGENCIES_AT_ONCE):
+            lost = listed[first : first + CONTINGENCIES_AT_ONCE]
+            shares = self._lodf(watched, lost)
+            # A contingency that could not raise a line's worst flow in any period needs no closer look.
             most_moved = np.abs(shares) * np.abs(flow[lost]).max(axis=1)
             rows, columns = np.nonzero(most_moved > (worst - own_size).min(axis=1, keepdims=True))
             if len(rows):
@@ -106,8 +106,8 @@ class Flows:
         overflow = np.maximum(np.abs(flow) - normal, 0)
         watched = np.flatnonzero(emergency.min(axis=1) < NO_LIMIT_MW)
         if len(watched):
-            after_outage = self._worst_after_outages(flow, watched, floor=emergency[watched])
-            overflow[watched] = np.maximum(overflow[watched], after_outage - emergency[watched])
+            after_contingency = self._worst_after_contingencies(flow, watched, floor=emergency[watched])
+            overflow[watched] = np.maximum(overflow[watched], after_contingency - emergency[watched])
         return overflow
 
     def loading(self, flow: np.ndarray) -> np.ndarray:
@@ -116,6 +116,6 @@ class Flows:
         loading = np.abs(flow) / normal
         watched = np.flatnonzero(emergency.min(axis=1) < NO_LIMIT_MW)
         if len(watched):
-            after_outage = self._worst_after_outages(flow, watched, floor=(loading * emergency)[watched])
-            loading[watched] = after_outage / emergency[watched]
+            after_contingency = self._worst_after_contingencies(flow, watched, floor=(loading * emergency)[watched])
+            loading[watched] = after_contingency / emergency[watched]
         return loading

@@ -43,7 +43,7 @@ def check_ramps(verdict: Verdict, schedule: UnitSchedule) -> None:
         )
     rounding_before = 0.0
     for hour, (on, power) in enumerate(zip(schedule.on, schedule.power, strict=True)):
-        tolerance = schedule.tolerance[hour] + rounding_before  # a change is between two rounded figures
+        tolerance = schedule.tolerance[hour] + rounding_before  # a change is between two rounded numbers
         if hour:  # the limits are on the output above the minimum, which can itself move
             before += schedule.least[hour] - schedule.least[hour - 1]
         if on:

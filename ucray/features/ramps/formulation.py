@@ -1,4 +1,4 @@
-"""Ramp limits in the optimisation model.
+"""Ramp limits in the MILP.
 
 Besides the limits from one hour to the next, output is capped along the whole climb after a start and the whole
 descent before a stop. Those rows cut off no schedule, and make the continuous relaxation much tighter.
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 LONGEST_CLIMB = 24  # hours after a start, or before a stop, that get a cap
 
 
-def _add_headroom(model: Formulation, block: Block) -> np.ndarray:
+def _add_output_plus_reserve(model: Formulation, block: Block) -> np.ndarray:
     """The limits hold back a unit's reserve too, so its output plus reserve becomes a variable."""
     output = block.outputs[0].segments
     output_plus_reserve = model.program.variables(model.every_hour)
-    block.headroom = (output_plus_reserve, 1)
+    block.output_plus_reserve = (output_plus_reserve, 1)
     model.program.constrain([(output, 1), (output_plus_reserve, -1)], high=0)
     return output_plus_reserve
 
@@ -34,7 +34,7 @@ def add_plain_ramp_rows(model: Formulation, block: Block) -> None:
     program = model.program
     unit = block.unit
     output = block.outputs[0].segments
-    output_plus_reserve = _add_headroom(model, block)
+    output_plus_reserve = _add_output_plus_reserve(model, block)
     first_hour = np.arange(model.instance.hours) == 0
     was_on = block.switching.was_on
     initial = initial_output(unit) * first_hour
@@ -63,7 +63,7 @@ def add_ramp_rows(model: Formulation, block: Block) -> None:
     program = model.program
     ramps = ramps_of(block.unit)
     output = block.outputs[0].segments
-    output_plus_reserve = _add_headroom(model, block)
+    output_plus_reserve = _add_output_plus_reserve(model, block)
 
     steps = np.arange(min(model.instance.hours, LONGEST_CLIMB))
     lost_after_start = list(ramps.span - ramps.first - steps * ramps.up)

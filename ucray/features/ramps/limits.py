@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ucray.model.tolerances import FEASIBLE_MW, NEGLIGIBLE_MW
-from ucray.model.unit import LONGEST_SPELL, Unit
+from ucray.model.unit import LONGEST_INTERVAL, Unit
 
 RAMP_FIELDS = ("ramp_up", "ramp_down", "ramp_startup", "ramp_shutdown")
 UCJL = "ucjl"
@@ -17,9 +17,9 @@ class Ramps(NamedTuple):
     span: float  # the unit's range
     up: float
     down: float
-    first: float  # output plus reserve in the first hour of a spell
-    opening: float  # the same, for a spell that begins in the horizon's first hour
-    last: float  # output plus reserve in the last hour of a spell
+    first: float  # output plus reserve in the first hour of an interval
+    opening: float  # the same, for an interval that begins in the horizon's first hour
+    last: float  # output plus reserve in the last hour of an interval
     last_output: float  # output alone in that hour, which must also be able to fall to nothing
     initial: float  # output in the hour before the horizon
 
@@ -101,11 +101,11 @@ def hours_to_wind_down(unit: Unit) -> int:
     if is_irregular(unit):  # the MILP's own rows hold it for any longer
         return int(unit.initial_power is not None and cannot_stop_at_once(unit))
     if unit.initial_hours > 0 and can_never_stop(unit):
-        return LONGEST_SPELL
+        return LONGEST_INTERVAL
     ramps = ramps_of(unit)
     excess = ramps.initial - ramps.last_output - NEGLIGIBLE_MW
     if excess <= 0:
         return 0
     if ramps.down == 0:
-        return LONGEST_SPELL
-    return math.ceil(min(excess / ramps.down, LONGEST_SPELL))
+        return LONGEST_INTERVAL
+    return math.ceil(min(excess / ramps.down, LONGEST_INTERVAL))

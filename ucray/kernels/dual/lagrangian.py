@@ -24,7 +24,7 @@ ENERGY = 0
 RESERVE = 1
 CONSTRAINTS = 2  # how many rows there are
 
-LEAST_DIVISOR = 1e-300  # stands in for a chance of zero, so that a price divided by it is huge and never NaN
+LEAST_DIVISOR = 1e-300  # stands in for a probability of zero, so that a price divided by it is huge and never NaN
 
 
 class Dual(NamedTuple):

@@ -1,11 +1,11 @@
 """One unit's best schedule against prices, exactly, under its ramp limits (Frangioni and Gentile 2006).
 
-A *label* stands for a spell on that began in some hour. It holds the least cost so far as a convex function of the
+A *label* stands for an on interval that began in some hour. It holds the least cost so far as a convex function of the
 output in the current hour. Each hour, a label's function is spread by the ramp limits and the hour's cost is added.
-A label that another is nowhere above, and that may not stop any sooner, is dropped, as Wuijts et al. (2021) do. So
+A label that another is nowhere above, and that may not stop any earlier, is dropped, as Wuijts et al. (2021) do. So
 only a few are alive at a time.
 
-Reserve fits in because it is separable. A unit's room is min(cap, last output + ramp-up limit) less its output, and
+Reserve fits in because it is separable. A unit's headroom is min(cap, last output + ramp-up limit) less its output, and
 the first part depends on the hour before alone.
 
 Outputs are in MW above the minimum, except in a `Response`.
@@ -21,14 +21,14 @@ from ucray.kernels.dual.ramped_units import RampedUnits
 from ucray.kernels.jit import helper, inlined, kernel
 from ucray.model.switching import OFF, ON
 
-INITIAL = -1  # in place of the hour in which a spell began, if that was before the horizon
+INITIAL = -1  # in place of the hour in which an interval began, if that was before the horizon
 CORNERS_PER_HOUR = 3  # besides those of the cost curve: the reserve's kink, a flat stretch and a cut at the cap
 LABEL = np.dtype([("start", "i8"), ("first_stop", "i8"), ("row", "i8"), ("count", "i8"), ("lowest", "f8")])
-# The rows of `Work.scratch`.
-WITH_RESERVE, SPREAD, HOUR_COST, LAST_HOUR, SPELL = range(5)
+# The rows of `RampedWork.scratch`.
+WITH_RESERVE, SPREAD, HOUR_COST, LAST_HOUR, INTERVAL = range(5)
 
 
-class Prices(NamedTuple):
+class LocalPrices(NamedTuple):
     """What a MW earns, by [unit, hour]."""
 
     energy: np.ndarray
@@ -40,34 +40,34 @@ class Response(NamedTuple):
 
     on: np.ndarray  # this and the next two are [unit, hour]
     power: np.ndarray
-    room: np.ndarray
+    headroom: np.ndarray
     cost: np.ndarray  # by unit
     value: np.ndarray  # the cost less the earnings, or infinity if the unit has no schedule
 
 
-class Work(NamedTuple):
+class RampedWork(NamedTuple):
     labels: np.ndarray
     functions: np.ndarray  # one for each label
     scratch: np.ndarray
     stop_value: np.ndarray  # by hour, the least value of a schedule that stops then
-    stopped_spell: np.ndarray  # and the hour in which that spell began
+    stopped_interval: np.ndarray  # and the hour in which that interval began
     stop_before: np.ndarray  # by hour, the stop that the best start then follows
     best_before: np.ndarray  # by hour, the output of the hour before that would be best if ramps allowed it
     too_small: np.ndarray  # its one value is set if the labels or their corners did not fit
 
 
-def new_work(units: RampedUnits, size: int) -> Work:
-    """With room for `size` labels, and for the corners that so many hours can add to a function."""
+def new_work(units: RampedUnits, size: int) -> RampedWork:
+    """With space for `size` labels, and for the corners that so many hours can add to a function."""
     hours = units.states.shape[1]
     corners = (units.curves.shape[1] + CORNERS_PER_HOUR) * size
     labels = np.zeros(size, LABEL)
     labels["row"] = np.arange(size)
-    return Work(
+    return RampedWork(
         labels=labels,
         functions=np.empty((size, corners, 3)),
-        scratch=np.empty((SPELL + 1, corners, 3)),
+        scratch=np.empty((INTERVAL + 1, corners, 3)),
         stop_value=np.zeros(hours + 1),
-        stopped_spell=np.zeros(hours + 1, np.int64),
+        stopped_interval=np.zeros(hours + 1, np.int64),
         stop_before=np.zeros(hours + 1, np.int64),
         best_before=np.zeros(hours),
         too_small=np.zeros(1, np.bool_),
@@ -105,7 +105,7 @@ def _most_before_stop(units: RampedUnits, unit: int, hour: int) -> float:
 
 
 @inlined
-def _set_hour_cost(units: RampedUnits, prices: Prices, unit: int, hour: int, out: np.ndarray) -> int:
+def _set_hour_cost(units: RampedUnits, prices: LocalPrices, unit: int, hour: int, out: np.ndarray) -> int:
     """Write an hour's cost less its earnings as a function of its own output, and return the count."""
     curve = units.curve[unit, hour]
     energy_price = prices.energy[unit, hour]
@@ -141,7 +141,7 @@ def _carry(function: np.ndarray, count: int, hour: Hour, scratch: np.ndarray, ou
 
 
 @inlined
-def _add_label(work: Work, alive: int, start: int, first_stop: int, output: float, value: float) -> int:
+def _add_label(work: RampedWork, alive: int, start: int, first_stop: int, output: float, value: float) -> int:
     label = work.labels[alive]
     label.start = start
     label.first_stop = first_stop
@@ -151,7 +151,7 @@ def _add_label(work: Work, alive: int, start: int, first_stop: int, output: floa
 
 
 @inlined
-def _drop_dominated(work: Work, alive: int, hour: int) -> int:
+def _drop_dominated(work: RampedWork, alive: int, hour: int) -> int:
     """Compare each label with the lowest one and with the oldest. Returns how many are left, in their order."""
     labels = work.labels
     lowest = 0
@@ -182,7 +182,7 @@ def _drop_dominated(work: Work, alive: int, hour: int) -> int:
 
 
 @inlined
-def _advance_labels(units: RampedUnits, prices: Prices, unit: int, hour: int, work: Work, alive: int) -> int:
+def _advance_labels(units: RampedUnits, prices: LocalPrices, unit: int, hour: int, work: RampedWork, alive: int) -> int:
     """Carry every label through an hour on, and note the best stop after it. Returns how many labels are left."""
     cost_count = _set_hour_cost(units, prices, unit, hour, work.scratch[HOUR_COST])
     rules = units.rules[unit]
@@ -212,12 +212,12 @@ def _advance_labels(units: RampedUnits, prices: Prices, unit: int, hour: int, wo
             _, value = convex.lowest_up_to(function, label.count, most_before_stop)
         if value + rules.stop_cost < work.stop_value[hour + 1]:
             work.stop_value[hour + 1] = value + rules.stop_cost
-            work.stopped_spell[hour + 1] = label.start
+            work.stopped_interval[hour + 1] = label.start
     return _drop_dominated(work, alive, hour)
 
 
 class Best(NamedTuple):
-    """The least value, and the last spell on of the schedule that has it."""
+    """The least value, and the last on interval of the schedule that has it."""
 
     value: float
     start: int
@@ -225,7 +225,7 @@ class Best(NamedTuple):
 
 
 @helper
-def _search(units: RampedUnits, prices: Prices, states: np.ndarray, unit: int, work: Work) -> Best:
+def _search(units: RampedUnits, prices: LocalPrices, states: np.ndarray, unit: int, work: RampedWork) -> Best:
     rules = units.rules[unit]
     hours = len(states)
     start_cost = units.start_after_stop[unit]
@@ -236,7 +236,7 @@ def _search(units: RampedUnits, prices: Prices, states: np.ndarray, unit: int, w
         alive = _add_label(work, alive, INITIAL, rules.first_switch, rules.initial, 0.0)
         if rules.first_switch <= 0:
             work.stop_value[0] = rules.stop_cost
-            work.stopped_spell[0] = INITIAL
+            work.stopped_interval[0] = INITIAL
     off_since = 0  # the unit may have been off from this hour on
     coldest_stop = INITIAL  # the best of the stops that are long enough ago to cost the same
     for hour in range(hours):
@@ -269,7 +269,7 @@ def _search(units: RampedUnits, prices: Prices, states: np.ndarray, unit: int, w
     for stop in range(off_since, hours):
         if work.stop_value[stop] < best:
             best = work.stop_value[stop]
-            start = work.stopped_spell[stop]
+            start = work.stopped_interval[stop]
             end = stop
     for index in range(alive):
         label = work.labels[index]
@@ -282,15 +282,15 @@ def _search(units: RampedUnits, prices: Prices, states: np.ndarray, unit: int, w
 
 
 @inlined
-def _trace_spell(
-    units: RampedUnits, prices: Prices, unit: int, start: int, end: int, work: Work, out: Response
+def _trace_interval(
+    units: RampedUnits, prices: LocalPrices, unit: int, start: int, end: int, work: RampedWork, out: Response
 ) -> None:
-    """Write one spell's outputs and room: forwards for each hour's best predecessor, and then backwards."""
+    """Write one interval's outputs and headroom: forwards for each hour's best predecessor, and then backwards."""
     rules = units.rules[unit]
     hours = out.on.shape[1]
     first = max(start, 0)
     before = rules.initial if start == INITIAL else 0.0
-    function = work.scratch[SPELL]
+    function = work.scratch[INTERVAL]
     convex.set_corner(function, 0, before, 0.0, 0.0)
     count = 1
     for hour in range(first, end):
@@ -298,7 +298,7 @@ def _trace_spell(
         cap = _cap(units, unit, hour, hour == start, hour + 1 == end and end < hours)
         step = Hour(_rise(units, unit, hour, hour == start), rules.down, cap, prices.reserve[unit, hour], cost_count)
         count, work.best_before[hour] = _carry(function, count, step, work.scratch, function)
-        out.room[unit, hour] = cap
+        out.headroom[unit, hour] = cap
     most = _most_before_stop(units, unit, end - 1) if end < hours else np.inf
     output, _ = convex.lowest_up_to(function, count, most)
     for hour in range(end - 1, first - 1, -1):
@@ -306,12 +306,12 @@ def _trace_spell(
         earlier = before if hour == first else min(max(work.best_before[hour], output - rise), output + rules.down)
         out.on[unit, hour] = 1
         out.power[unit, hour] = units.minimum[unit, hour] + output
-        out.room[unit, hour] = max(min(out.room[unit, hour], earlier + rise) - output, 0.0)
+        out.headroom[unit, hour] = max(min(out.headroom[unit, hour], earlier + rise) - output, 0.0)
         output = earlier
 
 
 @inlined
-def _never_pays(units: RampedUnits, prices: Prices, states: np.ndarray, unit: int) -> bool:
+def _never_pays(units: RampedUnits, prices: LocalPrices, states: np.ndarray, unit: int) -> bool:
     """Whether a unit that was off, and may stay so, could not earn its cheapest start even without any limits."""
     if units.rules[unit].was_on:
         return False
@@ -337,7 +337,12 @@ def _never_pays(units: RampedUnits, prices: Prices, states: np.ndarray, unit: in
 
 @kernel
 def respond(
-    units: RampedUnits, prices: Prices, states: np.ndarray, wanted_below: np.ndarray, work: Work, out: Response
+    units: RampedUnits,
+    prices: LocalPrices,
+    states: np.ndarray,
+    wanted_below: np.ndarray,
+    work: RampedWork,
+    out: Response,
 ) -> None:
     """Overwrite `out` with the units' best schedules. `states` takes the place of their own.
 
@@ -350,7 +355,7 @@ def respond(
         for hour in range(hours):
             out.on[unit, hour] = 0
             out.power[unit, hour] = 0.0
-            out.room[unit, hour] = 0.0
+            out.headroom[unit, hour] = 0.0
         out.value[unit] = 0.0
         out.cost[unit] = 0.0
         if _never_pays(units, prices, states[unit], unit):
@@ -364,19 +369,24 @@ def respond(
         start = best.start
         end = best.end
         while end > 0:
-            _trace_spell(units, prices, unit, start, end, work, out)
+            _trace_interval(units, prices, unit, start, end, work, out)
             end = INITIAL if start == INITIAL else work.stop_before[start]
-            start = work.stopped_spell[max(end, 0)]
+            start = work.stopped_interval[max(end, 0)]
         earned = 0.0
         for hour in range(hours):
             earned += prices.energy[unit, hour] * out.power[unit, hour]
-            earned += prices.reserve[unit, hour] * out.room[unit, hour]
+            earned += prices.reserve[unit, hour] * out.headroom[unit, hour]
         out.cost[unit] = best.value + earned
 
 
 @kernel
 def appraise(
-    units: RampedUnits, prices: Prices, owners: np.ndarray, states: np.ndarray, work: Work, values: np.ndarray
+    units: RampedUnits,
+    prices: LocalPrices,
+    owners: np.ndarray,
+    states: np.ndarray,
+    work: RampedWork,
+    values: np.ndarray,
 ) -> None:
     """Overwrite `values` with the least cost less earnings under each row of `states`, for the unit that owns it."""
     for row in range(len(owners)):

@@ -1,6 +1,6 @@
 """The dual of `lagrangian.py` under the units' full ramp limits, by the DP of `ramped_dp.py`.
 
-The reserve multiplier pays for output and room together, so a MW of output earns both multipliers.
+The reserve multiplier pays for output and headroom together, so a MW of output earns both multipliers.
 """
 
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.dual.lagrangian import ENERGY, RESERVE, Dual, value_needs
-from ucray.kernels.dual.ramped_dp import Prices, Response, Work, new_response, new_work, respond
+from ucray.kernels.dual.ramped_dp import LocalPrices, RampedWork, Response, new_response, new_work, respond
 from ucray.kernels.dual.ramped_units import RampedUnits, ramped_units
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.jit import copy_into, helper
@@ -19,16 +19,16 @@ WORK_SIZE = 64  # a kernel cannot allocate more, and a unit that needs more is r
 
 class RampedDual(NamedTuple):
     units: RampedUnits
-    prices: Prices
+    prices: LocalPrices
     wanted_below: np.ndarray
-    work: Work
+    work: RampedWork
     response: Response
 
 
 def new_ramped_dual(instance: Instance) -> RampedDual:
     units = ramped_units(instance, {})
     shape = (len(instance.units), instance.hours)
-    prices = Prices(np.zeros(shape), np.zeros(shape))
+    prices = LocalPrices(np.zeros(shape), np.zeros(shape))
     return RampedDual(
         units, prices, np.full(len(instance.units), np.inf), new_work(units, WORK_SIZE), new_response(shape)
     )
@@ -36,7 +36,7 @@ def new_ramped_dual(instance: Instance) -> RampedDual:
 
 @helper
 def ramped_dual_value(ramped: RampedDual | None, fleet: Fleet, multipliers: np.ndarray, dual: Dual) -> float:
-    """As `dual_value`, but NaN without ramp limits, under the criterion, or if the DP had too little room."""
+    """As `dual_value`, but NaN without ramp limits, under the criterion, or if the DP had too little space."""
     if ramped is None:
         return np.nan
     if dual.criterion:
@@ -61,5 +61,5 @@ def ramped_dual_value(ramped: RampedDual | None, fleet: Fleet, multipliers: np.n
         total += response.value[unit]
         for hour in range(hours):
             dual.subgradient[ENERGY, hour] -= response.power[unit, hour]
-            dual.subgradient[RESERVE, hour] -= response.power[unit, hour] + response.room[unit, hour]
+            dual.subgradient[RESERVE, hour] -= response.power[unit, hour] + response.headroom[unit, hour]
     return total

@@ -19,7 +19,7 @@ RULES = np.dtype(
         ("up", "f8"),
         ("down", "f8"),
         ("opening_up", "f8"),  # in place of "up", for a start in the horizon's first hour
-        ("start_limit", "f8"),  # this and the next two are whole outputs, and not above the minimum
+        ("start_limit", "f8"),  # this and the next two count from zero, and not from the minimum
         ("stop_limit", "f8"),
         ("stop_limit_with_reserve", "f8"),
         ("initial", "f8"),  # above the minimum
@@ -27,7 +27,7 @@ RULES = np.dtype(
         ("min_up", "i8"),
         ("min_down", "i8"),
         ("was_on", "i8"),
-        ("first_switch", "i8"),  # the first hour in which the initial spell may end
+        ("first_switch", "i8"),  # the first hour in which the initial interval may end
         ("cold", "i8"),  # the hours off from which a start's cost is constant
     ]
 )

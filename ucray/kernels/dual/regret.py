@@ -2,53 +2,56 @@
 
 That loss is the *regret*: the difference between the unit's best row that is on in the hour and its best row that is
 off. The unit DP's forward pass gives the least cost before each switch, and a backward pass here gives the least cost
-after it. Together they price the best row that holds any one spell, and so the best row through each hour and state.
-Ramp caps are left out of the backward pass.
+after it. Together they give the cost of the best row that holds any one interval, and so the best row through each hour
+and state. Ramp caps are left out of the backward pass.
 """
 
 import numpy as np
 
 from ucray.kernels.dual.lagrangian import Dual, value_hours
-from ucray.kernels.dual.unit_dp import OFF_SPELL, ON_SPELL, best_row
+from ucray.kernels.dual.unit_dp import OFF_INTERVAL, ON_INTERVAL, best_row
 from ucray.kernels.fleet import Fleet
-from ucray.kernels.hourly.switching import switch_cost
+from ucray.kernels.hourly.switching import allowed_switch_cost
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
 
-LONGEST_SPELL = 200  # longer spells that end within the horizon are not tried, which bounds the work on a long one
+LONGEST_INTERVAL = 200  # longer ones that end within the horizon are not tried, which bounds the work
 STATES = 2  # off and on
 
 
 @inlined
-def _spell_value(running_value: np.ndarray, on: int, first: int, end: int) -> float:
+def _interval_value(running_value: np.ndarray, on: int, first: int, end: int) -> float:
     """What the hours from `first` up to `end` cost in one state."""
     return running_value[end] - running_value[first] if on else 0.0
 
 
 @helper
-def _cost_from_spell(
+def _cost_from_interval(
     fleet: Fleet,
     unit: int,
-    spell: tuple[int, int, float],
+    interval: tuple[int, int, float],
     running_value: np.ndarray,
     after: np.ndarray,
     through: np.ndarray,
 ) -> float:
-    """The least cost from a spell's first hour to the horizon's end, over all the hours at which it could end.
+    """The least cost from an interval's first hour to the horizon's end, over all the hours at which it could end.
 
-    `spell` is its state, its first hour and the cost before it. Lowers `through[state]` for the hours it could cover.
+    `interval` is its state, its first hour and the cost before it. Lowers `through[state]` for the hours it could
+    cover.
     """
-    on, since, cost_before = spell
+    on, since, cost_before = interval
     hours = through.shape[1]
     first = max(since, 0)
-    latest_switch = min(hours - 1, first + LONGEST_SPELL)
+    latest_switch = min(hours - 1, first + LONGEST_INTERVAL)
     best = np.inf
     if on or fleet.units[unit].on_until <= first:  # it may last to the horizon's end
-        best = _spell_value(running_value, on, first, hours)
+        best = _interval_value(running_value, on, first, hours)
     for hour in range(hours - 1, first - 1, -1):
-        # So far `best` is over the spells that end after this hour, and so cover it.
+        # So far `best` is over the intervals that end after this hour, and so cover it.
         through[on, hour] = min(through[on, hour], cost_before + best)
         if since < hour <= latest_switch:
-            up_to_switch = _spell_value(running_value, on, first, hour) + switch_cost(fleet, unit, on, since, hour)
+            up_to_switch = _interval_value(running_value, on, first, hour) + allowed_switch_cost(
+                fleet, unit, on, since, hour
+            )
             best = min(best, up_to_switch + after[1 - on, hour])
     return best
 
@@ -57,7 +60,7 @@ def _cost_from_spell(
 def find_regrets(fleet: Fleet, multipliers: np.ndarray, dual: Dual, work: np.ndarray, regret: np.ndarray) -> None:
     """Overwrite `regret[unit, hour]`. `dual` and `work`, which is [4, hour], are scratch space."""
     hours = regret.shape[1]
-    after = work[:STATES]  # [state, hour]: the least cost from a spell that begins at this hour onwards
+    after = work[:STATES]  # [state, hour]: the least cost from an interval that begins at this hour onwards
     through = work[STATES:]  # [state, hour]: the least cost of a whole row that has this state in this hour
     paths = dual.paths
     value_hours(fleet, multipliers, dual)
@@ -69,11 +72,11 @@ def find_regrets(fleet: Fleet, multipliers: np.ndarray, dual: Dual, work: np.nda
         best_row(fleet, unit, dual.value[limits.kind :], paths)
         through.fill(np.inf)
         for hour in range(hours - 1, -1, -1):
-            started = (ON_SPELL, hour, paths.start[hour])
-            after[ON_SPELL, hour] = _cost_from_spell(fleet, unit, started, paths.running_value, after, through)
-            stopped = (OFF_SPELL, hour, paths.stop[hour])
-            after[OFF_SPELL, hour] = _cost_from_spell(fleet, unit, stopped, paths.running_value, after, through)
+            started = (ON_INTERVAL, hour, paths.start[hour])
+            after[ON_INTERVAL, hour] = _cost_from_interval(fleet, unit, started, paths.running_value, after, through)
+            stopped = (OFF_INTERVAL, hour, paths.stop[hour])
+            after[OFF_INTERVAL, hour] = _cost_from_interval(fleet, unit, stopped, paths.running_value, after, through)
         initial = (limits.was_on, limits.since, 0.0)
-        _cost_from_spell(fleet, unit, initial, paths.running_value, after, through)
+        _cost_from_interval(fleet, unit, initial, paths.running_value, after, through)
         for hour in range(hours):
-            regret[unit, hour] = abs(through[ON_SPELL, hour] - through[OFF_SPELL, hour])
+            regret[unit, hour] = abs(through[ON_INTERVAL, hour] - through[OFF_INTERVAL, hour])

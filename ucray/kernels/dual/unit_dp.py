@@ -17,15 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.fleet import CAPPED_HOURS, Fleet
-from ucray.kernels.hourly.switching import switch_price
+from ucray.kernels.hourly.switching import switch_cost
 from ucray.kernels.jit import Switch, helper, inlined
 
-# A spell's state, as a commitment holds it.
-OFF_SPELL = 0
-ON_SPELL = 1
+# An interval's state, as a commitment holds it.
+OFF_INTERVAL = 0
+ON_INTERVAL = 1
 
-INITIAL = -1  # as a spell's first hour: it began before the horizon
-LONG_AGO = -2 * CAPPED_HOURS  # as a spell's first hour: so early that its start caps none of the horizon's hours
+INITIAL = -1  # as an interval's first hour: it began before the horizon
+LONG_AGO = -2 * CAPPED_HOURS  # as an interval's first hour: so early that its start caps none of the horizon's hours
 UNCAPPED = 0  # the variant of a unit that is far from a start and from a stop
 
 
@@ -36,7 +36,7 @@ class Paths(NamedTuple):
     running_value: np.ndarray  # [hour]: the cost of being on, uncapped, in all earlier hours
     start: np.ndarray  # [hour]: the least cost of all earlier hours and of a start at this one
     stop: np.ndarray  # [hour]: the same for a stop
-    began: np.ndarray  # [OFF_SPELL or ON_SPELL, hour]: the first hour of the best such spell that ends at this hour
+    began: np.ndarray  # [state, hour]: the first hour of the best interval in that state which ends at this hour
 
 
 def new_paths(hours: int) -> Paths:
@@ -57,12 +57,12 @@ def _entry_cost(paths: Paths, hour: int) -> float:
 
 @inlined
 def _fill_stop(fleet: Fleet, unit: int, paths: Paths, hour: int, entry_cost: float, began: int) -> None:
-    """Overwrite the best stop at `hour`. It ends the spell on that has this entry cost and this first hour."""
-    paths.began[ON_SPELL, hour] = began
+    """Overwrite the best stop at `hour`. It ends the on interval that has this entry cost and this first hour."""
+    paths.began[ON_INTERVAL, hour] = began
     if hour < fleet.units[unit].on_until:
         paths.stop[hour] = np.inf
     else:
-        paths.stop[hour] = entry_cost + paths.running_value[hour] + switch_price(fleet, unit, ON_SPELL, began, hour)
+        paths.stop[hour] = entry_cost + paths.running_value[hour] + switch_cost(fleet, unit, ON_INTERVAL, began, hour)
 
 
 @inlined
@@ -79,28 +79,28 @@ def _fill_start(fleet: Fleet, unit: int, paths: Paths, hour: int, cold_stop: int
 
     # The unit has been off since before the horizon.
     if not limits.was_on and hour - limits.since >= limits.min_down and (hour == 0 or limits.on_until == 0):
-        best = switch_price(fleet, unit, OFF_SPELL, INITIAL, hour)
+        best = switch_cost(fleet, unit, OFF_INTERVAL, INITIAL, hour)
 
-    # A cold start, whose price is the same after every stop that is old enough.
+    # A cold start, whose cost is the same after every stop that is old enough.
     if hour >= cold_hours:
         last_cold_stop = hour - cold_hours
         if stop[last_cold_stop] < stop[cold_stop]:
             cold_stop = last_cold_stop
-        cost = stop[cold_stop] + switch_price(fleet, unit, OFF_SPELL, last_cold_stop, hour)
+        cost = stop[cold_stop] + switch_cost(fleet, unit, OFF_INTERVAL, last_cold_stop, hour)
         if cost < best:
             best = cost
             began = cold_stop
 
-    # A warmer start, whose price depends on the hours off.
+    # A warmer start, whose cost depends on the hours off.
     for hours_off in range(limits.min_down, min(cold_hours, hour + 1)):
         stopped = hour - hours_off
-        cost = stop[stopped] + switch_price(fleet, unit, OFF_SPELL, stopped, hour)
+        cost = stop[stopped] + switch_cost(fleet, unit, OFF_INTERVAL, stopped, hour)
         if cost < best:
             best = cost
             began = stopped
 
     paths.start[hour] = best
-    paths.began[OFF_SPELL, hour] = began
+    paths.began[OFF_INTERVAL, hour] = began
     return cold_stop
 
 
@@ -108,14 +108,14 @@ def _fill_start(fleet: Fleet, unit: int, paths: Paths, hour: int, cold_stop: int
 def _trace_back(fleet: Fleet, unit: int, paths: Paths, cost_ending_on: float, last_start: int) -> float:
     """Overwrite `paths.row` with the cheapest way to the horizon's end, and return its cost.
 
-    The best row that ends on costs `cost_ending_on`, and its last spell begins at `last_start`.
+    The best row that ends on costs `cost_ending_on`, and its last interval begins at `last_start`.
     """
     limits = fleet.units[unit]
     end = len(paths.row)
 
-    # The last spell: off throughout, off after a last stop, or on.
+    # The last interval: off throughout, off after a last stop, or on.
     best = np.inf
-    state = OFF_SPELL
+    state = OFF_INTERVAL
     began = INITIAL
     if not limits.was_on and limits.on_until == 0:
         best = 0.0
@@ -125,10 +125,10 @@ def _trace_back(fleet: Fleet, unit: int, paths: Paths, cost_ending_on: float, la
             began = hour
     if cost_ending_on < best:
         best = cost_ending_on
-        state = ON_SPELL
+        state = ON_INTERVAL
         began = last_start
 
-    # Each spell names the one before it.
+    # Each interval names the one before it.
     while True:
         for hour in range(max(began, 0), end):
             paths.row[hour] = state
@@ -141,7 +141,7 @@ def _trace_back(fleet: Fleet, unit: int, paths: Paths, cost_ending_on: float, la
 
 @inlined
 def _cap_cost(fleet: Fleet, unit: int, value: np.ndarray, began: int, end: int, hours: tuple[int, int]) -> float:
-    """What the ramp caps of the spell from `began` to `end` add to the value of a range of its hours."""
+    """What the ramp caps of the interval from `began` to `end` add to the value of a range of its hours."""
     first_hour, end_hour = hours
     horizon = value.shape[1]
     cost = 0.0
@@ -149,7 +149,7 @@ def _cap_cost(fleet: Fleet, unit: int, value: np.ndarray, began: int, end: int, 
         if began != INITIAL:
             since_start = min(hour - began, CAPPED_HOURS)
         elif hour < CAPPED_HOURS:
-            since_start = CAPPED_HOURS + 1 + hour  # the table's rows for a spell that began before the horizon
+            since_start = CAPPED_HOURS + 1 + hour  # the table's rows for an interval that began before the horizon
         else:
             since_start = CAPPED_HOURS
         until_stop = min(end - 1 - hour, CAPPED_HOURS) if end < horizon else CAPPED_HOURS
@@ -159,23 +159,23 @@ def _cap_cost(fleet: Fleet, unit: int, value: np.ndarray, began: int, end: int, 
 
 @inlined
 def _head_cost(fleet: Fleet, unit: int, value: np.ndarray, began: int) -> float:
-    """What the caps after its start add to a long spell."""
+    """What the caps after its start add to a long interval."""
     first = max(began, 0)
     return _cap_cost(fleet, unit, value, began, value.shape[1], (first, first + fleet.units[unit].head))
 
 
 @inlined
 def _tail_cost(fleet: Fleet, unit: int, value: np.ndarray, end: int) -> float:
-    """What the caps before its stop add to a long spell."""
+    """What the caps before its stop add to a long interval."""
     return _cap_cost(fleet, unit, value, LONG_AGO, end, (end - fleet.units[unit].tail, end))
 
 
 @helper
 def _best_capped_row(is_capped: Switch, fleet: Fleet, unit: int, value: np.ndarray, paths: Paths) -> float:
-    """`best_row` for a unit whose output is capped in the head of a spell on, and in its tail.
+    """`best_row` for a unit whose output is capped in the head of an on interval, and in its tail.
 
-    In a long spell the two are priced apart, the head as part of the entry cost. Spells so short that they overlap are
-    tried one by one.
+    In a long interval the two are evaluated apart, the head as part of the entry cost. Intervals so short that they
+    overlap are tried one by one.
     """
     if is_capped is None:
         return np.inf
@@ -185,11 +185,11 @@ def _best_capped_row(is_capped: Switch, fleet: Fleet, unit: int, value: np.ndarr
     long_hours = max(limits.min_up, capped_hours)
     first_stop = limits.since + limits.min_up  # of a unit that was on
     initial_entry = _head_cost(fleet, unit, value, INITIAL) if limits.was_on else np.inf
-    long_entry, long_began = np.inf, INITIAL  # the best spell on that is long by now
-    any_entry, any_began = initial_entry, INITIAL  # the best spell on of any length
+    long_entry, long_began = np.inf, INITIAL  # the best on interval that is long by now
+    any_entry, any_began = initial_entry, INITIAL  # the best on interval of any length
     cold_stop = 0
     for hour in range(hours):
-        # The spells that become long in this hour.
+        # The intervals that become long in this hour.
         if limits.was_on and hour == max(first_stop, capped_hours) and initial_entry < long_entry:
             long_entry, long_began = initial_entry, INITIAL
         began = hour - long_hours
@@ -198,7 +198,7 @@ def _best_capped_row(is_capped: Switch, fleet: Fleet, unit: int, value: np.ndarr
             if entry < long_entry:
                 long_entry, long_began = entry, began
 
-        # The best spell to end now, long or short.
+        # The best interval to end now, long or short.
         best_entry = long_entry + _tail_cost(fleet, unit, value, hour)
         best_began = long_began
         if limits.was_on and first_stop <= hour < capped_hours:
@@ -234,11 +234,11 @@ def best_row(fleet: Fleet, unit: int, value: np.ndarray, paths: Paths) -> float:
 
     first_stop = max(limits.since + limits.min_up, 0)  # of a unit that was on
     initial_entry = 0.0 if limits.was_on else np.inf
-    long_entry, long_began = np.inf, INITIAL  # the best spell on that is long enough to end
-    any_entry, any_began = initial_entry, INITIAL  # the best spell on of any length, which may end the horizon
+    long_entry, long_began = np.inf, INITIAL  # the best on interval that is long enough to end
+    any_entry, any_began = initial_entry, INITIAL  # the best on interval of any length, which may end the horizon
     cold_stop = 0
     for hour in range(hours):
-        # The spells that reach the minimum up time in this hour.
+        # The intervals that reach the minimum up time in this hour.
         if limits.was_on and hour == first_stop:
             long_entry = initial_entry
         began = hour - limits.min_up

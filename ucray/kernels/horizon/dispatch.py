@@ -111,16 +111,16 @@ def _add_balances(simplex: Simplex, layout: Record, injections: np.ndarray, dema
 @helper
 def _add_levels(simplex: Simplex, layout: Record, storage: np.ndarray) -> None:
     count, hours = storage.shape
-    for store in range(count):
+    for index in range(count):
         for hour in range(hours):
-            own = storage[store, hour]
-            level = (layout.first_level + store) * hours + hour
+            own = storage[index, hour]
+            level = (layout.first_level + index) * hours + hour
             row = add_row(simplex, own.inflow, own.inflow)
             add_term(simplex, row, level, 1.0)
             if hour > 0:
                 add_term(simplex, row, level - 1, -own.kept)
-            add_term(simplex, row, (layout.first_charge + store) * hours + hour, -own.charge_efficiency)
-            add_term(simplex, row, (layout.first_discharge + store) * hours + hour, 1 / own.discharge_efficiency)
+            add_term(simplex, row, (layout.first_charge + index) * hours + hour, -own.charge_efficiency)
+            add_term(simplex, row, (layout.first_discharge + index) * hours + hour, 1 / own.discharge_efficiency)
 
 
 @helper
@@ -216,11 +216,11 @@ def _keeps_modes(horizon: Horizon) -> bool:
     """Whether the storage units keep their minimum rates, and run in one direction where they must."""
     layout = horizon.layout[0]
     count, hours = horizon.storage.shape
-    for store in range(count):
+    for index in range(count):
         for hour in range(hours):
-            own = horizon.storage[store, hour]
-            charge = horizon.simplex.variables[(layout.first_charge + store) * hours + hour].value
-            discharge = horizon.simplex.variables[(layout.first_discharge + store) * hours + hour].value
+            own = horizon.storage[index, hour]
+            charge = horizon.simplex.variables[(layout.first_charge + index) * hours + hour].value
+            discharge = horizon.simplex.variables[(layout.first_discharge + index) * hours + hour].value
             if (
                 FEASIBLE_MW < charge < own.least_charge - FEASIBLE_MW
                 or FEASIBLE_MW < discharge < own.least_discharge - FEASIBLE_MW

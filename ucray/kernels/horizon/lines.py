@@ -19,7 +19,7 @@ from ucray.model.instance import Instance
 from ucray.model.parts import NO_LIMIT_MW
 from ucray.model.tolerances import FEASIBLE_MW
 
-MOST_CONTINGENCIES = 4_000_000  # pairs of a line and an outage; of more, each line keeps those with the largest LODF
+MOST_CONTINGENCIES = 4_000_000  # pairs of a line and a contingency; beyond this, each line keeps its largest LODF
 NO_LINE = -1
 
 # A solve takes its right-hand side for a bus at `input`. The bus's angle is then `scale` times the value at `output`.
@@ -33,7 +33,7 @@ CONTINGENCY = record_type("factor", "lost")
 VIOLATION = record_type("megawatts direction factor rating", "monitored lost")
 
 
-class Network(NamedTuple):
+class NetworkTables(NamedTuple):
     buses: np.ndarray
     lines: np.ndarray
     eliminations: np.ndarray
@@ -63,9 +63,9 @@ def _eliminations(triangle: sparse.sparray, is_lower: bool) -> np.ndarray:
     return steps if is_lower else steps[::-1]
 
 
-def _without_lines(instance: Instance) -> Network:
+def _without_lines(instance: Instance) -> NetworkTables:
     hours = instance.hours
-    return Network(
+    return NetworkTables(
         buses=np.zeros(1, BUS),
         lines=np.zeros(0, LINE),
         eliminations=np.zeros(0, ELIMINATION),
@@ -81,12 +81,12 @@ def _without_lines(instance: Instance) -> Network:
     )
 
 
-def new_network(instance: Instance) -> Network:
+def new_network(instance: Instance) -> NetworkTables:
     """A network without limits is as good as one bus."""
     if not has_limits(instance):
         return _without_lines(instance)
-    grid = sensitivities_of(instance)
-    factors = grid.factors
+    sensitivities = sensitivities_of(instance)
+    factors = sensitivities.factors
     diagonal = factors.U.diagonal()
     spare_place = len(diagonal)  # for the reference bus, whose angle is 0
     buses = _table(
@@ -98,35 +98,40 @@ def new_network(instance: Instance) -> Network:
     lines = _table(
         LINE,
         susceptance=np.array([line.susceptance for line in instance.lines]),
-        source=grid.indices(line.source for line in instance.lines),
-        target=grid.indices(line.target for line in instance.lines),
+        source=sensitivities.indices(line.source for line in instance.lines),
+        target=sensitivities.indices(line.target for line in instance.lines),
     )
     forwards = _eliminations(factors.L, is_lower=True)
     backwards = _eliminations(factors.U @ sparse.diags_array(1 / diagonal), is_lower=False)
 
-    monitored = np.flatnonzero(np.minimum(grid.normal, grid.emergency).min(axis=1) < NO_LIMIT_MW)
+    monitored = np.flatnonzero(np.minimum(sensitivities.normal, sensitivities.emergency).min(axis=1) < NO_LIMIT_MW)
     most_for_a_line = MOST_CONTINGENCIES // len(monitored)
     contingencies = []
     for line in monitored.tolist():
-        lost, shares = grid.largest_outage_factors(line, most_for_a_line)
+        lost, shares = sensitivities.largest_lodf(line, most_for_a_line)
         contingencies.append(_table(CONTINGENCY, factor=shares, lost=lost))
     ends = np.cumsum(list(map(len, contingencies)))
-    ratings = _table(RATING, normal=grid.normal, emergency=grid.emergency, overflow_price=grid.overflow_price)
+    ratings = _table(
+        RATING,
+        normal=sensitivities.normal,
+        emergency=sensitivities.emergency,
+        overflow_price=sensitivities.overflow_price,
+    )
     return _without_lines(instance)._replace(
         buses=buses,
         lines=lines,
         eliminations=np.concatenate([forwards, backwards]),
-        load=grid.load,
+        load=sensitivities.load,
         monitored=_table(MONITORED, line=monitored, first_contingency=np.r_[0, ends[:-1]], end_contingency=ends),
         ratings=ratings[monitored],
         contingencies=np.concatenate(contingencies),
         has_all_contingencies=max(map(len, contingencies)) < most_for_a_line,
-        solution=np.zeros(grid.load.shape),
-        flow=np.zeros(grid.normal.shape),
+        solution=np.zeros(sensitivities.load.shape),
+        flow=np.zeros(sensitivities.normal.shape),
     )
 
 
-def with_own_scratch(network: Network) -> Network:
+def with_own_scratch(network: NetworkTables) -> NetworkTables:
     scratch = ("solution", "flow", "largest_flow", "worst")
     return network._replace(**{name: getattr(network, name).copy() for name in scratch})
 
@@ -143,12 +148,12 @@ def _solve(eliminations: np.ndarray, solution: np.ndarray) -> None:
 
 
 @inlined
-def _angle(network: Network, bus: int, hour: int) -> float:
+def _angle(network: NetworkTables, bus: int, hour: int) -> float:
     return network.buses[bus].scale * network.solution[network.buses[bus].output, hour]
 
 
 @inlined
-def _find_flows(network: Network, variables: np.ndarray, injections: np.ndarray) -> None:
+def _find_flows(network: NetworkTables, variables: np.ndarray, injections: np.ndarray) -> None:
     """Overwrite `flow` and `largest_flow`."""
     hours = network.load.shape[1]
     for bus in range(len(network.buses)):
@@ -178,7 +183,7 @@ def _find_flows(network: Network, variables: np.ndarray, injections: np.ndarray)
 
 @inlined
 def _keep_if_worst(
-    network: Network, hour: int, monitored: int, lost: int, factor: float, rating: float, overflow: float
+    network: NetworkTables, hour: int, monitored: int, lost: int, factor: float, rating: float, overflow: float
 ) -> None:
     flow = network.flow[network.monitored[monitored].line, hour] + factor * network.flow[lost, hour]
     megawatts = abs(flow) - rating - overflow
@@ -193,7 +198,7 @@ def _keep_if_worst(
 
 
 @inlined
-def _find_worst(network: Network, variables: np.ndarray, first_overflow: int) -> None:
+def _find_worst(network: NetworkTables, variables: np.ndarray, first_overflow: int) -> None:
     """Overwrite `worst` with each hour's largest overflow that the dispatch does not pay for."""
     hours = network.load.shape[1]
     for worst in network.worst:
@@ -214,14 +219,14 @@ def _find_worst(network: Network, variables: np.ndarray, first_overflow: int) ->
 
 
 @inlined
-def _add_transfer(network: Network, index: int, hour: int, weight: float) -> None:
+def _add_transfer(network: NetworkTables, index: int, hour: int, weight: float) -> None:
     line = network.lines[index]
     network.solution[network.buses[line.source].input, hour] += weight * line.susceptance
     network.solution[network.buses[line.target].input, hour] -= weight * line.susceptance
 
 
 @helper
-def add_violated_limits(network: Network, simplex: Simplex, injections: np.ndarray, first_overflow: int) -> None:
+def add_violated_limits(network: NetworkTables, simplex: Simplex, injections: np.ndarray, first_overflow: int) -> None:
     """Add a row for the worst violation in each hour, since to remove that removes many others."""
     if len(network.monitored) == 0:
         return

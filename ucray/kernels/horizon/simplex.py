@@ -20,8 +20,8 @@ import numpy as np
 from ucray.kernels.fleet import Record
 from ucray.kernels.horizon.sparse import (
     END,
-    Matrix,
-    Vector,
+    SparseMatrix,
+    SparseVector,
     add_column_to,
     add_row_to,
     add_to,
@@ -69,15 +69,15 @@ class Simplex(NamedTuple):
     first_slack: int
     tie_price: float  # of two candidates to enter whose costs differ by less, the larger pivot wins
     counts: np.ndarray  # one COUNTS record
-    rows: Matrix  # [slack, variable]
-    inverse: Matrix  # [basic variable, slack of a binding row]
+    rows: SparseMatrix  # [slack, variable]
+    inverse: SparseMatrix  # [basic variable, slack of a binding row]
     suspects: np.ndarray
     candidates: np.ndarray  # a heap, lowest ratio first
     # The rest is scratch space, and empty between two steps.
-    inverse_row: Vector  # of the leaving variable
-    pivot_row: Vector  # by how much the leaving variable falls as each other one rises
-    imbalance: Vector  # of the binding rows
-    change: Vector  # of the basic variables
+    inverse_row: SparseVector  # of the leaving variable
+    pivot_row: SparseVector  # by how much the leaving variable falls as each other one rises
+    imbalance: SparseVector  # of the binding rows
+    change: SparseVector  # of the basic variables
 
 
 def new_simplex(pieces: np.ndarray, variables: int, most_rows: int, most_entries: int, tie_price: float) -> Simplex:

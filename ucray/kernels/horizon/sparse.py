@@ -22,7 +22,7 @@ ENTRY = np.dtype(
 SPACE = np.dtype([("last_used", "u4"), ("first_free", "u4"), ("has_run_out", "?")], align=True)
 
 
-class Vector(NamedTuple):
+class SparseVector(NamedTuple):
     """Dense values, and a list of the places that have been written."""
 
     values: np.ndarray
@@ -31,7 +31,7 @@ class Vector(NamedTuple):
     length: np.ndarray  # [1]: of those places
 
 
-class Matrix(NamedTuple):
+class SparseMatrix(NamedTuple):
     """Each entry is linked into a list for its row, and one for its column."""
 
     entries: np.ndarray
@@ -40,18 +40,18 @@ class Matrix(NamedTuple):
     space: np.ndarray  # one SPACE record
 
 
-def new_vector(size: int) -> Vector:
-    return Vector(np.zeros(size), np.zeros(size, bool), np.zeros(size, np.uint32), np.zeros(1, np.uint32))
+def new_vector(size: int) -> SparseVector:
+    return SparseVector(np.zeros(size), np.zeros(size, bool), np.zeros(size, np.uint32), np.zeros(1, np.uint32))
 
 
-def new_matrix(size: int, most_entries: int) -> Matrix:
+def new_matrix(size: int, most_entries: int) -> SparseMatrix:
     """A square one. The system gives memory only to the entries that come to be used."""
     entries = np.zeros(most_entries + 1, ENTRY)
-    return Matrix(entries, np.zeros(size, np.uint32), np.zeros(size, np.uint32), np.zeros(1, SPACE))
+    return SparseMatrix(entries, np.zeros(size, np.uint32), np.zeros(size, np.uint32), np.zeros(1, SPACE))
 
 
 @inlined
-def add_to(vector: Vector, place: int, amount: float) -> None:
+def add_to(vector: SparseVector, place: int, amount: float) -> None:
     if not vector.is_listed[place]:
         vector.is_listed[place] = True
         vector.places[vector.length[0]] = place
@@ -60,12 +60,12 @@ def add_to(vector: Vector, place: int, amount: float) -> None:
 
 
 @merged  # without numba's runtime, a compiled function cannot return a slice
-def listed(vector: Vector) -> np.ndarray:
+def listed(vector: SparseVector) -> np.ndarray:
     return vector.places[: vector.length[0]]
 
 
 @inlined
-def clear_vector(vector: Vector) -> None:
+def clear_vector(vector: SparseVector) -> None:
     for place in listed(vector):
         vector.values[place] = 0.0
         vector.is_listed[place] = False
@@ -73,7 +73,7 @@ def clear_vector(vector: Vector) -> None:
 
 
 @inlined
-def clear_matrix(matrix: Matrix) -> None:
+def clear_matrix(matrix: SparseMatrix) -> None:
     matrix.first_in_row.fill(END)
     matrix.first_in_column.fill(END)
     space = matrix.space[0]
@@ -83,7 +83,7 @@ def clear_matrix(matrix: Matrix) -> None:
 
 
 @inlined
-def insert(matrix: Matrix, row: int, column: int, value: float) -> None:
+def insert(matrix: SparseMatrix, row: int, column: int, value: float) -> None:
     """Add an entry where there is none. If there is no space left, the matrix notes that instead."""
     space = matrix.space[0]
     index = space.first_free
@@ -108,7 +108,7 @@ def insert(matrix: Matrix, row: int, column: int, value: float) -> None:
 
 
 @inlined
-def remove(matrix: Matrix, index: int, previous_in_row: int) -> None:
+def remove(matrix: SparseMatrix, index: int, previous_in_row: int) -> None:
     entries = matrix.entries
     entry = entries[index]
     if previous_in_row == END:
@@ -125,7 +125,7 @@ def remove(matrix: Matrix, index: int, previous_in_row: int) -> None:
 
 
 @inlined
-def add_row_to(vector: Vector, matrix: Matrix, row: int, factor: float) -> None:
+def add_row_to(vector: SparseVector, matrix: SparseMatrix, row: int, factor: float) -> None:
     index = matrix.first_in_row[row]
     while index != END:
         entry = matrix.entries[index]
@@ -134,7 +134,7 @@ def add_row_to(vector: Vector, matrix: Matrix, row: int, factor: float) -> None:
 
 
 @inlined
-def add_column_to(vector: Vector, matrix: Matrix, column: int, factor: float) -> None:
+def add_column_to(vector: SparseVector, matrix: SparseMatrix, column: int, factor: float) -> None:
     index = matrix.first_in_column[column]
     while index != END:
         entry = matrix.entries[index]
@@ -143,7 +143,7 @@ def add_column_to(vector: Vector, matrix: Matrix, column: int, factor: float) ->
 
 
 @inlined
-def add_to_row(matrix: Matrix, row: int, vector: Vector, factor: float, negligible: float) -> None:
+def add_to_row(matrix: SparseMatrix, row: int, vector: SparseVector, factor: float, negligible: float) -> None:
     """Add a multiple of the vector, and remove the entries that this makes negligible."""
     previous = END
     index = matrix.first_in_row[row]

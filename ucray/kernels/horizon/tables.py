@@ -24,7 +24,7 @@ from ucray.features.storage import level_range
 from ucray.formulation.formulation import SHORTAGE_PRICE, UNHELD_RESERVE_SHARE
 from ucray.kernels.dual.lagrangian import ENERGY, merit_order_multipliers
 from ucray.kernels.fleet import Fleet, record_type, shared_fleet
-from ucray.kernels.horizon.lines import Network, new_network, with_own_scratch
+from ucray.kernels.horizon.lines import NetworkTables, new_network, with_own_scratch
 from ucray.kernels.horizon.simplex import PIECE, VARIABLE, Simplex, new_simplex
 from ucray.model.cost_curve import CostCurve, cost_curves
 from ucray.model.feature import features_of
@@ -71,7 +71,7 @@ LAYOUT = record_type(
 HOUR_RESULT = record_type("short surplus paid_short")
 
 
-class Reserves(NamedTuple):
+class ReserveTables(NamedTuple):
     """A unit's headroom is shared among the reserves for which it is eligible.
 
     Such shares exist if every set of reserves is covered by the units that are eligible for any of them (Hall's
@@ -92,8 +92,8 @@ class Horizon(NamedTuple):
     injections: np.ndarray  # for the first series
     demand: np.ndarray
     storage: np.ndarray  # [storage unit, hour]
-    reserves: Reserves
-    network: Network
+    reserves: ReserveTables
+    network: NetworkTables
     first_values: np.ndarray  # VARIABLE records, each at its best for the merit order's prices
     # Every dispatch overwrites the rest.
     simplex: Simplex
@@ -217,18 +217,18 @@ def _enter_unit(unit: Unit, record: Any, by_hour: np.ndarray) -> None:
     by_hour["offers_reserve"] = offered(unit)
 
 
-def _reserves(instance: Instance) -> Reserves:
+def _reserves(instance: Instance) -> ReserveTables:
     """An instance's plain reserve counts as its only one."""
     if not instance.reserves:
         everyone = np.ones((1, len(instance.units)), bool)
-        return Reserves(np.array([instance.reserve]), np.ones((1, 1), bool), everyone, np.zeros(1, bool))
+        return ReserveTables(np.array([instance.reserve]), np.ones((1, 1), bool), everyone, np.zeros(1, bool))
     count = len(instance.reserves)
     by_size = (itertools.combinations(range(count), size) for size in range(1, count + 1))
     sets = itertools.islice(itertools.chain.from_iterable(by_size), max(MOST_REQUIREMENTS, count))
     includes = np.array([np.isin(range(count), members) for members in sets])
     names = [reserve.name for reserve in instance.reserves]
     is_eligible = np.array([np.isin(names, eligible_for(instance, unit)) for unit in instance.units])
-    return Reserves(
+    return ReserveTables(
         amount=includes @ by_period((reserve.amount for reserve in instance.reserves), instance.hours),
         includes=includes,
         is_eligible=includes @ is_eligible.T,
@@ -238,19 +238,19 @@ def _reserves(instance: Instance) -> Reserves:
 
 def _storage(instance: Instance) -> np.ndarray:
     table = np.zeros((len(instance.storage), instance.hours), STORAGE_HOUR)
-    for by_hour, store in zip(table, instance.storage, strict=True):
-        by_hour["kept"] = np.subtract(1, store.loss)
-        by_hour["charge_efficiency"] = store.charge_efficiency
-        by_hour["discharge_efficiency"] = store.discharge_efficiency
-        by_hour["inflow"][0] = by_hour["kept"][0] * store.initial_level
-        by_hour["least_charge"] = store.charge_min
-        by_hour["least_discharge"] = store.discharge_min
-        by_hour["simultaneous"] = store.simultaneous
+    for by_hour, storage in zip(table, instance.storage, strict=True):
+        by_hour["kept"] = np.subtract(1, storage.loss)
+        by_hour["charge_efficiency"] = storage.charge_efficiency
+        by_hour["discharge_efficiency"] = storage.discharge_efficiency
+        by_hour["inflow"][0] = by_hour["kept"][0] * storage.initial_level
+        by_hour["least_charge"] = storage.charge_min
+        by_hour["least_discharge"] = storage.discharge_min
+        by_hour["simultaneous"] = storage.simultaneous
     return table
 
 
 def _add_other_injections(
-    instance: Instance, network: Network, series: _Series, layout: Any, prices: np.ndarray
+    instance: Instance, network: NetworkTables, series: _Series, layout: Any, prices: np.ndarray
 ) -> list[tuple[float, str | None]]:
     """Add their series, and return the sign and the bus of each. Overwrites their part of `layout`."""
     injections = []
@@ -266,11 +266,11 @@ def _add_other_injections(
     for load in instance.price_sensitive_loads:
         add(-1, load.bus, 0.0, load.demand, np.negative(load.revenue))
     layout["first_charge"] = len(series)
-    for store in instance.storage:
-        add(-1, store.bus, 0.0, store.charge_max, store.charge_cost)
+    for storage in instance.storage:
+        add(-1, storage.bus, 0.0, storage.charge_max, storage.charge_cost)
     layout["first_discharge"] = len(series)
-    for store in instance.storage:
-        add(1, store.bus, 0.0, store.discharge_max, store.discharge_cost)
+    for storage in instance.storage:
+        add(1, storage.bus, 0.0, storage.discharge_max, storage.discharge_cost)
     layout["first_shed"] = len(series)
     if instance.shed_price is not None:
         sheddable = sheddable_load(instance)
@@ -281,7 +281,7 @@ def _add_other_injections(
     return injections
 
 
-def _add_the_rest(instance: Instance, network: Network, series: _Series, layout: Any, prices: np.ndarray) -> None:
+def _add_the_rest(instance: Instance, network: NetworkTables, series: _Series, layout: Any, prices: np.ndarray) -> None:
     """Add the series that follow the injections. Overwrites their part of `layout`."""
     shortfall_prices = [reserve.shortfall_price for reserve in instance.reserves] or [None]
     highest_price = max(
@@ -300,8 +300,8 @@ def _add_the_rest(instance: Instance, network: Network, series: _Series, layout:
         cost = UNHELD_RESERVE_SHARE * shortage_price if price is None else price
         series.add_linear(0.0, np.inf, cost, is_paid=price is not None)
     layout["first_level"] = len(series)
-    for store in instance.storage:
-        series.add_linear(*level_range(store, instance.hours), 0.0)
+    for storage in instance.storage:
+        series.add_linear(*level_range(storage, instance.hours), 0.0)
     layout["first_overflow"] = len(series)
     for ratings in network.ratings:
         series.add_linear(0.0, np.inf, ratings["overflow_price"])

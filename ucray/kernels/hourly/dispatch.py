@@ -2,7 +2,7 @@
 
 For each hour the ledger counts the running units of each kind, and holds the *dispatch state* that `sweep.py`
 describes. `open_ledger` fills it from a commitment. After that, a search changes an hour in two steps: `shift` or
-`exchange` adds and removes units, and `settle` prices the hour again. To try a change, it does both on a copy of the
+`exchange` adds and removes units, and `settle` evaluates the hour again. To try a change, it does both on a copy of the
 dispatch state in `ledger.trial`, and then calls `take_back` to restore the counts.
 """
 
@@ -57,7 +57,7 @@ def kind_at(fleet: Fleet, unit: int, row: np.ndarray, hour: int) -> int:
     while since_start < CAPPED_HOURS and since_start < hour and row[hour - since_start - 1]:
         since_start += 1
     if since_start == hour < CAPPED_HOURS and limits.was_on:
-        since_start += CAPPED_HOURS + 1  # the spell began before the horizon, and has rows of its own in the table
+        since_start += CAPPED_HOURS + 1  # the interval began before the horizon, and has rows of its own in the table
     until_stop = 0  # the horizon's end is no stop
     while until_stop < CAPPED_HOURS and (hour + until_stop + 1 >= len(row) or row[hour + until_stop + 1]):
         until_stop += 1
@@ -175,7 +175,7 @@ def count_kinds(fleet: Fleet, ledger: Ledger, commitment: np.ndarray) -> None:
 
 @inlined
 def open_hour(fleet: Fleet, ledger: Ledger, hour: int) -> Record:
-    """Price one hour afresh from what `count_kinds` found. Overwrites its dispatch state, and returns it."""
+    """Evaluate one hour afresh from what `count_kinds` found. Overwrites its dispatch state, and returns it."""
     dispatch_state = ledger.dispatch_states[hour]
     dispatch_state.floor = ledger.totals[FLOOR, hour]
     dispatch_state.capacity = ledger.totals[CAPACITY, hour]

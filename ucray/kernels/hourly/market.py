@@ -1,9 +1,9 @@
 """The exact dispatch of energy and reserve together, for one hour of a profit instance.
 
 With total output P and output plus reserve Q, the expected fuel cost is (1 - r) C(P) + r C(Q), where C is the cost of
-an ordinary dispatch and r the chance that the reserve is called. For a given P the best Q is the *reserve target*, the
-output whose marginal cost is the reserve price, held between P and P plus the reserve that can be sold. What remains
-is convex in P alone, so P rises from the minimum output until a further MW would no longer pay.
+an ordinary dispatch and r the probability that the reserve is called. For a given P the best Q is the *reserve target*,
+the output whose marginal cost is the reserve price, held between P and P plus the reserve that can be sold. What
+remains is convex in P alone, so P rises from the minimum output until a further MW would no longer pay.
 
 C is known through its derivative, the committed units' marginal cost curve, which is laid out as straight *pieces*.
 """

@@ -3,10 +3,10 @@
 In the cheapest dispatch, all units that are not at a limit run at one marginal price. The total output is a piecewise
 linear function of that price, and it bends or jumps only at the fleet's *events*: the ends of the fuel curves'
 segments, sorted by price. The sweep passes the events in turn, adding up output and cost, until the next one would
-reach the load. What is left of the load lies on one straight stretch, and is priced in closed form.
+reach the load. What is left of the load lies on one straight stretch, whose cost has a closed form.
 
 A *dispatch state* remembers where an hour's sweep stopped. When a unit is switched, the sweep goes on from there, up
-or down, so re-pricing the hour takes a few steps.
+or down, so re-evaluating the hour takes a few steps.
 """
 
 import numpy as np

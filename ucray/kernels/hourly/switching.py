@@ -1,8 +1,8 @@
 """The costs of switching, the minimum times, and the cost of a whole commitment.
 
-A unit's *row* of the commitment is a series of *spells*: unbroken runs of hours on, or of hours off. A spell is known
-by its state, `on`, and its first hour, `since`, which is at most 0 for the spell that began before the horizon. A
-*switch* ends one spell and begins the next. Every cost of a switch comes from `switch_price`.
+A unit's *row* of the commitment is a series of *intervals*: unbroken runs of hours on, or of hours off. An interval is
+known by its state, `on`, and its first hour, `since`, which is at most 0 for the interval that began before the
+horizon. A *switch* ends one interval and begins the next. Every cost of a switch comes from `switch_cost`.
 """
 
 import numpy as np
@@ -24,22 +24,22 @@ def start_cost(fleet: Fleet, unit: int, since: int, hour: int) -> float:
 
 
 @inlined
-def switch_price(fleet: Fleet, unit: int, on: int, since: int, hour: int) -> float:
-    """What it costs to end, at `hour`, a spell that began at `since`: a stop if the unit is on, or else a start."""
+def switch_cost(fleet: Fleet, unit: int, on: int, since: int, hour: int) -> float:
+    """What it costs to end, at `hour`, an interval that began at `since`: a stop if the unit is on, or else a start."""
     if on:
         return fleet.units[unit].stop_cost
     return start_cost(fleet, unit, since, hour)
 
 
 @inlined
-def switch_cost(fleet: Fleet, unit: int, on: int, since: int, hour: int) -> float:
-    """The price of a switch, or infinity if it comes too early."""
+def allowed_switch_cost(fleet: Fleet, unit: int, on: int, since: int, hour: int) -> float:
+    """The cost of a switch, or infinity if it comes too early."""
     limits = fleet.units[unit]
     if on:
         allowed = hour - since >= limits.min_up and hour >= limits.on_until
     else:
         allowed = hour - since >= limits.min_down
-    return switch_price(fleet, unit, on, since, hour) if allowed else np.inf
+    return switch_cost(fleet, unit, on, since, hour) if allowed else np.inf
 
 
 @inlined
@@ -60,7 +60,7 @@ def row_cost(fleet: Fleet, unit: int, row: np.ndarray) -> tuple[float, int]:
             minimum_time = limits.min_up if on else limits.min_down
             if hour - since < minimum_time:
                 violations += 1
-            cost += switch_price(fleet, unit, on, since, hour)
+            cost += switch_cost(fleet, unit, on, since, hour)
             on = 1 - on
             since = hour
     for hour in range(limits.on_until):

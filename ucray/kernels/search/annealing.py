@@ -1,7 +1,7 @@
 """Simulated annealing on a commitment, which the Lagrangian dual's prices make fast.
 
 Each step draws an hour, and a move that flips a block of hours around it in one to three units (see `moves.py`). The
-move is accepted by the Metropolis rule: always if it lowers the cost, and otherwise with the chance
+move is accepted by the Metropolis rule: always if it lowers the cost, and otherwise with the probability
 exp(-rise / temperature). The temperature falls geometrically. An hour may be infeasible on the way, at a penalty per
 MW short that rises while the hour stays short and falls once it is not. *Short* counts missing load and reserve, and
 also minimum output above what the hour can take.
@@ -27,13 +27,13 @@ from ucray.kernels.hourly.dispatch import Ledger, exchange, open_ledger, penalis
 from ucray.kernels.jit import inlined, kernel, merged
 from ucray.kernels.random_stream import below, uniform
 from ucray.kernels.search.moves import (
+    Intervals,
     Move,
-    Spells,
     draw_move,
     dual_value_of,
-    index_spells,
+    index_intervals,
+    new_intervals,
     new_move,
-    new_spells,
     toggle,
 )
 
@@ -69,22 +69,22 @@ class Chain(NamedTuple):
     stream: np.ndarray
 
 
-class Annealing(NamedTuple):
+class AnnealingWork(NamedTuple):
     """Scratch space."""
 
     ledger: Ledger
-    spells: Spells
+    intervals: Intervals
     move: Move
     penalty: np.ndarray  # per hour and MW short: the reserve multiplier plus the surcharge
     slack: np.ndarray  # per hour
     new_slack: np.ndarray  # per hour, if the move is made
 
 
-def new_annealing(fleet: Fleet, ledger: Ledger) -> Annealing:
+def new_annealing(fleet: Fleet, ledger: Ledger) -> AnnealingWork:
     hours = len(fleet.hours)
-    return Annealing(
+    return AnnealingWork(
         ledger=ledger,
-        spells=new_spells(fleet),
+        intervals=new_intervals(fleet),
         move=new_move(fleet),
         penalty=np.zeros(hours),
         slack=np.zeros(hours),
@@ -93,7 +93,7 @@ def new_annealing(fleet: Fleet, ledger: Ledger) -> Annealing:
 
 
 @kernel
-def anneal(fleet: Fleet, work: Annealing, dual: Dual, cooling: CoolingSchedule, guide: Guide, chain: Chain) -> None:
+def anneal(fleet: Fleet, work: AnnealingWork, dual: Dual, cooling: CoolingSchedule, guide: Guide, chain: Chain) -> None:
     """Try `cooling.moves` moves. Overwrites `chain`, `work`, and the hourly values in `dual`.
 
     The commitment must keep the minimum times. It ends as the chain's last, which need not be its best, or feasible.
@@ -111,7 +111,7 @@ def anneal(fleet: Fleet, work: Annealing, dual: Dual, cooling: CoolingSchedule, 
         for _ in range(min(stage_moves, cooling.moves - moves_done)):
             hour = cooling.first + below(stream, window_hours)
             flip_count, units_change = draw_move(
-                fleet, dual, work.spells, work.move, commitment, guide.picks, stream, hour
+                fleet, dual, work.intervals, work.move, commitment, guide.picks, stream, hour
             )
             if flip_count == 0:
                 continue
@@ -124,8 +124,8 @@ def anneal(fleet: Fleet, work: Annealing, dual: Dual, cooling: CoolingSchedule, 
 
 
 @merged
-def _open_chain(fleet: Fleet, work: Annealing, dual: Dual, guide: Guide, chain: Chain) -> None:
-    """Overwrite the dual's hourly values, and the ledger, spells, penalties and slack of the chain's commitment."""
+def _open_chain(fleet: Fleet, work: AnnealingWork, dual: Dual, guide: Guide, chain: Chain) -> None:
+    """Overwrite the dual's hourly values, and the ledger, intervals, penalties and slack of the chain's commitment."""
     commitment = chain.commitment
     units, hours = commitment.shape
     value_hours(fleet, guide.multipliers, dual)
@@ -135,13 +135,13 @@ def _open_chain(fleet: Fleet, work: Annealing, dual: Dual, guide: Guide, chain: 
         hour_cost = penalised(work.ledger.dispatch_states[hour], work.penalty[hour])
         work.slack[hour] = hour_cost - dual.hour_constant[hour]
     for unit in range(units):
-        index_spells(fleet, work.spells, unit, commitment[unit])
+        index_intervals(fleet, work.intervals, unit, commitment[unit])
         for hour in range(hours):
-            work.slack[hour] -= dual_value_of(dual, work.spells.kind[unit, hour], hour)
+            work.slack[hour] -= dual_value_of(dual, work.intervals.kind[unit, hour], hour)
 
 
 @merged
-def _dispatch_within(fleet: Fleet, work: Annealing, dual: Dual, flip_count: int, allowance: float) -> bool:
+def _dispatch_within(fleet: Fleet, work: AnnealingWork, dual: Dual, flip_count: int, allowance: float) -> bool:
     """Whether the move raises the slack of its hours by no more than `allowance`, which can be negative.
 
     If so, the ledger and the slack are overwritten with those after the move. If not, they stay as they were.
@@ -166,7 +166,7 @@ def _dispatch_within(fleet: Fleet, work: Annealing, dual: Dual, flip_count: int,
     for index in range(flip_count):
         flip = work.move.flips[index]
         for hour in range(flip.changed_first, min(flip.changed_end, dispatched_end)):
-            take_back(work.ledger, hour, work.spells.kind[flip.unit, hour], work.move.new_kind[index, hour])
+            take_back(work.ledger, hour, work.intervals.kind[flip.unit, hour], work.move.new_kind[index, hour])
     return False
 
 
@@ -182,7 +182,7 @@ def _changed_hours(move: Move, flip_count: int) -> tuple[int, int]:
 
 
 @inlined
-def _trial_slack(fleet: Fleet, work: Annealing, dual: Dual, flip_count: int, hour: int) -> float:
+def _trial_slack(fleet: Fleet, work: AnnealingWork, dual: Dual, flip_count: int, hour: int) -> float:
     """Dispatch one hour as it would be after the move, and return its slack.
 
     Overwrites the hour's trial state in the ledger, and changes its counts of units, which `take_back` undoes.
@@ -194,7 +194,7 @@ def _trial_slack(fleet: Fleet, work: Annealing, dual: Dual, flip_count: int, hou
     for index in range(flip_count):
         flip = work.move.flips[index]
         if flip.changed_first <= hour < flip.changed_end:
-            old_kind = work.spells.kind[flip.unit, hour]
+            old_kind = work.intervals.kind[flip.unit, hour]
             new_kind = work.move.new_kind[index, hour]
             exchange(fleet, ledger, trial, hour, old_kind, new_kind)
             slack -= dual_value_of(dual, new_kind, hour) - dual_value_of(dual, old_kind, hour)
@@ -203,17 +203,17 @@ def _trial_slack(fleet: Fleet, work: Annealing, dual: Dual, flip_count: int, hou
 
 
 @inlined
-def _make_move(fleet: Fleet, work: Annealing, commitment: np.ndarray, flip_count: int) -> None:
-    """Overwrite the commitment and its spells with those after the move."""
+def _make_move(fleet: Fleet, work: AnnealingWork, commitment: np.ndarray, flip_count: int) -> None:
+    """Overwrite the commitment and its intervals with those after the move."""
     for index in range(flip_count):
         flip = work.move.flips[index]
         row = commitment[flip.unit]
         toggle(row, flip.first, flip.end)
-        index_spells(fleet, work.spells, flip.unit, row)
+        index_intervals(fleet, work.intervals, flip.unit, row)
 
 
 @inlined
-def _adapt_penalties(fleet: Fleet, work: Annealing, surcharge: np.ndarray, least_surcharge: float) -> None:
+def _adapt_penalties(fleet: Fleet, work: AnnealingWork, surcharge: np.ndarray, least_surcharge: float) -> None:
     """Raise `surcharge` in the hours that are short and lower it in the others. Penalties and slack follow."""
     for hour in range(len(surcharge)):
         short = work.ledger.dispatch_states[hour].short

@@ -33,8 +33,8 @@ def _upheaval(moves: Moves, first: int, second: int, third: int) -> float:
 
 
 @kernel
-def best_exchange(moves: Moves, cuts: int, triples: bool, caution: float, room: np.ndarray) -> tuple[int, int, int]:
-    """The most promising one or two moves, or with `triples` three. `room` is scratch space with one value per cut.
+def best_exchange(moves: Moves, cuts: int, triples: bool, caution: float, slack: np.ndarray) -> tuple[int, int, int]:
+    """The most promising one or two moves, or with `triples` three. `slack` is scratch space with one value per cut.
 
     A bound is the more hopeful the more capacity an exchange shifts, so `caution` times the square of that is added.
     """
@@ -48,22 +48,22 @@ def best_exchange(moves: Moves, cuts: int, triples: bool, caution: float, room: 
                 continue
             is_open = True
             for cut in range(cuts):
-                room[cut] = moves.allowance[cut] - moves.change[first, cut] - moves.change[second, cut]
-                if room[cut] <= (moves.least_change[cut] if triples else 0.0):
+                slack[cut] = moves.allowance[cut] - moves.change[first, cut] - moves.change[second, cut]
+                if slack[cut] <= (moves.least_change[cut] if triples else 0.0):
                     is_open = False
                     break
             if not is_open:
                 continue
             for third in range(second) if triples else range(nothing, nothing + 1):
-                excess = moves.change[third, 0] - room[0]
+                excess = moves.change[third, 0] - slack[0]
                 if excess >= 0:
                     break
-                if moves.change[third, sharpest] >= room[sharpest]:
+                if moves.change[third, sharpest] >= slack[sharpest]:
                     continue
                 if triples and moves.unit[third] in (moves.unit[first], moves.unit[second]):
                     continue
                 for cut in range(cuts - 1, 0, -1):
-                    excess = max(excess, moves.change[third, cut] - room[cut])
+                    excess = max(excess, moves.change[third, cut] - slack[cut])
                     if excess >= 0:
                         sharpest = cut
                         break

@@ -1,7 +1,7 @@
 """The best joint schedule of a few units over a window of hours, with everything else held fixed.
 
 The units are the group's *members*, and a *mask* has one bit for each, set if it is on. The method is a forward
-dynamic programme over labels, each of which is one history of the group (see `labels.py`):
+dynamic program over labels, each of which is one history of the group (see `labels.py`):
 
 1. Each hour of the window is dispatched for every mask.
 2. A backward pass that ignores minimum times gives a lower bound on the cost to go, from each hour and mask.
@@ -19,7 +19,7 @@ import numpy as np
 
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.hourly.dispatch import Ledger, open_ledger, penalised, replace_row, settle, shift
-from ucray.kernels.hourly.switching import switch_cost, switch_price
+from ucray.kernels.hourly.switching import allowed_switch_cost, switch_cost
 from ucray.kernels.jit import copy_into, helper, inlined, kernel, merged
 from ucray.kernels.search.labels import LABEL, NO_LABEL, Layer, admit, is_on, trim
 
@@ -27,7 +27,7 @@ LEAST_GAIN = 1e-11  # as a share of the present cost: new rows that gain less di
 TRACE = np.dtype([("mask", "i4"), ("parent", "i4")])  # what is kept of a label for tracing back
 
 
-class Group(NamedTuple):
+class GroupWork(NamedTuple):
     """Scratch space, for groups of one size. A *step* is an hour, counted from the window's first."""
 
     hour_cost: np.ndarray  # [step, mask]: fuel and penalty
@@ -40,11 +40,11 @@ class Group(NamedTuple):
     row: np.ndarray
 
 
-def new_group(fleet: Fleet, members: int, window: int, width: int) -> Group:
+def new_group(fleet: Fleet, members: int, window: int, width: int) -> GroupWork:
     """For groups of so many members, windows of at most so many hours, and at most `width` labels in an hour."""
     masks = 2**members
     capacity = 2 * width + 1  # a layer grows to twice its width before it is trimmed
-    return Group(
+    return GroupWork(
         hour_cost=np.zeros((window, masks)),
         cost_to_go=np.zeros((window, masks)),
         labels=np.zeros((2, capacity), LABEL),
@@ -60,7 +60,7 @@ def new_group(fleet: Fleet, members: int, window: int, width: int) -> Group:
 def resolve_groups(
     fleet: Fleet,
     ledger: Ledger,
-    group: Group,
+    group: GroupWork,
     commitment: np.ndarray,
     groups: np.ndarray,
     windows: np.ndarray,
@@ -83,7 +83,7 @@ def resolve_groups(
 def _resolve_group(
     fleet: Fleet,
     ledger: Ledger,
-    group: Group,
+    group: GroupWork,
     commitment: np.ndarray,
     members: np.ndarray,
     first: int,
@@ -96,7 +96,7 @@ def _resolve_group(
     """
     for hour in range(first, end):
         mask = _mask_at(commitment, members, hour)
-        _price_masks(fleet, ledger, members, hour, mask, penalty[hour], group.hour_cost[hour - first])
+        _evaluate_masks(fleet, ledger, members, hour, mask, penalty[hour], group.hour_cost[hour - first])
     _find_next_switches(group, commitment, members, end)
     _bound_after_window(fleet, group, commitment, members, end, group.cost_to_go[end - first - 1])
     _bound_cost_to_go(fleet, group, members, end - first)
@@ -131,7 +131,7 @@ def _resolve_group(
 
 
 @inlined
-def _layer_after(group: Group, steps: int) -> Layer:
+def _layer_after(group: GroupWork, steps: int) -> Layer:
     """The layer that holds the labels after so many hours of the window."""
     turn = steps % 2
     return Layer(group.labels[turn], group.since[turn], group.first_with_mask)
@@ -146,7 +146,7 @@ def _mask_at(commitment: np.ndarray, members: np.ndarray, hour: int) -> int:
 
 
 @helper
-def _price_masks(
+def _evaluate_masks(
     fleet: Fleet, ledger: Ledger, members: np.ndarray, hour: int, mask: int, penalty: float, costs: np.ndarray
 ) -> None:
     """Overwrite `costs` with the hour's cost for every mask, infinite if a member is off that must be on.
@@ -183,7 +183,7 @@ def _gray_code_bit(visited: int, bits: int) -> int:
 
 
 @inlined
-def _find_next_switches(group: Group, commitment: np.ndarray, members: np.ndarray, end: int) -> None:
+def _find_next_switches(group: GroupWork, commitment: np.ndarray, members: np.ndarray, end: int) -> None:
     """Overwrite `group.next_switch`. For a member that switches no more, it lies beyond the last hour."""
     hours = commitment.shape[1]
     for member in range(len(members)):
@@ -198,24 +198,24 @@ def _find_next_switches(group: Group, commitment: np.ndarray, members: np.ndarra
 def _cost_after_window(
     fleet: Fleet, commitment: np.ndarray, unit: int, on: int, since: int, end: int, next_switch: int
 ) -> float:
-    """The cost of a unit's switches after the window, as far as it depends on the spell in which the window ends.
+    """The cost of a unit's switches after the window, as far as it depends on the interval in which the window ends.
 
     These are a switch at `end`, if the fixed hours go on in the other state, and the next one after that.
     """
     hours = commitment.shape[1]
     cost = 0.0
     if end < hours and commitment[unit, end] != on:
-        cost = switch_cost(fleet, unit, on, since, end)
+        cost = allowed_switch_cost(fleet, unit, on, since, end)
         on = 1 - on
         since = end
     if next_switch < hours:
-        cost += switch_cost(fleet, unit, on, since, next_switch)
+        cost += allowed_switch_cost(fleet, unit, on, since, next_switch)
     return cost
 
 
 @inlined
 def _bound_after_window(
-    fleet: Fleet, group: Group, commitment: np.ndarray, members: np.ndarray, end: int, bound: np.ndarray
+    fleet: Fleet, group: GroupWork, commitment: np.ndarray, members: np.ndarray, end: int, bound: np.ndarray
 ) -> None:
     """Overwrite `bound` with a lower bound on the members' `_cost_after_window`, for each mask of the last hour."""
     hours = commitment.shape[1]
@@ -234,7 +234,7 @@ def _bound_after_window(
 
 
 @helper
-def _bound_cost_to_go(fleet: Fleet, group: Group, members: np.ndarray, steps: int) -> None:
+def _bound_cost_to_go(fleet: Fleet, group: GroupWork, members: np.ndarray, steps: int) -> None:
     """Overwrite `group.cost_to_go`, backwards from its last step.
 
     It is a lower bound, because there are no minimum times, each start costs its least, and stops are free.
@@ -258,7 +258,7 @@ def _bound_cost_to_go(fleet: Fleet, group: Group, members: np.ndarray, steps: in
 
 @merged
 def _open_window(
-    fleet: Fleet, group: Group, commitment: np.ndarray, members: np.ndarray, first: int, end: int
+    fleet: Fleet, group: GroupWork, commitment: np.ndarray, members: np.ndarray, first: int, end: int
 ) -> float:
     """Make the one label that the window starts from. Return the cost of the present rows, counted as a label's is."""
     layer = _layer_after(group, 0)
@@ -276,7 +276,7 @@ def _open_window(
                 layer.since[0, member] = since
             if commitment[unit, hour] != on:
                 if hour >= first:
-                    present_cost += switch_cost(fleet, unit, on, since, hour)
+                    present_cost += allowed_switch_cost(fleet, unit, on, since, hour)
                 on = 1 - on
                 since = hour
         present_cost += _cost_after_window(fleet, commitment, unit, on, since, end, group.next_switch[member])
@@ -287,7 +287,7 @@ def _open_window(
 
 @merged
 def _extend_labels(
-    fleet: Fleet, group: Group, members: np.ndarray, step: int, hour: int, parents: int, cost_to_beat: float
+    fleet: Fleet, group: GroupWork, members: np.ndarray, step: int, hour: int, parents: int, cost_to_beat: float
 ) -> tuple[int, float]:
     """Make the labels of `hour` from those of the hour before, whose number is `parents`, and enter them in the trace.
 
@@ -316,7 +316,7 @@ def _extend_labels(
             if cost + cost_to_go[mask] < limit:
                 for member in range(len(members)):
                     if is_on(switches, member):
-                        cost += switch_price(fleet, members[member], is_on(old_mask, member), old_since[member], hour)
+                        cost += switch_cost(fleet, members[member], is_on(old_mask, member), old_since[member], hour)
                         new.since[count, member] = hour
                     else:
                         new.since[count, member] = old_since[member]
@@ -347,7 +347,7 @@ def _free_to_switch(fleet: Fleet, members: np.ndarray, mask: int, since: np.ndar
     """The mask of the members whose rules let them switch at `hour`."""
     free = 0
     for member in range(len(members)):
-        if switch_cost(fleet, members[member], is_on(mask, member), since[member], hour) < np.inf:
+        if allowed_switch_cost(fleet, members[member], is_on(mask, member), since[member], hour) < np.inf:
             free |= 1 << member
     return free
 
@@ -362,7 +362,7 @@ def _next_subset(subset: int, mask: int) -> int:
 def _trace_back(
     fleet: Fleet,
     ledger: Ledger,
-    group: Group,
+    group: GroupWork,
     commitment: np.ndarray,
     members: np.ndarray,
     first: int,

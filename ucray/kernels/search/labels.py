@@ -28,7 +28,7 @@ class Layer(NamedTuple):
     """The labels of one hour."""
 
     labels: np.ndarray
-    since: np.ndarray  # [label, member]: the hour at which the member's present spell began
+    since: np.ndarray  # [label, member]: the hour at which the member's present interval began
     first_with_mask: np.ndarray  # per mask: the head of its list of labels, while the layer is being made
 
 
@@ -99,10 +99,10 @@ def _dominates(
         if on:
             continue  # a stop costs the same after any time on
         if not limits.rising:
-            saving -= limits.dearest_start - limits.cheapest_start
+            saving -= limits.costliest_start - limits.cheapest_start
         elif not switched_later:
             # It has been off for longer, so its next start can be the colder one.
-            saving -= limits.dearest_start - start_cost(fleet, unit, rival_since[member], hour)
+            saving -= limits.costliest_start - start_cost(fleet, unit, rival_since[member], hour)
     return saving >= 0
 
 

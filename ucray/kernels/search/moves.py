@@ -1,10 +1,10 @@
 """The annealing move: how one is drawn, and what it changes for the units that it touches.
 
-A *spell* is a run of hours in which a unit stays on, or stays off. A *flip* reverses a block of hours inside one
-spell. A *move* is one to three flips, in different units, whose blocks all hold the same hour:
+An *interval* is a run of hours in which a unit stays on, or stays off. A *flip* reverses a block of hours inside one
+interval. A *move* is one to three flips, in different units, whose blocks all hold the same hour:
 
 1. The first flip takes a unit that is drawn for that hour. Its block usually reaches from the hour to one end of the
-   spell, which shifts a start or a stop. Otherwise it is the whole spell, or a piece around the hour.
+   interval, which shifts a start or a stop. Otherwise it is the whole interval, or a piece around the hour.
 2. The second flip takes a unit in the opposite state, so that one unit stands in for the other.
 3. The third takes any other unit, so that two can stand in for one, or one for two.
 
@@ -21,23 +21,23 @@ import numpy as np
 from ucray.kernels.dual.lagrangian import Dual
 from ucray.kernels.fleet import Fleet, record_type
 from ucray.kernels.hourly.dispatch import OFF, kind_at
-from ucray.kernels.hourly.switching import switch_cost
+from ucray.kernels.hourly.switching import allowed_switch_cost
 from ucray.kernels.jit import helper, inlined, merged
 from ucray.kernels.random_stream import below, uniform
 
 # How many units a move flips. The remaining moves flip two.
-ONE_FLIP_CHANCE = 0.15
-THREE_FLIPS_CHANCE = 0.3
+ONE_FLIP_PROBABILITY = 0.15
+THREE_FLIPS_PROBABILITY = 0.3
 MOST_FLIPS = 3
 TRIES_PER_FLIP = 3  # units drawn for each flip that is wanted, before the move makes do with fewer flips
-SAME_BLOCK_CHANCE = 0.6  # that a later flip copies the first one's block, instead of drawing its own
+SAME_BLOCK_PROBABILITY = 0.6  # that a later flip copies the first one's block, instead of drawing its own
 
 # The shape of a block. The remaining blocks are a piece around the hour.
-TO_AN_END_CHANCE = 0.6  # from the hour to one end of its spell
-WHOLE_SPELL_CHANCE = 0.15
-# The same draw decides which end, so the next two are parts of TO_AN_END_CHANCE.
-FARTHER_END_CHANCE = 0.08  # that the choice is reversed, in a tie too. The nearer end is the smaller change
-TIE_TO_START_CHANCE = TO_AN_END_CHANCE / 2  # that the start counts as nearer when the hour is in the very middle
+TO_AN_END_PROBABILITY = 0.6  # from the hour to one end of its interval
+WHOLE_INTERVAL_PROBABILITY = 0.15
+# The same draw decides which end, so the next two are parts of TO_AN_END_PROBABILITY.
+FARTHER_END_PROBABILITY = 0.08  # that the choice is reversed, in a tie too. The nearer end is the smaller change
+TIE_TO_START_PROBABILITY = TO_AN_END_PROBABILITY / 2  # that the start counts as nearer from the very middle
 EXTRA_HOURS = 12  # a piece is longer than the unit's minimum time by less than this, and mostly by little
 
 # The hours from first to end are reversed. Ramp caps reach beyond a start or a stop, so the unit's kind can change in
@@ -45,11 +45,11 @@ EXTRA_HOURS = 12  # a piece is longer than the unit's minimum time by less than 
 FLIP = record_type("", "unit first end changed_first changed_end")
 
 
-class Spells(NamedTuple):
+class Intervals(NamedTuple):
     """Look-up tables of the present commitment, each by [unit, hour]."""
 
-    began: np.ndarray  # the first hour of the spell that holds this hour; at most 0 if it began before the horizon
-    end: np.ndarray  # the hour after that spell's last
+    began: np.ndarray  # the first hour of the interval that holds this hour; at most 0 if it began before the horizon
+    end: np.ndarray  # the hour after that interval's last
     kind: np.ndarray  # the unit's cost curve in this hour, which ramp limits cap near a switch, or OFF
 
 
@@ -60,9 +60,9 @@ class Move(NamedTuple):
     new_kind: np.ndarray  # [flip, hour]: its unit's kind after the move, in the flip's changed hours
 
 
-def new_spells(fleet: Fleet) -> Spells:
+def new_intervals(fleet: Fleet) -> Intervals:
     shape = (len(fleet.units), len(fleet.hours))
-    return Spells(began=np.zeros(shape, np.int32), end=np.zeros(shape, np.int32), kind=np.zeros(shape, np.int32))
+    return Intervals(began=np.zeros(shape, np.int32), end=np.zeros(shape, np.int32), kind=np.zeros(shape, np.int32))
 
 
 def new_move(fleet: Fleet) -> Move:
@@ -70,21 +70,21 @@ def new_move(fleet: Fleet) -> Move:
 
 
 @helper
-def index_spells(fleet: Fleet, spells: Spells, unit: int, row: np.ndarray) -> None:
-    """Overwrite one unit's entries in `spells`, from its row of the commitment."""
+def index_intervals(fleet: Fleet, intervals: Intervals, unit: int, row: np.ndarray) -> None:
+    """Overwrite one unit's entries in `intervals`, from its row of the commitment."""
     on = fleet.units[unit].was_on
     began = fleet.units[unit].since
     for hour in range(len(row)):
         if row[hour] != on:
             on = 1 - on
             began = hour
-        spells.began[unit, hour] = began
-        spells.kind[unit, hour] = kind_at(fleet, unit, row, hour)
+        intervals.began[unit, hour] = began
+        intervals.kind[unit, hour] = kind_at(fleet, unit, row, hour)
 
     end = len(row)
     for hour in range(len(row) - 1, -1, -1):
-        spells.end[unit, hour] = end
-        if spells.began[unit, hour] == hour:
+        intervals.end[unit, hour] = end
+        if intervals.began[unit, hour] == hour:
             end = hour
 
 
@@ -107,7 +107,7 @@ def toggle(row: np.ndarray, first: int, end: int) -> None:
 def draw_move(
     fleet: Fleet,
     dual: Dual,
-    spells: Spells,
+    intervals: Intervals,
     move: Move,
     commitment: np.ndarray,
     picks: np.ndarray,
@@ -127,20 +127,20 @@ def draw_move(
             continue
 
         on = commitment[unit, hour]
-        if count > 0 and uniform(stream) < SAME_BLOCK_CHANCE:
-            # As much of the first flip's block as lies in this unit's spell.
-            first = max(move.flips[0].first, spells.began[unit, hour])
-            end = min(move.flips[0].end, spells.end[unit, hour])
+        if count > 0 and uniform(stream) < SAME_BLOCK_PROBABILITY:
+            # As much of the first flip's block as lies in this unit's interval.
+            first = max(move.flips[0].first, intervals.began[unit, hour])
+            end = min(move.flips[0].end, intervals.end[unit, hour])
         else:
-            first, end = _draw_block(fleet, spells, stream, unit, on, hour)
+            first, end = _draw_block(fleet, intervals, stream, unit, on, hour)
 
-        switching_change = _switching_change(fleet, spells, unit, on, first, end)
+        switching_change = _switching_change(fleet, intervals, unit, on, first, end)
         if switching_change < np.inf:
             flip = move.flips[count]
             flip.unit = unit
             flip.first = first
             flip.end = end
-            value_change = _find_new_kinds(fleet, dual, spells, move, count, commitment[unit])
+            value_change = _find_new_kinds(fleet, dual, intervals, move, count, commitment[unit])
             change += switching_change + value_change
             count += 1
             if count == wanted:
@@ -151,9 +151,9 @@ def draw_move(
 @inlined
 def _draw_flip_count(stream: np.ndarray) -> int:
     draw = uniform(stream)
-    if draw < ONE_FLIP_CHANCE:
+    if draw < ONE_FLIP_PROBABILITY:
         return 1
-    if draw < 1 - THREE_FLIPS_CHANCE:
+    if draw < 1 - THREE_FLIPS_PROBABILITY:
         return 2
     return 3
 
@@ -172,87 +172,89 @@ def _may_join(move: Move, count: int, commitment: np.ndarray, unit: int, hour: i
 
 
 @inlined
-def _draw_block(fleet: Fleet, spells: Spells, stream: np.ndarray, unit: int, on: int, hour: int) -> tuple[int, int]:
-    """The first hour and the end of a block that holds `hour` and lies within the unit's spell."""
-    spell_first = max(spells.began[unit, hour], 0)
-    spell_end = spells.end[unit, hour]
+def _draw_block(
+    fleet: Fleet, intervals: Intervals, stream: np.ndarray, unit: int, on: int, hour: int
+) -> tuple[int, int]:
+    """The first hour and the end of a block that holds `hour` and lies within the unit's interval."""
+    interval_first = max(intervals.began[unit, hour], 0)
+    interval_end = intervals.end[unit, hour]
     draw = uniform(stream)
 
-    if draw < TO_AN_END_CHANCE:
-        hours_before = hour - spell_first
-        hours_after = spell_end - 1 - hour
+    if draw < TO_AN_END_PROBABILITY:
+        hours_before = hour - interval_first
+        hours_after = interval_end - 1 - hour
         if hours_before == hours_after:
-            to_start = draw < TIE_TO_START_CHANCE
+            to_start = draw < TIE_TO_START_PROBABILITY
         else:
             to_start = hours_before < hours_after
-        if draw < FARTHER_END_CHANCE:
+        if draw < FARTHER_END_PROBABILITY:
             to_start = not to_start
         if to_start:
-            return spell_first, hour + 1
-        return hour, spell_end
+            return interval_first, hour + 1
+        return hour, interval_end
 
-    if draw < TO_AN_END_CHANCE + WHOLE_SPELL_CHANCE:
-        return spell_first, spell_end
+    if draw < TO_AN_END_PROBABILITY + WHOLE_INTERVAL_PROBABILITY:
+        return interval_first, interval_end
 
-    # The piece becomes a spell of the opposite state, so it must last for that state's minimum time.
+    # The piece becomes an interval of the opposite state, so it must last for that state's minimum time.
     shortest = fleet.units[unit].min_down if on else fleet.units[unit].min_up
     length = shortest + int(EXTRA_HOURS * uniform(stream) ** 3)
     first = hour - below(stream, length)
-    return max(first, spell_first), min(first + length, spell_end)
+    return max(first, interval_first), min(first + length, interval_end)
 
 
 @inlined
 def _cost_to_end(fleet: Fleet, unit: int, on: int, began: int, end: int) -> float:
-    """The cost of the switch that ends a spell, or infinity if it comes too early. The horizon ends one for free."""
+    """The cost of the switch that ends an interval, or infinity if it is too early. The horizon ends one for free."""
     if end < len(fleet.hours):
-        return switch_cost(fleet, unit, on, began, end)
+        return allowed_switch_cost(fleet, unit, on, began, end)
     return 0.0
 
 
 @inlined
-def _switching_change(fleet: Fleet, spells: Spells, unit: int, on: int, first: int, end: int) -> float:
+def _switching_change(fleet: Fleet, intervals: Intervals, unit: int, on: int, first: int, end: int) -> float:
     """The change in start-up and shut-down costs when a block is flipped, or infinity if the unit's rules forbid it.
 
-    The block lies in a spell whose state is `on`. The spells before and after that one have the opposite state:
+    The block lies in an interval whose state is `on`. The intervals before and after that one have the opposite state:
 
-        previous_began      spell_began      first      end      spell_end      next_end
+        previous_began    interval_began     first      end    interval_end     next_end
               |   opposite       |     on      |  block  |   on      |   opposite   |
     """
     hours = len(fleet.hours)
     opposite = 1 - on
     if first == fleet.units[unit].since:
-        return np.inf  # the initial spell counts as beginning here, and has all of its minimum time to serve
-    spell_began = spells.began[unit, first]
-    spell_end = spells.end[unit, first]
-    previous_began = spells.began[unit, spell_began - 1] if spell_began > 0 else fleet.units[unit].since
-    next_end = spells.end[unit, spell_end] if spell_end < hours else hours
+        return np.inf  # the initial interval counts as beginning here, and has all of its minimum time to serve
+    interval_began = intervals.began[unit, first]
+    interval_end = intervals.end[unit, first]
+    previous_began = intervals.began[unit, interval_began - 1] if interval_began > 0 else fleet.units[unit].since
+    next_end = intervals.end[unit, interval_end] if interval_end < hours else hours
     if on and first < fleet.units[unit].on_until:
         return np.inf
 
-    change = -_cost_to_end(fleet, unit, on, spell_began, spell_end)
+    change = -_cost_to_end(fleet, unit, on, interval_began, interval_end)
 
-    if first == spell_began:
-        # The block prolongs the previous spell.
-        change -= _cost_to_end(fleet, unit, opposite, previous_began, spell_began)
+    if first == interval_began:
+        # The block prolongs the previous interval.
+        change -= _cost_to_end(fleet, unit, opposite, previous_began, interval_began)
         block_began = previous_began
     else:
-        # The hours before the block remain as a shorter spell.
-        change += _cost_to_end(fleet, unit, on, spell_began, first)
+        # The hours before the block remain as a shorter interval.
+        change += _cost_to_end(fleet, unit, on, interval_began, first)
         block_began = first
 
-    if end == spell_end:
-        # The block runs on into the next spell.
+    if end == interval_end:
+        # The block runs on into the next interval.
         change += _cost_to_end(fleet, unit, opposite, block_began, next_end)
-        change -= _cost_to_end(fleet, unit, opposite, spell_end, next_end)
+        change -= _cost_to_end(fleet, unit, opposite, interval_end, next_end)
     else:
-        # The hours after the block become a spell of their own.
+        # The hours after the block become an interval of their own.
         change += _cost_to_end(fleet, unit, opposite, block_began, end)
-        change += _cost_to_end(fleet, unit, on, end, spell_end)
+        change += _cost_to_end(fleet, unit, on, end, interval_end)
     return change
 
 
 @inlined
-def _find_new_kinds(fleet: Fleet, dual: Dual, spells: Spells, move: Move, index: int, row: np.ndarray) -> float:
+def _find_new_kinds(fleet: Fleet, dual: Dual, intervals: Intervals, move: Move, index: int, row: np.ndarray) -> float:
     """Overwrite one flip's changed hours and its new kinds in them. Return the change in its unit's dual value."""
     flip = move.flips[index]
     unit = flip.unit
@@ -276,7 +278,7 @@ def _find_new_kinds(fleet: Fleet, dual: Dual, spells: Spells, move: Move, index:
     for hour in range(flip.changed_first, flip.changed_end):
         move.new_kind[index, hour] = kind_at(fleet, unit, row, hour)
         new_value = dual_value_of(dual, move.new_kind[index, hour], hour)
-        old_value = dual_value_of(dual, spells.kind[unit, hour], hour)
+        old_value = dual_value_of(dual, intervals.kind[unit, hour], hour)
         change += new_value - old_value
     toggle(row, flip.first, flip.end)
     return change

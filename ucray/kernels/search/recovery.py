@@ -1,9 +1,9 @@
 """From any commitment, such as a dual solution, to a feasible one that no single unit can improve.
 
-The minimum times are mended first. Then each pass takes the units in turn, dearest first, and gives each its best row
-by dynamic programming, against the true cost of dispatching every hour with and without it. An hour that is infeasible
-costs a penalty per MW short. The penalty starts low, so that the cheapest remedies come first, and grows after each
-pass that leaves the hour short. The passes end when one changes nothing and no hour is short.
+The minimum times are repaired first. Then each pass takes the units in turn, most expensive first, and gives each its
+best row by dynamic programming, against the true cost of dispatching every hour with and without it. An hour that is
+infeasible costs a penalty per MW short. The penalty starts low, so that the cheapest remedies come first, and grows
+after each pass that leaves the hour short. The passes end when one changes nothing and no hour is short.
 """
 
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from ucray.kernels.hourly.dispatch import (
 from ucray.kernels.hourly.switching import row_cost, total_cost
 from ucray.kernels.jit import inlined, kernel, merged
 from ucray.kernels.search.repair import hold_minimum_times, repair_by_rule
+from ucray.kernels.words import rows_differ
 
 FIRST_PENALTY = 0.02  # per MW short, on top of the hour's reserve price, as a share of the fleet's typical price
 PENALTY_GROWTH = 1.6  # the factor on an hour's penalty after a pass that leaves it short
@@ -57,9 +58,9 @@ def new_recovery(fleet: Fleet) -> Recovery:
 def recover(
     fleet: Fleet, work: Recovery, commitment: np.ndarray, reserve_price: np.ndarray, most_rows: int
 ) -> tuple[float, int]:
-    """Overwrite `commitment` with a feasible one near it, if one is found by pricing at most `most_rows` rows.
+    """Overwrite `commitment` with a feasible one near it, if one is found by evaluating at most `most_rows` rows.
 
-    Returns its cost, infinite if it is still infeasible, and the number of rows that were priced.
+    Returns its cost, infinite if it is still infeasible, and the number of rows that were evaluated.
     """
     hours = commitment.shape[1]
     hold_minimum_times(fleet, commitment)
@@ -67,7 +68,7 @@ def recover(
     for hour in range(hours):
         work.penalty[hour] = reserve_price[hour] + FIRST_PENALTY * fleet.price_scale
 
-    rows_priced = 0
+    rows_evaluated = 0
     for _ in range(MOST_PASSES):
         changed = False
         last_solved = NO_UNIT
@@ -77,17 +78,17 @@ def recover(
                 continue  # it must run throughout
             if last_solved != NO_UNIT and _interchangeable(fleet, commitment, unit, last_solved):
                 continue  # its row has just been found to be the best
-            if rows_priced >= most_rows:
-                return _finish_by_rule(fleet, work, commitment), rows_priced
+            if rows_evaluated >= most_rows:
+                return _finish_by_rule(fleet, work, commitment), rows_evaluated
             if _resolve_unit(fleet, work, commitment, unit):
                 changed = True
-            rows_priced += 1
+            rows_evaluated += 1
             last_solved = unit
 
         short = _raise_penalties(work)
         if not changed and not short:
             break
-    return total_cost(fleet, work.ledger, commitment), rows_priced
+    return total_cost(fleet, work.ledger, commitment), rows_evaluated
 
 
 @merged
@@ -105,10 +106,7 @@ def _interchangeable(fleet: Fleet, commitment: np.ndarray, unit: int, other: int
     """Whether two units are identical, and have the same row."""
     if fleet.units[unit].twin != fleet.units[other].twin:
         return False
-    for hour in range(commitment.shape[1]):
-        if commitment[unit, hour] != commitment[other, hour]:
-            return False
-    return True
+    return not rows_differ(commitment[unit], commitment[other])
 
 
 @inlined

@@ -1,8 +1,8 @@
-"""A rule that mends hours in which the committed units cannot run as low as the load.
+"""A rule that repairs hours in which the committed units cannot run as low as the load.
 
 The other repairs only switch units on, and so can leave too much minimum output. For each such hour this one goes
-through the running units, dearest first. It switches one off from that hour to an end of its spell, or for the whole
-spell, if that keeps the minimum times and leaves every hour its reserve. Nothing is priced.
+through the running units, most expensive first. It switches one off from that hour to an end of its interval, or for
+the whole interval, if that keeps the minimum times and leaves every hour its reserve. Nothing is evaluated.
 """
 
 import numpy as np
@@ -41,15 +41,20 @@ def _can_spare(fleet: Fleet, commitment: np.ndarray, unit: int, first: int, end:
 def _release(fleet: Fleet, commitment: np.ndarray, unit: int, hour: int) -> bool:
     """Switch a unit off in this hour and in as few others as its rules allow, and say whether that was possible."""
     row = commitment[unit]
-    spell_first = hour
-    while spell_first > 0 and row[spell_first - 1]:
-        spell_first -= 1
-    spell_end = hour + 1
-    while spell_end < len(row) and row[spell_end]:
-        spell_end += 1
-    shortest_rest_end = min(hour + max(fleet.units[unit].min_down, 1), spell_end)
+    interval_first = hour
+    while interval_first > 0 and row[interval_first - 1]:
+        interval_first -= 1
+    interval_end = hour + 1
+    while interval_end < len(row) and row[interval_end]:
+        interval_end += 1
+    shortest_rest_end = min(hour + max(fleet.units[unit].min_down, 1), interval_end)
 
-    blocks = ((hour, shortest_rest_end), (spell_first, hour + 1), (hour, spell_end), (spell_first, spell_end))
+    blocks = (
+        (hour, shortest_rest_end),
+        (interval_first, hour + 1),
+        (hour, interval_end),
+        (interval_first, interval_end),
+    )
     for first, end in blocks:
         if _can_spare(fleet, commitment, unit, first, end):
             row[first:end] = 0

@@ -1,8 +1,8 @@
 """Rule-based repairs and the swap operator, which the genetic and swarm methods share. All overwrite `commitment`.
 
-A repair mends one kind of fault by a fixed rule, without pricing anything. Minimum times are mended either by delaying
-each switch that comes too early, which can leave an hour short of reserve, or by only ever switching units on. Reserve
-is mended by switching units on in merit order, that is, cheapest at full load first.
+A repair removes one kind of fault by a fixed rule, without evaluating anything. Minimum times are repaired either by
+delaying each switch that comes too early, which can leave an hour short of reserve, or by only ever switching units on.
+Reserve is repaired by switching units on in merit order, that is, cheapest at full load first.
 """
 
 import numpy as np
@@ -97,37 +97,39 @@ def _pack_columns(fleet: Fleet, commitment: np.ndarray, columns: np.ndarray) -> 
 
 
 @helper
-def swap_by_merit(fleet: Fleet, commitment: np.ndarray, stream: np.ndarray, chance: float, columns: np.ndarray) -> None:
-    """In each hour, let each unit that is off replace the dearest one that is on, if that one ranks worse.
+def swap_by_merit(
+    fleet: Fleet, commitment: np.ndarray, stream: np.ndarray, probability: float, columns: np.ndarray
+) -> None:
+    """In each hour, let each unit that is off replace the most expensive one that is on, if that one ranks worse.
 
-    Each such swap is made with the given chance. Minimum times are ignored.
+    Each such swap is made with the given probability. Minimum times are ignored.
     """
     order = fleet.merit_order
     _pack_columns(fleet, commitment, columns)
     for hour in range(commitment.shape[1]):
         # Two ranks in the merit order move towards each other: up to a unit that is off, and down to one that is on.
         cheap_word = 0
-        dear_word = len(columns) - 1
+        costly_word = len(columns) - 1
         off = ~columns[cheap_word, hour]
-        on = columns[dear_word, hour]
+        on = columns[costly_word, hour]
         while True:
             while not off:  # the last word always has a bit to spare
                 cheap_word += 1
                 off = ~columns[cheap_word, hour]
-            while not on and dear_word > 0:
-                dear_word -= 1
-                on = columns[dear_word, hour]
+            while not on and costly_word > 0:
+                costly_word -= 1
+                on = columns[costly_word, hour]
             if not on:
                 break
             cheap = cheap_word * WORD_BITS + lowest_bit(off)
-            dear = dear_word * WORD_BITS + highest_bit(on)
-            if cheap >= dear:
+            costly = costly_word * WORD_BITS + highest_bit(on)
+            if cheap >= costly:
                 break
             # Whether it swaps cannot be foreseen, so it is worked into the values, which is faster than a branch.
-            swaps = uniform(stream) < chance
+            swaps = uniform(stream) < probability
             # An index without a sign needs no test for counting from the end.
             commitment[np.uint64(order[np.uint64(cheap)]), hour] = swaps
-            commitment[np.uint64(order[np.uint64(dear)]), hour] = not swaps
+            commitment[np.uint64(order[np.uint64(costly)]), hour] = not swaps
             on ^= np.uint64(swaps) << np.uint64(highest_bit(on))
             off &= off - ONE
 
@@ -155,7 +157,7 @@ def _missing_capacity(fleet: Fleet, commitment: np.ndarray, hour: int) -> float:
 def commit_single_hours(fleet: Fleet, commitment: np.ndarray) -> None:
     """Switch units on for reserve in merit order, passing over each that would then break a minimum time.
 
-    No other hour is changed to make room, so an hour can stay short.
+    No other hour is changed to allow that, so an hour can stay short.
     """
     for hour in range(commitment.shape[1]):
         missing = _missing_capacity(fleet, commitment, hour)
@@ -176,7 +178,7 @@ def commit_single_hours(fleet: Fleet, commitment: np.ndarray) -> None:
 def commit_for_reserve(fleet: Fleet, commitment: np.ndarray) -> None:
     """Switch units on in merit order until each hour has its reserve (Yen et al., section III.C.1).
 
-    A unit that still owes its initial down time is switched off first, since no later repair could mend it.
+    A unit that still owes its initial down time is switched off first, since no later repair could fix it.
     """
     for unit in range(len(fleet.units)):
         for hour in range(first_free_hour(fleet, unit)):
@@ -195,7 +197,7 @@ def commit_for_reserve(fleet: Fleet, commitment: np.ndarray) -> None:
 
 @helper
 def commit_for_minimum_times(fleet: Fleet, commitment: np.ndarray) -> None:
-    """Lengthen short spells on and fill short spells off, so that no reserve is lost (Yen et al., III.C.2)."""
+    """Lengthen short on intervals and fill short off intervals, so that no reserve is lost (Yen et al., III.C.2)."""
     for unit in range(len(fleet.units)):
         limits = fleet.units[unit]
         row = commitment[unit]
@@ -221,7 +223,7 @@ def commit_for_minimum_times(fleet: Fleet, commitment: np.ndarray) -> None:
 
 @helper
 def repair_by_rule(fleet: Fleet, commitment: np.ndarray) -> None:
-    """Mend reserve and minimum times by switching units on. A market needs no reserve, so there they are only held."""
+    """Repair reserve and minimum times by switching units on. In a market, only hold the minimum times."""
     if fleet.market:
         hold_minimum_times(fleet, commitment)
     else:

@@ -2,7 +2,7 @@
 
 A particle has a position and a velocity. At each step it keeps a share of its velocity, and is pulled by random amounts
 towards the best position that it has seen itself and towards the best that the swarm has seen. In a binary swarm the
-position is a commitment, and the velocity sets the chance that each of its bits is on.
+position is a commitment, and the velocity sets the probability that each of its bits is on.
 """
 
 import numpy as np

@@ -184,22 +184,22 @@ class HourlySearch:
 
         this_round = Round(*state["round"].tolist())
         if this_round.slices_done < this_round.annealing_slices:
-            priced = min(MOVES_PER_SLICE, most_evaluations)
-            self._anneal(state, this_round, moves=priced)
+            evaluated = min(MOVES_PER_SLICE, most_evaluations)
+            self._anneal(state, this_round, moves=evaluated)
         elif self.fleet.capped:  # which the group DP does not model
-            priced = self._polish_units(state, most_evaluations)
+            evaluated = self._polish_units(state, most_evaluations)
         else:
-            priced = self._polish_groups(state, this_round, rng, min(GROUPS_PER_SLICE, most_evaluations))
+            evaluated = self._polish_groups(state, this_round, rng, min(GROUPS_PER_SLICE, most_evaluations))
 
         this_round = this_round._replace(slices_done=this_round.slices_done + 1)
         state["round"][:] = this_round
         polishing_slices = 1 if self.fleet.capped else this_round.annealing_slices
         if this_round.slices_done == this_round.annealing_slices + polishing_slices:
             self.offer(state, state["candidate"])
-            if self._has_stalled(state) and priced < most_evaluations:
-                priced += self._restart(state, rng, most_evaluations - priced)
+            if self._has_stalled(state) and evaluated < most_evaluations:
+                evaluated += self._restart(state, rng, most_evaluations - evaluated)
             self.begin_round(state, rng)
-        return priced
+        return evaluated
 
     def offer(self, state: State, commitment: np.ndarray) -> None:
         """Give the incumbent each stretch of a commitment that is no worse, and pass a gain on to the champion."""
@@ -214,14 +214,14 @@ class HourlySearch:
         state["incumbent_cost"][...] = cost
 
     def begin_from(self, state: State, commitment: np.ndarray, reserve_prices: np.ndarray, most_rows: int) -> int:
-        """Make a copy of this commitment, once recovered, the incumbent. Returns the number of rows priced."""
+        """Make a copy of this commitment, once recovered, the incumbent. Returns the number of rows evaluated."""
         state["incumbent"] = commitment.copy()
-        _, priced = recover(self.fleet, self.recovery, state["incumbent"], reserve_prices, most_rows)
+        _, evaluated = recover(self.fleet, self.recovery, state["incumbent"], reserve_prices, most_rows)
         state["incumbent_cost"][...] = np.inf
         state["gained_at"][...] = state["age"]
-        # Offered to itself, the incumbent is priced and passed on to the champion.
+        # Offered to itself, the incumbent is evaluated and passed on to the champion.
         self.offer(state, state["incumbent"].copy())
-        return priced
+        return evaluated
 
     def begin_round(self, state: State, rng: np.random.Generator) -> None:
         """Draw a round's window, picks, length and temperature, and make the incumbent its candidate."""
@@ -251,19 +251,19 @@ class HourlySearch:
 
     def _raise_bound(self, state: State, rng: np.random.Generator, most_evaluations: int) -> int:
         """One slice of the dual's ascent. The last one finds the regrets and begins the first round."""
-        priced = min(DUAL_STEPS_PER_SLICE, most_evaluations)
-        ascend(self.fleet, self.dual, bundle(Ascent, state), priced)
+        evaluated = min(DUAL_STEPS_PER_SLICE, most_evaluations)
+        ascend(self.fleet, self.dual, bundle(Ascent, state), evaluated)
         converged = state["ascent"][LENGTH] < LEAST_DUAL_STEP * self.fleet.price_scale
         finished = converged or state["age"] >= MOST_DUAL_SLICES
-        if finished or state["age"] in EARLY_RECOVERIES or priced == most_evaluations:
+        if finished or state["age"] in EARLY_RECOVERIES or evaluated == most_evaluations:
             reserve_prices = state["multipliers"][RESERVE]
-            priced += self.begin_from(state, self.dual.commitment, reserve_prices, most_evaluations - priced)
+            evaluated += self.begin_from(state, self.dual.commitment, reserve_prices, most_evaluations - evaluated)
         if finished:
             if "warm_start" in state:
                 self.offer(state, state.pop("warm_start"))
             self._find_regrets(state)
             self.begin_round(state, rng)
-        return priced
+        return evaluated
 
     def _find_regrets(self, state: State) -> None:
         state["regret"] = np.zeros(self.shape)
@@ -290,8 +290,8 @@ class HourlySearch:
     def _polish_units(self, state: State, most_rows: int) -> int:
         """Re-solve the candidate's units one at a time, starting from the penalties that the annealing reached."""
         penalty = state["multipliers"][RESERVE] + state["surcharge"]
-        _, priced = recover(self.fleet, self.recovery, state["candidate"], penalty, most_rows)
-        return priced
+        _, evaluated = recover(self.fleet, self.recovery, state["candidate"], penalty, most_rows)
+        return evaluated
 
     def _polish_groups(self, state: State, this_round: Round, rng: np.random.Generator, count: int) -> int:
         """Re-solve `count` groups of the candidate's units, each around an hour drawn from the round's window."""
@@ -322,7 +322,7 @@ class HourlySearch:
         return bool(state["age"] - state["gained_at"] > PATIENCE_PER_DAY * days)
 
     def _restart(self, state: State, rng: np.random.Generator, most_evaluations: int) -> int:
-        """Replace the incumbent by the dual's solution at shaken multipliers. Returns the candidates priced."""
+        """Replace the incumbent by the dual's solution at shaken multipliers. Returns the candidates evaluated."""
         noise = rng.normal(size=state["multipliers"].shape)
         shaken = state["multipliers"] * (1 + SHAKE * noise)
         dual_value(self.fleet, shaken, self.dual)

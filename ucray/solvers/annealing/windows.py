@@ -1,7 +1,7 @@
 """The last dollars on a fleet of identical units: HiGHS re-solves a window of hours of the champion.
 
 Which units cover the reserve is a knapsack problem, and its best answer can differ from a good one in a dozen units at
-once. No small move leads there. But with identical units merged, the integer program of half a day is small.
+once. No small move leads there. But with identical units merged, the MILP for half a day is small.
 """
 
 import numpy as np

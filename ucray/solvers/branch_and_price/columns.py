@@ -15,8 +15,8 @@ class Columns(NamedTuple):
     unit: np.ndarray
     on: np.ndarray  # this and the next three are by [column, hour]
     power: np.ndarray
-    room: np.ndarray
-    reserve: np.ndarray  # the index of the reserve that the room goes to, or NO_RESERVE
+    room: np.ndarray  # the headroom, under the name that checkpoints hold
+    reserve: np.ndarray  # the index of the reserve that the headroom goes to, or NO_RESERVE
     cost: np.ndarray
 
     def take(self, chosen: np.ndarray) -> "Columns":

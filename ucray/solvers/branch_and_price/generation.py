@@ -105,7 +105,7 @@ class Generator:
             self.gave_up |= not self.master.is_infeasible
         return solved
 
-    def _price(self, allowed_gap: float) -> float:
+    def _price_columns(self, allowed_gap: float) -> float:
         """Add the columns that would improve the master's solution, and return the bound at its prices."""
         master = self.master
         problem = self.problem
@@ -139,10 +139,10 @@ class Generator:
             in_haste = self.is_in_haste()
             allowed_gap = size * (max(tolerance, TOLERANCE_IN_HASTE) if in_haste else tolerance)
             column_count = master.highs.getNumCol()
-            bound = self._price(allowed_gap)
+            bound = self._price_columns(allowed_gap)
             held_by_box = master.solution.slack > NO_SLACK_MW
             is_boxed = held_by_box.any()
-            if in_haste and not is_final:  # a limit's slack is overflow, which is only dear
+            if in_haste and not is_final:  # a limit's slack is overflow, which only costs a penalty
                 is_boxed = held_by_box[: master.hourly_row_count].any()
             has_settled = self.cost - max(bound, best) <= allowed_gap or master.highs.getNumCol() == column_count
             if has_settled or bound > best:

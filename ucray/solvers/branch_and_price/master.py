@@ -45,7 +45,7 @@ class _WithoutUnits(Formulation):
         return [feature for feature in super()._own_features() if feature.name not in ("shedding", "network")]
 
 
-class Source(NamedTuple):
+class Injection(NamedTuple):
     variable: int
     bus: int
     sign: int  # -1 for a sink
@@ -166,7 +166,7 @@ class Master:
         self._shed = {place: renumbered[variable] for place, variable in self._shed.items()}
 
     def add_shedding(self, at_buses: np.ndarray) -> float:
-        """Let the dearest buses shed where these prices make it pay. Returns what all such buses could gain."""
+        """Let the buses with the highest LMP shed where that pays. Returns what all such buses could gain."""
         problem = self.problem
         if problem.instance.shed_price is None:
             return 0.0
@@ -190,18 +190,18 @@ class Master:
 
     # Line limits
 
-    def _other_sources(self, period: int) -> list[Source]:
+    def _other_injections(self, period: int) -> list[Injection]:
         """The variables that inject power in a period, apart from the columns."""
-        grid = self.problem.grid
-        assert grid is not None
-        sources = [Source(variable, bus, 1) for (bus, hour), variable in self._shed.items() if hour == period]
+        network = self.problem.network
+        assert network is not None
+        sources = [Injection(variable, bus, 1) for (bus, hour), variable in self._shed.items() if hour == period]
         for bus, terms in self.model.injection_at.items():
-            sources += [Source(variables[period], grid.bus_index[str(bus)], sign) for variables, sign in terms]
+            sources += [Injection(variables[period], network.bus_index[str(bus)], sign) for variables, sign in terms]
         return sources
 
     def add_limits(self, limits: Sequence[Limit]) -> None:
-        grid = self.problem.grid
-        if grid is None or not limits:
+        network = self.problem.network
+        if network is None or not limits:
             return
         bus_of_unit = self.problem.bus
         differences = self.columns.power - self._reference[self.columns.unit, 0]
@@ -212,8 +212,8 @@ class Master:
             if place not in self._overflow:
                 price = self.problem.overflow_price[place] / self.problem.scale
                 (self._overflow[place],) = self._add_variables(price, (0, np.inf), np.zeros(0), np.zeros((1, 0)))
-            weights, most = grid.row(limit)
-            others = self._other_sources(limit.period)
+            weights, most = network.row(limit)
+            others = self._other_injections(limit.period)
             by_others = np.array([source.sign * weights[source.bus] for source in others])
             by_columns = weights[bus_of_unit[self.columns.unit]] * differences[:, limit.period]
             entries = np.r_[-by_columns, -by_others, 1]  # written as "at least", so its price is positive
@@ -236,16 +236,16 @@ class Master:
     def broken_limits(self) -> list[Limit]:
         """The worst of the limits that the solution breaks and the master lacks."""
         problem = self.problem
-        if problem.grid is None:
+        if problem.network is None:
             return []
         supply = self.shed()
         np.add.at(supply, problem.bus, self.mixed(self.columns.power))
         for bus, terms in self.model.injection_at.items():
             for variables, sign in terms:
-                supply[problem.grid.bus_index[str(bus)]] += sign * self.solution.values[variables]
+                supply[problem.network.bus_index[str(bus)]] += sign * self.solution.values[variables]
         known = set(self.limits)
         broken = []
-        for excess in problem.grid.excesses(supply):
+        for excess in problem.network.excesses(supply):
             place = (excess.limit.line, excess.limit.period)
             is_unpaid = excess.megawatts > self._value(self._overflow.get(place)) + FEASIBLE_MW
             if is_unpaid and problem.overflow_price[place] > 0 and excess.limit not in known:

@@ -17,7 +17,7 @@ from ucray.model.switching import FREE
 from ucray.solvers.branch_and_price.generation import Generator
 from ucray.solvers.branch_and_price.problem import UnitPrices
 
-STRETCHES = (1, 2, 3, 4, 6, 8, 12)  # the hours by which a move may shorten a spell, at either end
+STRETCHES = (1, 2, 3, 4, 6, 8, 12)  # the hours by which a move may shorten an interval, at either end
 SHIFTS = (1, 2)  # and those by which it may shift one
 MOST_MOVES = 400  # only so many of the best at the present prices are combined
 MOST_DISPATCHES = 150
@@ -34,7 +34,7 @@ class Cut(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def _near_commitments(states: bytes) -> np.ndarray:
-    """One unit's commitment with a spell removed, shortened or shifted, in every way."""
+    """One unit's commitment with an interval removed, shortened or shifted, in every way."""
     row = np.frombuffer(states, np.int8)
     hours = len(row)
     flips = []  # each is two ranges of hours
@@ -53,7 +53,7 @@ def _near_commitments(states: bytes) -> np.ndarray:
 
 
 class Polish:
-    """Costs are those of the master, in which a store's modes are relaxed."""
+    """Costs are those of the master, in which a storage unit's modes are relaxed."""
 
     def __init__(self, generator: Generator, movable: np.ndarray, tolerance: float) -> None:
         """`movable` says for each unit whether its commitment may change."""
@@ -110,13 +110,13 @@ class Polish:
         order = np.argsort(at_own_prices, kind="stable")[: min(MOST_MOVES, np.isfinite(at_own_prices).sum())]
         units = units[order]
         states = states[order]
-        room = np.zeros(CUTS_KEPT + MOST_DISPATCHES)
+        slack = np.zeros(CUTS_KEPT + MOST_DISPATCHES)
         moves = Moves(
             unit=np.r_[units, NO_UNIT],
-            change=np.zeros((len(units) + 1, len(room))),
+            change=np.zeros((len(units) + 1, len(slack))),
             capacity=np.vstack([(states - commitment[units]) * problem.capacity[units], np.zeros(commitment.shape[1])]),
-            allowance=np.zeros(len(room)),
-            least_change=np.zeros(len(room)),
+            allowance=np.zeros(len(slack)),
+            least_change=np.zeros(len(slack)),
         )
         caution = CAUTION * problem.scale / problem.mean_demand
         waiting = self.cuts[::-1][:CUTS_KEPT]
@@ -127,9 +127,9 @@ class Polish:
                 moves.allowance[count] = cutoff - self.tolerance * abs(cost) - bound
                 moves.least_change[count] = moves.change[:, count].min()
                 count += 1
-            chosen = best_exchange(moves, count, False, caution, room)
+            chosen = best_exchange(moves, count, False, caution, slack)
             if NONE in chosen and triples:
-                chosen = best_exchange(moves, count, True, caution, room)
+                chosen = best_exchange(moves, count, True, caution, slack)
             if NONE in chosen:
                 return None
             real = [move for move in chosen if move < len(units)]

@@ -3,9 +3,9 @@
 The master could otherwise keep the limit by mixing the unit's full load with its being off, which gives a weak bound
 and misleads the dives.
 
-A line that is private in every case needs no row in the master. One that is private only after some outage keeps its
-rows, and its price is split between them and the unit. That charges overflow in full where that outage is the worst
-case, and otherwise a little too low, so every bound stays valid.
+A line that is private in every case needs no row in the master. One that is private only after some contingency keeps
+its rows, and its price is split between them and the unit. That charges overflow in full where that contingency is the
+worst case, and otherwise a little too low, so every bound stays valid.
 """
 
 from collections import defaultdict
@@ -17,17 +17,17 @@ from ucray.formulation.sensitivities import INTACT, Limit, Sensitivities
 from ucray.kernels.dual.ramped_units import Surcharge
 
 SAME_SHARE = 1e-9
-UNITS_PART = 0.1  # of a split price; overflow is so dear that this is still far more than energy is worth
+UNITS_PART = 0.1  # of a split price; overflow is so expensive that this is still far more than energy is worth
 
 
-class Case(NamedTuple):
+class FlowCase(NamedTuple):
     """A line's flow as a share of one unit's output, and the limit on it."""
 
     share: float
     limit: float
 
 
-def _worst_overflow(cases: list[Case], price: float) -> list[Surcharge]:
+def _worst_overflow(cases: list[FlowCase], price: float) -> list[Surcharge]:
     """The cost of the larger overflow in two cases."""
     by_threshold = sorted((limit / share, share, limit) for share, limit in cases if share > 0)
     if not by_threshold:
@@ -42,48 +42,51 @@ def _worst_overflow(cases: list[Case], price: float) -> list[Surcharge]:
 
 
 class PrivateLines:
-    def __init__(self, grid: Sensitivities, bus_of_unit: np.ndarray, capacity: np.ndarray) -> None:
+    def __init__(self, network: Sensitivities, bus_of_unit: np.ndarray, capacity: np.ndarray) -> None:
         """`capacity` is by [unit, hour]."""
-        self._grid = grid
+        self._network = network
         self._bus_of_unit = bus_of_unit
         self._capacity = capacity
-        self._has_more_than_units = grid.has_other_source | grid.load.any(axis=1)
+        self._has_more_than_units = network.has_other_source | network.load.any(axis=1)
         self.surcharges: dict[tuple[int, int], list[Surcharge]] = defaultdict(list)  # by unit and hour
-        self.rows_part = np.ones(len(grid.normal))  # by line, the part of its price that the master's rows charge
+        self.rows_part = np.ones(len(network.normal))  # by line, the part of its price that the master's rows charge
         for line in self._congested_at_full_load():
             if not self._fold_whole(line):
-                self._fold_one_outage(line)
+                self._fold_one_contingency(line)
 
     @property
     def has_split_price(self) -> bool:
         return bool(np.any((self.rows_part > 0) & (self.rows_part < 1)))
 
     def _congested_at_full_load(self) -> list[int]:
-        grid = self._grid
-        supply = np.zeros(grid.load.shape)
+        network = self._network
+        supply = np.zeros(network.load.shape)
         np.add.at(supply, self._bus_of_unit, self._capacity)
-        takers = np.maximum(grid.load, 0)
+        takers = np.maximum(network.load, 0)
         takers += takers.sum(axis=0) == 0
-        supply += grid.load - takers * supply.sum(axis=0) / takers.sum(axis=0)
-        return sorted({limit.line for limit, _ in grid.excesses(supply)})
+        supply += network.load - takers * supply.sum(axis=0) / takers.sum(axis=0)
+        return sorted({limit.line for limit, _ in network.excesses(supply)})
 
     def _shares(self, line: int, lost: int) -> np.ndarray | None:
         """The share of each unit's output that the line carries, or None if it carries anything else."""
-        weights, _ = self._grid.row(Limit(line, lost, direction=1, period=0))
+        weights, _ = self._network.row(Limit(line, lost, direction=1, period=0))
         return None if weights[self._has_more_than_units].any() else np.abs(weights[self._bus_of_unit])
 
-    def _charge(self, line: int, unit: int, intact_share: float, outage_share: float, part: float) -> None:
-        grid = self._grid
+    def _charge(self, line: int, unit: int, intact_share: float, contingency_share: float, part: float) -> None:
+        network = self._network
         self.rows_part[line] = 1 - part
-        for hour in range(grid.load.shape[1]):
-            cases = [Case(intact_share, grid.normal[line, hour]), Case(outage_share, grid.emergency[line, hour])]
-            self.surcharges[unit, hour] += _worst_overflow(cases, part * grid.overflow_price[line, hour])
+        for hour in range(network.load.shape[1]):
+            cases = [
+                FlowCase(intact_share, network.normal[line, hour]),
+                FlowCase(contingency_share, network.emergency[line, hour]),
+            ]
+            self.surcharges[unit, hour] += _worst_overflow(cases, part * network.overflow_price[line, hour])
 
     def _fold_whole(self, line: int) -> bool:
         """Says whether the line is one unit's in every case."""
         users: set[int] = set()
         largest_shares = []
-        for lost in (INTACT, *self._grid.distinct_outages(line)):
+        for lost in (INTACT, *self._network.distinct_contingencies(line)):
             shares = self._shares(line, lost)
             if shares is None:
                 return False
@@ -92,16 +95,16 @@ class PrivateLines:
                 return False
             largest_shares.append(float(shares.max()))
         if users:
-            intact_share, *outage_shares = largest_shares
-            self._charge(line, users.pop(), intact_share, max(outage_shares, default=0.0), part=1.0)
+            intact_share, *contingency_shares = largest_shares
+            self._charge(line, users.pop(), intact_share, max(contingency_shares, default=0.0), part=1.0)
         return bool(users)
 
-    def _fold_one_outage(self, line: int) -> None:
-        for lost in self._grid.outages_that_leave_only(line):
+    def _fold_one_contingency(self, line: int) -> None:
+        for lost in self._network.contingencies_that_leave_only(line):
             shares = self._shares(line, lost)
             if shares is None or np.count_nonzero(shares) != 1:
                 continue
             unit = int(shares.argmax())
-            if np.any(shares[unit] * self._capacity[unit] > self._grid.emergency[line]):
+            if np.any(shares[unit] * self._capacity[unit] > self._network.emergency[line]):
                 self._charge(line, unit, 0.0, float(shares[unit]), UNITS_PART)
                 return

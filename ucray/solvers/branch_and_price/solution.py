@@ -1,7 +1,7 @@
-"""The schedule that a master's solution stands for, once its commitment is whole.
+"""The schedule that a master's solution stands for, once its commitment is integral.
 
 A mixture of one commitment's dispatches is itself a dispatch of it. It costs no more than they do on average, and has
-no less room.
+no less headroom.
 """
 
 from typing import Any

@@ -1,8 +1,8 @@
-"""From the master's mixtures to whole schedules, by diving with backtracking.
+"""From the master's mixtures to integral schedules, by diving with backtracking.
 
 At a node, some units are on for only a share of their mixture in some hours. The dive switches on the largest such
 share of the largest unit, and generates columns again. Rounding up is the safer way, as too little capacity costs far
-more than too much. Once the commitment is whole, a store that breaks its rules is made to choose a direction.
+more than too much. Once the commitment is integral, a storage unit that breaks its rules is made to choose a direction.
 
 The other side of each choice is kept. After a dive has ended, the next begins at the kept node with the lowest bound.
 """
@@ -18,9 +18,9 @@ from ucray.model.switching import OFF, ON
 from ucray.model.tolerances import FEASIBLE_MW
 from ucray.solvers.branch_and_price.generation import TOLERANCE_IN_HASTE, Generator
 
-WHOLE = 1e-6  # a share this near to 0 or 1 counts as that
+INTEGRAL = 1e-6  # a share this near to 0 or 1 counts as that
 # To settle, units that are on for more than such a share are switched on. Rounding up can overload a line.
-ROUNDINGS = (0.1, WHOLE, 0.5, 0.9)
+ROUNDINGS = (0.1, INTEGRAL, 0.5, 0.9)
 # A step is in doubt if it raises the cost by a larger share than this times the first width of the prices' box.
 LEAP = 0.02
 FLAT = 0.1  # a step has cost nothing if it raised the cost by less than this share of the tolerance
@@ -28,7 +28,7 @@ FLAT = 0.1  # a step has cost nothing if it raised the cost by less than this sh
 
 class Effort(NamedTuple):
     tolerance: float  # of the column generation, as a share of the cost
-    leaf_tolerance: float  # the same for the dispatch of a whole commitment
+    leaf_tolerance: float  # the same for the dispatch of an integral commitment
     batch: float  # the share of the mixed units that one step decides on
     solves: int  # after so many, no new dive begins
     noise: float = 0.0  # the spread of the random factor on each unit's claim to be decided first
@@ -41,13 +41,13 @@ class Choice(NamedTuple):
     """Each node is its parent with one more."""
 
     parent: "Choice | None"
-    unit: int | None  # None for a store's mode
+    unit: int | None  # None for a storage unit's mode
     place: int  # the hour, or the mode's variable
     value: int
 
 
 class Step(NamedTuple):
-    """The same choice for several hours of one unit, or for one mode of a store."""
+    """The same choice for several hours of one unit, or for one mode of a storage unit."""
 
     unit: int | None
     places: list[int]
@@ -102,7 +102,7 @@ class Tree:
 
     def _unit_steps(self, batch: float, least_share: float) -> list[Step]:
         on = self.master.mixed(self.master.columns.on)
-        claims = np.where((on > WHOLE) & (on < 1 - WHOLE), on, 0.0)
+        claims = np.where((on > INTEGRAL) & (on < 1 - INTEGRAL), on, 0.0)
         mixed = np.flatnonzero(claims.any(axis=1))
         shares = claims[mixed].max(axis=1, initial=0)
         priority = shares * self.master.problem.size[mixed]
@@ -112,11 +112,11 @@ class Tree:
         for index in np.argsort(-priority, kind="stable")[: max(int(batch * len(mixed)), 1)].tolist():
             if not steps or shares[index] >= least_share:
                 unit = int(mixed[index])
-                steps.append(Step(unit, np.flatnonzero(claims[unit] >= shares[index] - WHOLE).tolist(), ON))
+                steps.append(Step(unit, np.flatnonzero(claims[unit] >= shares[index] - INTEGRAL).tolist(), ON))
         return steps
 
     def _mode_steps(self, batch: float) -> list[Step]:
-        """Stop the lesser direction of a store that runs both ways, and start or stop one that runs too slowly."""
+        """Stop the lesser direction of storage that runs both ways, and start or stop any that runs too slowly."""
         steps = []
         for modes in self.master.model.modes:
             rate = self.master.solution.values[modes.rate]
@@ -192,7 +192,7 @@ class Tree:
         return self._solve(choice, centre)
 
     def _dispatch(self) -> bool:
-        """Solve a whole commitment finely. In haste, each pass over the lines is handed over, as it may be the last."""
+        """Dispatch an integral commitment. In haste, each pass over the lines is handed over, as it may be the last."""
         generator = self.generator
         effort = self.effort
         while generator.converge(effort.leaf_tolerance, self.cutoff, effort.watch_lines, is_final=True):

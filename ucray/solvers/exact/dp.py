@@ -3,7 +3,7 @@
 It is the group DP of `kernels/search/group_dp.py`, with all units as the group and the horizon as the window. The work
 doubles with each unit, so the fleet must be small. A pass keeps a limited number of histories in each hour, its
 *width*. The first pass is narrow and fast. Each later one is wider, and drops every history that cannot beat the best
-schedule so far. That schedule is proven optimal once a pass had room for all histories that could have won.
+schedule so far. That schedule is proven optimal once a pass had space for all histories that could have won.
 """
 
 from dataclasses import dataclass

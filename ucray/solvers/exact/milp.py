@@ -1,9 +1,9 @@
-"""The exact solver: the optimisation model on HiGHS, with tangents added until the gap closes for the true costs.
+"""The exact solver: the MILP on HiGHS, with tangents added until the gap closes for the true costs.
 
 The model understates a quadratic cost between its tangents, so HiGHS's bound is valid but its solutions look too cheap.
-Each solution is therefore priced truly. While the best true cost is too far from the bound, tangents are added at the
-last solution and HiGHS runs again. Tangents around the prices of the continuous relaxation make one run enough in most
-cases.
+Each solution is therefore evaluated at its true cost. While the best true cost is too far from the bound, tangents are
+added at the last solution and HiGHS runs again. Tangents around the prices of the continuous relaxation make one run
+enough in most cases.
 
 A network's limits are added in the same way: first those that the relaxation breaks, and then those that a solution
 does. HiGHS is stopped early once its own gap is smaller than the overflow that its best solution does not pay for.
@@ -68,7 +68,7 @@ class Milp(Solver):
 
     @classmethod
     def support_for(cls, feature: str) -> Support:
-        """Every feature writes itself into the optimisation model."""
+        """Every feature writes itself into the MILP."""
         return Support.EXACT
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
@@ -100,22 +100,22 @@ class Task(NamedTuple):
     free_hours: np.ndarray | None = None  # by hour; in the others, the first commitment is held
 
 
-class Progress(NamedTuple):
+class SearchReport(NamedTuple):
     tally: Tally  # "ended" is OUT_OF_TIME until the search has another reason
-    schedule: ScheduleRecord  # the best, with its dispatch if the hours are joined
+    schedule: ScheduleRecord  # the best, with its dispatch under intertemporal or network constraints
     milestones: list[Milestone]
     is_dispatched: bool = False  # whether that is its exact dispatch, and not HiGHS's own outputs
 
 
-def _search_in_time(task: Task, commitment: np.ndarray, tally: Tally) -> Progress:
+def _search_in_time(task: Task, commitment: np.ndarray, tally: Tally) -> SearchReport:
     """Search within the tally's limits, from the commitment if the tally has a best cost. Neither is overwritten."""
     seconds = seconds_left(tally)
     own_tally = new_tally(as_values(tally) | {"ended": OUT_OF_TIME, "deadline": now() + HIGHS_SHARE_OF_TIME * seconds})
-    start = Progress(own_tally, ScheduleRecord(commitment=commitment), [])
+    start = SearchReport(own_tally, ScheduleRecord(commitment=commitment), [])
     return last_report(lambda report: MilpSearch(task, start, report).run(), seconds) or start
 
 
-def improve_on(task: Task, commitment: np.ndarray, tally: Tally) -> Progress:
+def improve_on(task: Task, commitment: np.ndarray, tally: Tally) -> SearchReport:
     """A search from the best commitment of another solver, within that one's time. It counts as one evaluation."""
     found = _search_in_time(task, commitment, new_tally({"best": tally["best"], "deadline": tally["deadline"]}))
     spend(tally, 1)
@@ -125,7 +125,7 @@ def improve_on(task: Task, commitment: np.ndarray, tally: Tally) -> Progress:
 
 
 class MilpSearch:
-    def __init__(self, task: Task, start: Progress, report: Callable[[Progress], None]) -> None:
+    def __init__(self, task: Task, start: SearchReport, report: Callable[[SearchReport], None]) -> None:
         self.began = now()
         self.tally = start.tally
         self.schedule = start.schedule
@@ -153,7 +153,7 @@ class MilpSearch:
 
     def report(self) -> None:
         self._reported_at = self._seconds()
-        self._report(Progress(self.tally, self.schedule, self.milestones, self.is_dispatched))
+        self._report(SearchReport(self.tally, self.schedule, self.milestones, self.is_dispatched))
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -166,7 +166,7 @@ class MilpSearch:
         return self.model.program.solve(seconds_left(self.tally), integer)
 
     def _note(self, values: np.ndarray, objective: float) -> None:
-        """Price a solution under the true costs, and keep it if it is the best."""
+        """Evaluate a solution under the true costs, and keep it if it is the best."""
         if evaluations_left(self.tally) == 0:
             return
         commitment = commitment_of(self.model.blocks, values)

@@ -18,7 +18,7 @@ from ucray.solvers.complete import warm_up_dispatch
 from ucray.solvers.dispatcher import Dispatcher
 from ucray.solvers.external.seeding import SEED_LIMIT, global_generators_borrowed
 from ucray.solvers.objective import toolkit
-from ucray.solvers.objective.meter import Reading, metering, use_up_budget
+from ucray.solvers.objective.meter import MeterReading, metering, use_up_budget
 from ucray.solvers.objective.problem import Decoding, Problem, close
 from ucray.solvers.parameters import Parameter, describe
 from ucray.solvers.protocol import UNRANKED, Milestone, Solver, State, Terms
@@ -53,7 +53,7 @@ class Plugin(Solver):
         warm_up_dispatch(instance)
 
     def cost_of(self, commitment: np.ndarray) -> float:
-        """ucray's own price of what a plug-in returns, which the meter does not see."""
+        """ucray's own evaluation of what a plug-in returns, which the meter does not see."""
         return total_cost(self.fleet, self.ledger, commitment)
 
     def note_returned(self, commitment: np.ndarray, estimate: float, tally: Tally) -> None:
@@ -69,7 +69,7 @@ class Plugin(Solver):
     def _dispatcher(self) -> Dispatcher:
         return Dispatcher(self.instance)
 
-    def note_metered(self, reading: Reading, tally: Tally) -> None:
+    def note_metered(self, reading: MeterReading, tally: Tally) -> None:
         """Move the meter's incumbents into the run's journal."""
         for incumbent in reading.incumbents:
             note_incumbent(self.journal, incumbent._replace(iterations=int(tally["iterations"])))
@@ -81,7 +81,7 @@ class OwnLoop(Plugin):
     iterates = False
 
     def search(self, rng: np.random.Generator, tally: Tally) -> np.ndarray | None:
-        """Run the method. Returns its commitment, or None if its result is the best that it priced."""
+        """Run the method. Returns its commitment, or None if its result is the best that it evaluated."""
         raise NotImplementedError
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
@@ -100,7 +100,7 @@ class OwnLoop(Plugin):
 
         if returned is not None and not reading.was_stopped:
             state["best"] = returned
-            # Whatever the price, the verifier is shown the commitment, so that the row can name its first fault.
+            # Whatever the cost, the verifier is shown the commitment, so that the row can name its first fault.
             tally["best"] = min(self.cost_of(returned), np.finfo(float).max)
             spend(tally, reading.evaluations == 0)  # to return a commitment is to have it evaluated
             self.journal.least_loss[ESTIMATE] = np.inf  # it is the method's choice, whatever its estimate
@@ -110,7 +110,7 @@ class OwnLoop(Plugin):
         state["milestones"] = np.array(_milestones(reading, cost_before, float(tally["best"])))
 
 
-def _milestones(reading: Reading, cost_before: float, final_cost: float) -> list[Milestone]:
+def _milestones(reading: MeterReading, cost_before: float, final_cost: float) -> list[Milestone]:
     """The meter's gains, without any that the run's result does not keep."""
     return [
         Milestone(point["seconds"], point["evaluations"], point["best"], bound=-np.inf)
@@ -127,7 +127,7 @@ class Choices(NamedTuple):
 
 
 class ProblemSolver(OwnLoop):
-    """A method that calls a `Problem`: a plug-in function, a library's algorithm or a program."""
+    """A method that calls a `Problem`: a plug-in function, a library's algorithm or an executable."""
 
     default_evaluations = DEFAULT_EVALUATIONS
     takes_warm_start = True

@@ -1,4 +1,4 @@
-"""The further files that a plug-in or a program declares.
+"""The further files that a plug-in or an executable declares.
 
 They are listed in a text file beside it, whose name is its own with `.files` added. Each line is a path or a pattern
 such as `data/*.csv`, relative to that folder. The files travel with the code, and are part of its version.
@@ -24,14 +24,14 @@ class File(NamedTuple):
 Files = Mapping[str, File]  # by path, relative to the folder of the code
 
 
-def read_file(path: Path, room: int = MAX_FILE_BYTES) -> File:
-    """A file exactly as it is, if it has at most `room` bytes."""
+def read_file(path: Path, most_bytes: int = MAX_FILE_BYTES) -> File:
+    """A file exactly as it is, if it has at most `most_bytes` bytes."""
     try:
         with open(path, "rb") as file:
-            content = file.read(room + 1)
+            content = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    if len(content) > room:
+    if len(content) > most_bytes:
         raise InputError(f"with {path}, more than {MAX_FILE_BYTES // MEGABYTE} MB would have to travel to the workers")
     return File(content, os.access(path, os.X_OK))
 
@@ -60,7 +60,7 @@ def needed_files(code: Path) -> dict[str, File]:
     if not listing.is_file():
         return {}
     files: dict[str, File] = {}
-    room = MAX_FILE_BYTES
+    most_bytes = MAX_FILE_BYTES
     with within(listing):
         for text in decode(read_file(listing).content).splitlines():
             line = text.strip()
@@ -69,8 +69,8 @@ def needed_files(code: Path) -> dict[str, File]:
             for path in _files_named(code.parent, line):
                 name = path.relative_to(code.parent).as_posix()
                 if name not in files:
-                    files[name] = read_file(path, room)
-                    room -= len(files[name].content)
+                    files[name] = read_file(path, most_bytes)
+                    most_bytes -= len(files[name].content)
     return files
 
 

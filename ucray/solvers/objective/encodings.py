@@ -1,7 +1,7 @@
 """The encodings: how a vector of numbers between 0 and 1 becomes a commitment.
 
-`bits` has one number for each unit and hour, and `hourly_loss.py` decodes it. The two here are far shorter. In both, the
-middle of the range stands for the merit order, and each number moves one thing away from that. Neither evaluates or
+`bits` has one number for each unit and hour, and `hourly_loss.py` decodes it. The two here are far shorter. In both,
+the middle of the range stands for the merit order, and each number moves one thing away from that. Neither evaluates or
 repairs a commitment.
 
 `priority` is a priority list. A key for each unit scales its cost at full load, which sorts the list. A margin for each

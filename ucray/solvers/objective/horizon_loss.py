@@ -35,7 +35,7 @@ def _charge(objective: Objective, commitment: np.ndarray, loss: float, kind: int
 
 
 class HorizonObjective:
-    """It is called as the kernel `price_vectors` is."""
+    """It is called as the kernel `evaluate_vectors` is."""
 
     def __init__(self, instance: Instance, is_exact: bool) -> None:
         self.dispatcher = Dispatcher(instance)

@@ -1,8 +1,8 @@
 """The kernel behind `Problem`: from real vectors to commitments, and from those to finite losses.
 
 Each number of a vector lies between 0 and 1, and decides one unit's state in one hour through a *transfer function*.
-The commitment is repaired, if that is asked for, and priced. The loss of a feasible commitment is its cost. A broken
-one also pays a *fine* for each hour that is infeasible, for each broken minimum time, and for the MW that it is short
+The commitment is repaired, if that is asked for, and evaluated. The loss of a feasible commitment is its cost. A broken
+one also pays a penalty for each hour that is infeasible, for each broken minimum time, and for the MW that it is short
 as a share of the fleet's capacity. So its loss falls with every step towards feasibility.
 """
 
@@ -42,7 +42,7 @@ class Objective(NamedTuple):
     key: int  # of the instance
     stream: np.ndarray
     repair: bool
-    fine: float  # in money
+    penalty: float  # in money
     capacity: float  # the fleet's, in MW
 
 
@@ -60,14 +60,14 @@ def new_batch(fleet: Fleet, size: int) -> Batch:
 
 
 def widest_difference(instance: Instance, fleet: Fleet) -> float:
-    """An amount of money by which no two commitments' costs differ. A fine this high outweighs any saving."""
-    dearest_hour = 0.0
+    """An amount of money by which no two commitments' costs differ. A penalty this high outweighs any saving."""
+    costliest_hour = 0.0
     for curve in cost_curves(instance.per_period):
-        dearest_hour += abs(curve.at(curve.unit.p_min)) + abs(curve.at(curve.unit.p_max))
-    dearest_switches = (fleet.units["dearest_start"] + fleet.units["stop_cost"]).sum()
+        costliest_hour += abs(curve.at(curve.unit.p_min)) + abs(curve.at(curve.unit.p_max))
+    costliest_switches = (fleet.units["costliest_start"] + fleet.units["stop_cost"]).sum()
     hours = fleet.hours
     revenue = (abs(hours["spot_price"]) * hours["ceiling"] + abs(hours["reserve_price"]) * hours["reserve"]).sum()
-    return max(float(instance.hours * (dearest_hour + dearest_switches) + revenue), 1.0)
+    return max(float(instance.hours * (costliest_hour + costliest_switches) + revenue), 1.0)
 
 
 @inlined
@@ -81,16 +81,16 @@ def decode(transfer: int, stream: np.ndarray, vector: np.ndarray, commitment: np
     for cell in range(len(vector)):
         distance = vector[cell] - MIDDLE
         if transfer == S_SHAPED:
-            chance = 1 / (1 + np.exp(-SIGMOID_SLOPE * distance))
+            probability = 1 / (1 + np.exp(-SIGMOID_SLOPE * distance))
         else:
-            chance = abs(np.tanh(TANH_SLOPE * distance))
-        on[cell] = uniform(stream) < chance
+            probability = abs(np.tanh(TANH_SLOPE * distance))
+        on[cell] = uniform(stream) < probability
 
 
 @inlined
 def penalised_loss(objective: Objective, cost: float, violations: Record) -> float:
     broken_rules = violations["hours"] + violations["minimum_times"]
-    return cost + objective.fine * (broken_rules + violations["megawatts"] / objective.capacity)
+    return cost + objective.penalty * (broken_rules + violations["megawatts"] / objective.capacity)
 
 
 @helper
@@ -115,8 +115,8 @@ def _assess(objective: Objective, batch: Batch, row: int) -> bool:
 
 
 @kernel
-def price_vectors(objective: Objective, batch: Batch, transfer: int, values: np.ndarray) -> int:
-    """Overwrite the batch with the vectors that lie end to end in `values`. Returns how many the run had room for."""
+def evaluate_vectors(objective: Objective, batch: Batch, transfer: int, values: np.ndarray) -> int:
+    """Overwrite the batch with the vectors that lie end to end in `values`. Returns how many the run could afford."""
     fleet = objective.fleet
     dimension = len(fleet.units) * len(fleet.hours)
     count = len(values) // dimension

@@ -1,8 +1,8 @@
-"""The meter counts a plug-in's work, stops it at the run's limits, and keeps the best commitment that it priced.
+"""The meter counts a plug-in's work, stops it at the run's limits, and keeps the best commitment that it evaluated.
 
-A plug-in may price from Python, from numba, or through a pricer that it made long before the run. So there is one meter
-in a process, which every pricer holds, and `metering` sets it for each stretch of a run. It is plain arrays, so that
-kernels can count and read the clock without going back to Python. Outside a run it has no limits.
+A plug-in may evaluate from Python, from numba, or through a pricer that it made long before the run. So there is one
+meter in a process, which every pricer holds, and `metering` sets it for each stretch of a run. It is plain arrays, so
+that kernels can count and read the clock without going back to Python. Outside a run it has no limits.
 
 Runs in several threads take turns on it. But a plug-in may be waiting for the very thread that waits for its turn, so a
 thread that sees the meter stand still gets a meter of its own.
@@ -40,7 +40,7 @@ class Meter(NamedTuple):
     tally: np.ndarray  # one TALLY record, with the run's limits
     dial: np.ndarray  # one DIAL record
     best: np.ndarray  # the cells of the best commitment
-    journal: Journal  # it is kept only if the hours are joined
+    journal: Journal  # it is kept only with intertemporal or network constraints
     trace: np.ndarray  # POINT records
 
 
@@ -132,7 +132,7 @@ def use_up_budget() -> None:
 
 
 def stop_for_time() -> NoReturn:
-    """End a run whose time has passed while it priced nothing."""
+    """End a run whose time has passed while it evaluated nothing."""
     meter = current_meter()
     end_by_clock(meter.tally[0])
     meter.dial["has_refused"] = True
@@ -140,7 +140,7 @@ def stop_for_time() -> NoReturn:
 
 
 @dataclass
-class Reading:
+class MeterReading:
     """What the meter showed at the end of a stretch."""
 
     evaluations: int = 0  # of the whole run so far
@@ -152,7 +152,7 @@ class Reading:
     incumbents: list[Incumbent] = field(default_factory=list)
 
 
-def _read_into(reading: Reading, meter: Meter, instance: Instance) -> None:
+def _read_into(reading: MeterReading, meter: Meter, instance: Instance) -> None:
     dial = meter.dial[0]
     tally = meter.tally[0]
     reading.evaluations = int(tally["evaluations"])
@@ -178,9 +178,9 @@ def _parts_in_use(meter: Meter) -> list[np.ndarray]:
 
 
 @contextmanager
-def metering(instance: Instance, tally: Tally = None) -> Iterator[Reading]:
+def metering(instance: Instance, tally: Tally = None) -> Iterator[MeterReading]:
     """Count the block's work on top of the tally's, and end it at that one's limits. The reading is filled in after."""
-    reading = Reading()
+    reading = MeterReading()
     with ExitStack() as turn:
         if _takes_turn():
             turn.callback(_in_use.release)

@@ -23,8 +23,8 @@ from ucray.solvers.objective.hourly_loss import (
     TRANSFER_CODES,
     VIOLATIONS,
     Objective,
+    evaluate_vectors,
     new_batch,
-    price_vectors,
     widest_difference,
 )
 from ucray.solvers.objective.meter import current_meter, key_of
@@ -43,7 +43,7 @@ class Decoding:
     encoding: Encoding = parameter("bits", "How a vector becomes a commitment.")
     transfer: Literal["threshold", "s_shaped", "v_shaped"] = parameter("threshold", "How a number becomes a bit.")
     repair: bool = parameter(True, "Whether a commitment is repaired by rule before it is evaluated.")
-    penalty: float = parameter(1.0, "The fine for a broken rule. At 1 it outweighs any saving.", low=1e-12, high=1e6)
+    penalty: float = parameter(1.0, "The penalty for a broken rule. At 1 it outweighs any saving.", low=1e-12, high=1e6)
     exact_dispatch: bool = parameter(False, "Whether HiGHS steps in where storage modes leave a loss too low.")
 
 
@@ -132,7 +132,7 @@ class Problem:
             key=key_of(instance),
             stream=new_stream(rng),
             repair=decoding.repair,
-            fine=decoding.penalty * widest_difference(instance, fleet),
+            penalty=decoding.penalty * widest_difference(instance, fleet),
             capacity=max(float(fleet.units["p_max"].sum()), 1.0),
         )
         self._transfer = THRESHOLD if self._decoder else TRANSFER_CODES[decoding.transfer]
@@ -148,16 +148,16 @@ class Problem:
         if instance.needs_horizon_dispatch:
             self._kernel = on_horizon = HorizonObjective(instance, decoding.exact_dispatch)
             more = decoding.penalty * widest_range_of_dispatch(on_horizon.dispatcher.horizon)
-            self._objective = self._objective._replace(fine=self._objective.fine + more)
+            self._objective = self._objective._replace(penalty=self._objective.penalty + more)
         else:
             self._kernel = self._compiled_kernel()
 
     def _compiled_kernel(self) -> Callable[..., int]:
-        """The kernel without numba's look at its arguments' types, which takes longer than pricing a small fleet."""
+        """The kernel without numba's look at its arguments' types, which takes longer than evaluating a small fleet."""
         if numba.config.DISABLE_JIT:
-            return price_vectors
+            return evaluate_vectors
         arguments = (self._objective, self._batch, self._transfer, self.lower)
-        dispatcher: Any = price_vectors
+        dispatcher: Any = evaluate_vectors
         return dispatcher.compile(tuple(map(numba.typeof, arguments)))
 
     def __call__(self, x: Any) -> Losses:

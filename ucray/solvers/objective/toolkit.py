@@ -97,7 +97,7 @@ def as_commitment(instance: Instance, values: Any) -> np.ndarray:
 
 
 @kernel
-def _price(pricer: Pricer, commitment: np.ndarray) -> float:
+def _evaluate(pricer: Pricer, commitment: np.ndarray) -> float:
     if affordable(pricer.meter) == 0:
         return REFUSED
     cost = total_cost(pricer.fleet, pricer.work.ledger, commitment)
@@ -108,7 +108,7 @@ def _price(pricer: Pricer, commitment: np.ndarray) -> float:
 @kernel
 def _repair(pricer: Pricer, commitment: np.ndarray) -> float:
     repair_by_rule(pricer.fleet, commitment)
-    return _price(pricer, commitment)
+    return _evaluate(pricer, commitment)
 
 
 @kernel
@@ -116,8 +116,8 @@ def _improve(pricer: Pricer, commitment: np.ndarray) -> float:
     most_rows = affordable(pricer.meter)
     if most_rows == 0:
         return REFUSED
-    cost, rows_priced = recover(pricer.fleet, pricer.work, commitment, pricer.no_prices, most_rows)
-    charge(pricer.meter, max(rows_priced, 1), pricer.key, commitment, cost, ESTIMATE)
+    cost, rows_evaluated = recover(pricer.fleet, pricer.work, commitment, pricer.no_prices, most_rows)
+    charge(pricer.meter, max(rows_evaluated, 1), pricer.key, commitment, cost, ESTIMATE)
     return cost
 
 
@@ -162,7 +162,7 @@ def price(pricer: Pricer, commitment: np.ndarray) -> float:
     >>> round(ucray.price(pricer, np.ones((4, 8))))
     78...
     """
-    return _unless_refused(_price(pricer, _bits(pricer, commitment)))
+    return _unless_refused(_evaluate(pricer, _bits(pricer, commitment)))
 
 
 @register_jitable

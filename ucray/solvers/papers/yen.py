@@ -5,10 +5,10 @@ for unit commitment", 2011.
 
 A particle is a whole schedule: whether each unit is on in each hour, and its power. In each iteration the binary swarm
 moves the commitment and the real swarm moves the power, both towards the particle's own best and the swarm's best.
-Three repairs follow: units are committed until the reserve is met, spells are lengthened to the minimum times, and the
-power is balanced against the load in merit order. The particle's fitness is the cost of the result.
+Three repairs follow: units are committed until the reserve is met, on intervals are lengthened to the minimum times,
+and the power is balanced against the load in merit order. The particle's fitness is the cost of the result.
 
-That is `hpso`. The modified method, `mhpso`, changes four things: a dear unit is less likely to be on, a third
+That is `hpso`. The modified method, `mhpso`, changes four things: an expensive unit is less likely to be on, a third
 attractor pulls at the power, the power's step has a length that shrinks with the iterations, and the velocities are
 reset from time to time.
 """
@@ -36,8 +36,8 @@ from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State, bundle
 
 # The paper takes its repairs to succeed, as they always do on its systems. They fail where the committed units cannot
-# run as low as the load. This price per MW, in the fleet's typical prices, ranks such a particle far behind.
-INFEASIBLE_PRICE = 1e6
+# run as low as the load. This penalty per MW, in the fleet's typical prices, ranks such a particle far behind.
+INFEASIBLE_PENALTY = 1e6
 
 SwarmParameters: Any = swarm_parameters(iterations=1200, particles=100, inertia=1.0, own_pull=1.5, leader_pull=2.5)
 
@@ -60,7 +60,7 @@ class Settings(NamedTuple):
     velocity_limit: float
     bit_velocity_limit: float
     exact: bool  # whether each commitment is dispatched exactly, so that there is no real swarm
-    divisors: np.ndarray  # [unit]: the paper's c, which divides the chance of being on
+    divisors: np.ndarray  # [unit]: the paper's c, which divides the probability of being on
     modified: bool  # whether power has the third attractor and the normalised step
     c3: float
     reset_every: int
@@ -247,7 +247,7 @@ def balance_by_merit(fleet: Fleet, commitment: np.ndarray, power: np.ndarray) ->
 
 
 @helper
-def repair_and_price(
+def repair_and_evaluate(
     fleet: Fleet, exact: bool, ledger: Ledger, commitment: np.ndarray, power: np.ndarray
 ) -> tuple[float, float]:
     """The three repairs, in the paper's order. Returns the cost, and the MW by which the particle is infeasible.
@@ -276,7 +276,7 @@ def update_bests(fleet: Fleet, swarm: Swarm, particle: int, cost: float, short: 
     """Overwrite the particle's own best, and the run's best schedule, where its present position beats them."""
     commitment = swarm.commitment[particle]
     power = swarm.power[particle]
-    score = cost + INFEASIBLE_PRICE * fleet.price_scale * short
+    score = cost + INFEASIBLE_PENALTY * fleet.price_scale * short
     if score < swarm.score[particle]:
         swarm.score[particle] = score
         copy_into(swarm.own_commitment[particle], commitment)
@@ -297,7 +297,7 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, journal
         for particle in range(len(swarm.score)):
             if evaluations_left(tally) == 0:
                 return
-            if done > 0:  # the first iteration only prices the random start
+            if done > 0:  # the first iteration only evaluates the random start
                 leader = lowest(swarm.score)
                 move_commitment(settings, swarm, particle, leader)
                 if not settings.exact:
@@ -305,7 +305,7 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, journal
             commitment = swarm.commitment[particle]
             power = swarm.power[particle]
             switch_off(commitment, power)
-            cost, short = repair_and_price(fleet, settings.exact, ledger, commitment, power)
+            cost, short = repair_and_evaluate(fleet, settings.exact, ledger, commitment, power)
             spend(tally, 1)
             update_bests(fleet, swarm, particle, cost, short, tally)
             if short == 0:

@@ -1,7 +1,7 @@
 """An executable as a solver. It prints candidates, and reads back the loss that a `Problem` gives each.
 
-docs/comparing.md states the protocol. The program and the files that it declares are copied into a fresh folder for
-each run, so what runs is exactly what its version was made from.
+The executable and the files that it declares are copied into a fresh folder for each run, so what runs is exactly what
+its version was made from.
 """
 
 import json
@@ -31,9 +31,9 @@ from ucray.solvers.protocol import Hang, Solver
 
 BYTES_PER_NUMBER = 400  # no number needs more, even the largest written out in full
 DIGIT_VALUES = bytes.maketrans(b"01", bytes([0, 1]))
-HARD_LIMIT_SHARE = 0.9  # a program is stopped before its worker is killed, so that the row can say more
+HARD_LIMIT_SHARE = 0.9  # an executable is stopped before its worker is killed, so that the row can say more
 PATIENCE = Parameter("patience", float, False, 60.0, "The seconds that it may take to print a candidate.", low=0.01)
-OTHER_ENCODINGS = "Any value but bits, priority and prices is passed on to the program."
+OTHER_ENCODINGS = "Any value but bits, priority and prices is passed on to the executable."
 FLUSH_HINT = "it must flush its output after each line"
 
 
@@ -51,7 +51,7 @@ class ExecutableCode:
 
 
 def find_executable(place: str) -> tuple[str, ExecutableCode]:
-    """A program's name in tables, and its files."""
+    """An executable's name in tables, and its files."""
     path = Path(place).expanduser()
     if not os.path.isfile(path):
         raise InputError(f"solver: {brief(place)} is not a file; give the executable's path, as in program:./search")
@@ -62,7 +62,7 @@ def find_executable(place: str) -> tuple[str, ExecutableCode]:
 
 
 def loss_of_line(problem: Problem, line: bytes) -> float:
-    """Price one of a program's lines."""
+    """Evaluate one of an executable's lines."""
     digits = line[::2]
     is_plain_bits = len(digits) == problem.dimension and not digits.translate(None, b"01") and not line[1::2].strip()
     takes_bits = problem.encoding == "bits"
@@ -89,7 +89,7 @@ class Executable(ProblemSolver):
 
     @classmethod
     def described(cls, given: Iterable[str] = ()) -> dict[str, Parameter]:
-        """ucray cannot ask a program what it takes, so every parameter is passed on."""
+        """ucray cannot ask an executable what it takes, so every parameter is passed on."""
         passed_on = {name: Parameter(name, Any, optional=True, default=MISSING) for name in sorted(given)}
         encoding = Parameter("encoding", Any, False, "bits", f"{describe(Decoding)['encoding'].doc} {OTHER_ENCODINGS}")
         return passed_on | super().described() | {"encoding": encoding}
@@ -102,7 +102,7 @@ class Executable(ProblemSolver):
         return Choices(decoding, own | {"encoding": values["encoding"]})
 
     def _run_file(self, problem: Problem) -> str:
-        """The plain numbers come first, so that a program without a JSON parser can find them by name."""
+        """The plain numbers come first, so that an executable without a JSON parser can find them by name."""
         params = {name: value for name, value in self.parameters.own.items() if name != PATIENCE.name}
         content = {
             "units": len(self.instance.units),
@@ -138,14 +138,14 @@ class Executable(ProblemSolver):
             if ended_by_itself and failure:
                 raise InputError(failure)
             if problem.evaluations == 0:
-                raise InputError("the program printed no candidate")
+                raise InputError("the executable printed no candidate")
         except (InputError, Hang) as error:
             if self.remark:
                 raise type(error)(f"{error}. Its standard error ends: {self.remark}") from None
             raise
 
     def _converse(self, process: Process, problem: Problem) -> bool:
-        """Answer the program's lines. Returns True when its output ends, and False when the budget does."""
+        """Answer the executable's lines. Returns True when its output ends, and False when the budget does."""
         began = time.monotonic()
         time_limit = problem.time_limit or math.inf
         hard_limit = HARD_LIMIT_SHARE * self.terms.hard_limit
@@ -158,16 +158,16 @@ class Executable(ProblemSolver):
             except TimeoutError:
                 if patience < seconds_left:
                     raise Hang(
-                        f"the program hung: it printed no line for {patience:g} s after {candidates:,} candidates; "
+                        f"the executable hung: it printed no line for {patience:g} s after {candidates:,} candidates; "
                         f"{FLUSH_HINT}, and a slow one needs a higher solver.patience"
                     ) from None
                 if hard_limit < time_limit:
                     raise Hang(
-                        f"the program was stopped at the hard limit of {self.terms.hard_limit:g} s, "
+                        f"the executable was stopped at the hard limit of {self.terms.hard_limit:g} s, "
                         f"after {candidates:,} candidates"
                     ) from None
                 if candidates == 0:
-                    raise Hang(f"the program printed no candidate within the time limit; {FLUSH_HINT}") from None
+                    raise Hang(f"the executable printed no candidate within the time limit; {FLUSH_HINT}") from None
                 stop_for_time()
             if line is None:
                 return True
@@ -175,7 +175,7 @@ class Executable(ProblemSolver):
                 loss = loss_of_line(problem, line)
             except InputError as error:
                 shown = brief(line.decode(errors="replace"))
-                raise InputError(f"the program's line {candidates + 1:,} is bad: {error}. It is {shown}") from None
+                raise InputError(f"the executable's line {candidates + 1:,} is bad: {error}. It is {shown}") from None
             candidates += 1
             process.write_line(repr(loss).encode())
         return False

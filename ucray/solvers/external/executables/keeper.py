@@ -1,9 +1,10 @@
-"""The keeper starts a program, and sees to it that neither the program nor anything that it started outlives its run.
+"""The keeper starts an executable, and sees to it that neither it nor anything that it started outlives its run.
 
-It is a script, run as `python keeper.py SOCKET FOLDER PROGRAM ARGUMENT`, and imports little so that it starts quickly.
-The worker holds the other end of the socket. When that end closes, because the run is over or the worker was killed,
-the keeper kills the program. Either way it then kills the program's descendants, removes the folder, and says how the
-program ended: `exit STATUS`, with a negative status for a signal, or `errno NUMBER` if it could not be started.
+It is a script, run as `python keeper.py SOCKET FOLDER EXECUTABLE ARGUMENT`, and imports little so that it starts
+quickly. The worker holds the other end of the socket. When that end closes, because the run is over or the worker was
+killed, the keeper kills the executable. Either way it then kills the executable's descendants, removes the folder, and
+says how the executable ended: `exit STATUS`, with a negative status for a signal, or `errno NUMBER` if it could not be
+started.
 """
 
 import _thread
@@ -23,11 +24,11 @@ def kill(process: int) -> None:
         pass
 
 
-def kill_at_end_of(socket: int, program: int) -> None:
+def kill_at_end_of(socket: int, pid: int) -> None:
     try:
         os.read(socket, 1)
     finally:
-        kill(program)
+        kill(pid)
 
 
 def children() -> list[int]:
@@ -67,25 +68,25 @@ def remove_tree(folder: str) -> None:
 
 
 def release_standard_streams() -> None:
-    """Leave the worker's pipes to the program alone, so that each side sees when the other closes one."""
+    """Leave the worker's pipes to the executable alone, so that each side sees when the other closes one."""
     nowhere = os.open(os.devnull, os.O_RDWR)
     for stream in STANDARD_STREAMS:
         os.dup2(nowhere, stream)
 
 
 def run(socket: int, command: list[str]) -> str:
-    """Run the program to its end, and return the report."""
+    """Run the executable to its end, and return the report."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     try:
-        # Python ignores SIGPIPE, and a program would inherit that.
-        program = os.posix_spawn(command[0], command, os.environ, setpgroup=0, setsigdef=[signal.SIGPIPE])
+        # Python ignores SIGPIPE, and an executable would inherit that.
+        pid = os.posix_spawn(command[0], command, os.environ, setpgroup=0, setsigdef=[signal.SIGPIPE])
     except OSError as error:
         return f"errno {error.errno}"
     release_standard_streams()
-    _thread.start_new_thread(kill_at_end_of, (socket, program))
-    _, status = os.waitpid(program, 0)
-    kill(-program)  # its process group
+    _thread.start_new_thread(kill_at_end_of, (socket, pid))
+    _, status = os.waitpid(pid, 0)
+    kill(-pid)  # its process group
     kill_descendants()
     return f"exit {os.waitstatus_to_exitcode(status)}"
 

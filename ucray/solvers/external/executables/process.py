@@ -1,6 +1,6 @@
-"""A running program and the lines that pass between it and the worker.
+"""A running executable and the lines that pass between it and the worker.
 
-No call here waits longer than it is told to, and nothing that the program writes is kept without a limit.
+No call here waits longer than it is told to, and nothing that the executable writes is kept without a limit.
 """
 
 import errno
@@ -27,7 +27,7 @@ LOOKS_BEFORE_SLEEP = 30  # about a microsecond each
 START_HINTS = {
     errno.ENOEXEC: "; a script must begin with a line such as #!/usr/bin/env python3",
     errno.ENOENT: "; the interpreter in its first line is missing on this machine, or that line ends as on Windows",
-    errno.EACCES: "; if the folder for temporary files allows no programs, set TMPDIR to one that does",
+    errno.EACCES: "; if the folder for temporary files allows no executables, set TMPDIR to one that does",
 }
 
 
@@ -66,7 +66,9 @@ class Process:
         deadline = time.monotonic() + seconds
         while b"\n" not in self._received and not self._output_has_ended:
             if len(self._received) > self._longest_line:
-                raise InputError(f"the program flooded its output: {len(self._received):,} bytes with no end of line")
+                raise InputError(
+                    f"the executable flooded its output: {len(self._received):,} bytes with no end of line"
+                )
             seconds_left = deadline - time.monotonic()
             if seconds_left <= 0:
                 raise TimeoutError
@@ -78,9 +80,9 @@ class Process:
         return line
 
     def _ready_pipes(self, seconds: float) -> list[tuple[int, int]]:
-        """A quick program answers sooner than a sleeping process wakes, so this looks a few times before it sleeps."""
+        """An executable can answer faster than a sleeping process wakes, so this looks a few times before sleeping."""
         for _ in range(LOOKS_BEFORE_SLEEP):
-            os.sched_yield()  # to the program, if it shares this core
+            os.sched_yield()  # to the executable, if it shares this core
             ready = self._poll.poll(0)
             if ready:
                 return ready
@@ -99,7 +101,7 @@ class Process:
             elif not self._read_errors():
                 self._poll.unregister(pipe)
         if self._error_bytes > MOST_ERROR_BYTES:
-            raise InputError("the program flooded its standard error")
+            raise InputError("the executable flooded its standard error")
 
     def _read_errors(self) -> bool:
         """Take in some of its standard error, and say whether there was any."""
@@ -112,11 +114,11 @@ class Process:
         return bool(data)
 
     def write_line(self, line: bytes) -> None:
-        """What its pipe has no room for is sent later, so it may print many lines before it reads any."""
+        """What its pipe has no space for is sent later, so it may print many lines before it reads any."""
         self._unsent += line + b"\n"
         self._send()
         if len(self._unsent) > MOST_UNREAD_BYTES:
-            raise InputError("the program flooded its output with candidates, and does not read their losses")
+            raise InputError("the executable flooded its output with candidates, and does not read their losses")
 
     def _send(self) -> None:
         try:
@@ -152,13 +154,13 @@ class Process:
 
 
 def _failure(report: str) -> str | None:
-    """A keeper's report in words, or None for a program that ended well or had to be killed."""
-    kind, _, figure = report.partition(" ")
-    number = int(figure or 0)
+    """A keeper's report in words, or None for an executable that ended well or had to be killed."""
+    kind, _, digits = report.partition(" ")
+    number = int(digits or 0)
     if kind == "errno":
-        return f"the program could not be started: {os.strerror(number)}{START_HINTS.get(number, '')}"
+        return f"the executable could not be started: {os.strerror(number)}{START_HINTS.get(number, '')}"
     if number < 0:
-        return f"the program crashed with signal {-number} ({signal.strsignal(-number)})"
+        return f"the executable crashed with signal {-number} ({signal.strsignal(-number)})"
     if number > 0:
-        return f"the program ended with exit status {number}"
+        return f"the executable ended with exit status {number}"
     return None

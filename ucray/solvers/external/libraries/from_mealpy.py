@@ -19,7 +19,7 @@ from ucray.errors import InputError
 from ucray.model.instance import Instance
 from ucray.solvers.external.base import Choices
 from ucray.solvers.external.libraries.library import (
-    Attempt,
+    Launch,
     LibrarySolver,
     first_population,
     fitted,
@@ -134,16 +134,16 @@ class Mealpy(LibrarySolver):
                 epochs += 1
         return self.algorithm(**arguments, epoch=epochs)
 
-    def _solve(self, model: Any, problem: Problem, first: Any, attempt: Attempt) -> None:
+    def _solve(self, model: Any, problem: Problem, first: Any, launch: Launch) -> None:
         """`first` is the population to begin from, or None."""
-        if first is None and attempt.warm_start is not None:
-            first = first_population(problem, model.pop_size, attempt)
-        model.solve(_description(problem, problem), seed=attempt.seed, starting_solutions=first)
+        if first is None and launch.warm_start is not None:
+            first = first_population(problem, model.pop_size, launch)
+        model.solve(_description(problem, problem), seed=launch.seed, starting_solutions=first)
 
-    def minimise(self, problem: Problem, attempt: Attempt) -> None:
-        arguments, seed, _ = attempt
+    def minimise(self, problem: Problem, launch: Launch) -> None:
+        arguments, seed, _ = launch
         if "epoch" in arguments:
-            self._solve(self.algorithm(**arguments), problem, None, attempt)
+            self._solve(self.algorithm(**arguments), problem, None, launch)
             return
         began = time.perf_counter()
         pace = rehearse(self._model(arguments, NOMINAL_EPOCHS), problem, seed)
@@ -153,7 +153,7 @@ class Mealpy(LibrarySolver):
             model = self._model(arguments, fitted_epochs(pace, problem, time.perf_counter() - began, seed))
             if population is not None and len(population) != model.pop_size:
                 population = None
-            self._solve(model, problem, population, attempt._replace(seed=seed))
+            self._solve(model, problem, population, launch._replace(seed=seed))
             population = [agent.solution for agent in model.pop]
             seed += 1
 

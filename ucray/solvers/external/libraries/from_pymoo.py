@@ -1,4 +1,4 @@
-"""pymoo's algorithms for one objective. Each generation is priced in one call."""
+"""pymoo's algorithms for one objective. Each generation is evaluated in one call."""
 
 import importlib
 import inspect
@@ -20,7 +20,7 @@ from ucray.model.instance import Instance
 from ucray.solvers.external.base import Choices
 from ucray.solvers.external.libraries.library import (
     LIBRARY_CHOOSES,
-    Attempt,
+    Launch,
     LibrarySolver,
     first_population,
     fitted,
@@ -74,18 +74,18 @@ class Pymoo(LibrarySolver):
         except Exception as error:  # pymoo raises this very class
             raise InputError(f"pymoo refuses its parameters: {error}") from None
 
-    def minimise(self, problem: Problem, attempt: Attempt) -> None:
-        arguments = attempt.arguments
+    def minimise(self, problem: Problem, launch: Launch) -> None:
+        arguments = launch.arguments
         termination = ("n_eval", problem.max_evaluations) if problem.max_evaluations else NoTermination()
         if PLANNED_ITERATIONS in arguments:
             termination = ("n_gen", arguments[PLANNED_ITERATIONS])
         elif PLANNED_ITERATIONS in self.own_parameters:
             arguments = arguments | _plan_of_iterations(problem, arguments["pop_size"])
         algorithm = self.algorithm(**arguments)
-        if attempt.warm_start is not None and hasattr(algorithm, "initialization"):
+        if launch.warm_start is not None and hasattr(algorithm, "initialization"):
             size = getattr(algorithm, "pop_size", None) or algorithm.n_sample_points
-            algorithm.initialization.sampling = first_population(problem, size, attempt)
-        minimize(_InPymoosTerms(problem), algorithm, termination, seed=attempt.seed)
+            algorithm.initialization.sampling = first_population(problem, size, launch)
+        minimize(_InPymoosTerms(problem), algorithm, termination, seed=launch.seed)
 
 
 def _parameters(algorithm: type) -> dict[str, Parameter]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from ucray.errors import InputError
-from ucray.solvers.external.libraries.library import Attempt, LibrarySolver, fitted, parameters_of, solver_for
+from ucray.solvers.external.libraries.library import Launch, LibrarySolver, fitted, parameters_of, solver_for
 from ucray.solvers.objective.problem import Problem
 from ucray.solvers.parameters import Parameter
 
@@ -42,8 +42,8 @@ def _direct(problem: Problem, arguments: dict[str, Any]) -> str:
 
 
 class Scipy(LibrarySolver):
-    def minimise(self, problem: Problem, attempt: Attempt) -> str | None:
-        arguments, seed, start = attempt
+    def minimise(self, problem: Problem, launch: Launch) -> str | None:
+        arguments, seed, start = launch
         bounds = optimize.Bounds(problem.lower, problem.upper)
         if self.algorithm is optimize.direct:
             return _direct(problem, arguments)

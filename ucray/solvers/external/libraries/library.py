@@ -32,7 +32,7 @@ MOST_SUGGESTIONS = 3
 LIBRARY_CHOOSES = "Without a value, the library chooses."
 
 
-class Attempt(NamedTuple):
+class Launch(NamedTuple):
     """One start of an algorithm."""
 
     arguments: dict[str, Any]  # those for its constructor that have a value
@@ -43,7 +43,7 @@ class Attempt(NamedTuple):
 class LibrarySolver(ProblemSolver):
     algorithm: ClassVar[Any]  # the library's class or function
 
-    def minimise(self, problem: Problem, attempt: Attempt) -> str | None:
+    def minimise(self, problem: Problem, launch: Launch) -> str | None:
         """Run the algorithm. If it stops, and another start would only repeat this one, return why."""
         raise NotImplementedError
 
@@ -55,7 +55,7 @@ class LibrarySolver(ProblemSolver):
             arguments = with_a_value(self.parameters.own)
             spent_before = problem.evaluations
             with quietly():
-                reason = self.minimise(problem, Attempt(arguments, int(rng.integers(1, SEED_LIMIT)), warm_start))
+                reason = self.minimise(problem, Launch(arguments, int(rng.integers(1, SEED_LIMIT)), warm_start))
             if problem.evaluations == problem.max_evaluations or not OWN_LIMITS.isdisjoint(arguments):
                 return
             if reason or problem.evaluations == spent_before:
@@ -76,10 +76,10 @@ def with_a_value(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def first_population(problem: Problem, size: int, attempt: Attempt) -> np.ndarray:
+def first_population(problem: Problem, size: int, launch: Launch) -> np.ndarray:
     """Random vectors, of which the first is the run's warm start."""
-    population = np.random.default_rng(attempt.seed).uniform(problem.lower, problem.upper, (size, problem.dimension))
-    population[0] = attempt.warm_start
+    population = np.random.default_rng(launch.seed).uniform(problem.lower, problem.upper, (size, problem.dimension))
+    population[0] = launch.warm_start
     return population
 
 

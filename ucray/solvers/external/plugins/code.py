@@ -20,9 +20,9 @@ from ucray.model.instance import digest
 from ucray.solvers import BUILT_IN
 from ucray.solvers.external.needed_files import content_hashes
 from ucray.solvers.external.plugins.fingerprint import Fingerprinter, hash_of
-from ucray.solvers.external.plugins.importer import Importer, import_users
+from ucray.solvers.external.plugins.importer import PluginImporter, import_users
 from ucray.solvers.external.plugins.pickled_code import is_found_by_name, pickled
-from ucray.solvers.external.plugins.session_values import Place, changed_values
+from ucray.solvers.external.plugins.session_values import Location, changed_values
 from ucray.solvers.external.plugins.source_code import Sources, content_hash, gather, root_of, root_of_loaded
 
 log = logging.getLogger("ucray")
@@ -38,7 +38,7 @@ class Code:
     version: str
     sources: Sources = field(compare=False)
     folders: frozenset[Path]  # of its sources; the same code in another place is imported anew
-    place: Place | None = None
+    place: Location | None = None
     pickle: bytes = field(default=b"", compare=False)
     from_session: dict[str, str] = field(default_factory=dict, compare=False)  # what the pickle holds, as text by file
 
@@ -63,12 +63,12 @@ class Code:
 
 class Loaded(NamedTuple):
     target: Any  # the function or class
-    importer: Importer  # which must be in force while it runs
+    importer: PluginImporter  # which must be in force while it runs
 
 
 @lru_cache(maxsize=KEPT_IMPORTS)
 def load(code: Code) -> Loaded:
-    importer = Importer(code.sources, code.version)
+    importer = PluginImporter(code.sources, code.version)
     with importer.loading():
         if code.place is not None:
             return Loaded(_member_at(code.place), importer)
@@ -78,7 +78,7 @@ def load(code: Code) -> Loaded:
         return Loaded(target, importer)
 
 
-def _member_at(place: Place) -> Any:
+def _member_at(place: Location) -> Any:
     module = import_users(place.module)
     (attribute,) = place.attributes
     if not hasattr(module, attribute):
@@ -91,7 +91,7 @@ def _in_file(folder: Path, module: str, attribute: str) -> Code:
     def gathered() -> Code:
         sources = gather([module], folder)
         version = digest([attribute, content_hash(sources, module)])[:VERSION_LENGTH]
-        return Code(version, sources, frozenset(sources.roots.values()), Place(module, (attribute,)))
+        return Code(version, sources, frozenset(sources.roots.values()), Location(module, (attribute,)))
 
     load(gathered())  # it may add folders to the path, and import more of the user's modules from those
     return gathered()
@@ -162,7 +162,7 @@ def _from_object(target: Any) -> tuple[str, Code]:
         raise InputError(f"the plug-in {name} cannot be sent to workers: {error}") from error
 
 
-def _sendable(changed: dict[Place, Any]) -> dict[Place, Any]:
+def _sendable(changed: dict[Location, Any]) -> dict[Location, Any]:
     """Leave out what cannot be pickled, such as an open log, which the plug-in may well never use."""
     kept = {}
     for place, value in changed.items():

@@ -48,7 +48,7 @@ class _OfInstance(OwnLoop):
 
 
 class _OfProblem(ProblemSolver):
-    """A function whose result is the best that it priced."""
+    """A function whose result is the best that it evaluated."""
 
     target: ClassVar[Function]
     takes_rng: ClassVar[bool]

@@ -59,7 +59,7 @@ def _with_packages(name: str) -> list[str]:
     return [".".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
 
 
-class Importer:
+class PluginImporter:
     def __init__(self, sources: Sources, version: str) -> None:
         self._sources = sources
         # With `cache=True`, numba would notice an edit only in the function's own file.

@@ -11,13 +11,13 @@ from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from ucray.solvers.external.plugins.fingerprint import Fingerprinter, hash_of, is_dunder
-from ucray.solvers.external.plugins.importer import Importer, import_users
+from ucray.solvers.external.plugins.importer import PluginImporter, import_users
 from ucray.solvers.external.plugins.source_code import Sources, content_hash, module_name
 
 CODE = "__code__"
 
 
-class Place(NamedTuple):
+class Location(NamedTuple):
     module: str
     attributes: tuple[str, ...]  # several lead into a class or a function
 
@@ -25,9 +25,9 @@ class Place(NamedTuple):
         return ".".join([self.module, *self.attributes])
 
     @property
-    def of_code(self) -> "Place":
+    def of_code(self) -> "Location":
         """That of the code of the function that holds this value."""
-        return Place(self.module, (*self.attributes[:-1], CODE))
+        return Location(self.module, (*self.attributes[:-1], CODE))
 
     def assign(self, value: Any) -> None:
         owner = import_users(self.module)
@@ -37,7 +37,7 @@ class Place(NamedTuple):
         setattr(owner, name, value)
 
 
-Hashes = dict[Place, str]
+Hashes = dict[Location, str]
 
 
 class FirstSight(NamedTuple):
@@ -48,13 +48,13 @@ class FirstSight(NamedTuple):
 _first_sights: dict[str, FirstSight] = {}  # by module
 
 
-def _values_in(module: str, owner: Any, way: tuple[str, ...] = ()) -> Iterator[tuple[Place, Any]]:
+def _values_in(module: str, owner: Any, way: tuple[str, ...] = ()) -> Iterator[tuple[Location, Any]]:
     """A module's values. The functions and classes that its file defines are not values, but hold some."""
     if isinstance(owner, FunctionType):
         for name in (CODE, "__defaults__", "__kwdefaults__"):
-            yield Place(module, (*way, name)), getattr(owner, name)
+            yield Location(module, (*way, name)), getattr(owner, name)
     for name, value in list(vars(owner).items()):
-        place = Place(module, (*way, name))
+        place = Location(module, (*way, name))
         is_special_method = isinstance(owner, type) and isinstance(value, FunctionType)
         if isinstance(value, ModuleType) or (is_dunder(name) and not is_special_method):
             continue
@@ -70,12 +70,12 @@ def _hash(value: Any) -> str:
 
 
 def _in_files(sources: Sources, modules: list[str]) -> Hashes:
-    with Importer(sources, content_hash(sources)).loading():
+    with PluginImporter(sources, content_hash(sources)).loading():
         fresh = {module: import_users(module) for module in modules}
         return {place: _hash(value) for name, module in fresh.items() for place, value in _values_in(name, module)}
 
 
-def _differing(name: str, in_files: Hashes) -> Iterator[tuple[Place, Any]]:
+def _differing(name: str, in_files: Hashes) -> Iterator[tuple[Location, Any]]:
     """The module's values that are neither as in its file now, nor as in its file at first sight."""
     module = sys.modules[name]
     if name not in _first_sights or _first_sights[name].spec is not module.__spec__:
@@ -91,7 +91,7 @@ def _differing(name: str, in_files: Hashes) -> Iterator[tuple[Place, Any]]:
                 yield place, value
 
 
-def changed_values(sources: Sources) -> dict[Place, Any]:
+def changed_values(sources: Sources) -> dict[Location, Any]:
     modules = sorted(set(map(module_name, sources.files)) & sys.modules.keys())
     in_files = _in_files(sources, modules)
     changed = {place: value for name in modules for place, value in _differing(name, in_files)}

@@ -18,13 +18,13 @@ from ucray.solvers import parameters as common
 from ucray.solvers.external.base import Plugin
 from ucray.solvers.external.plugins.stepwise import Stepwise
 from ucray.solvers.external.seeding import global_generators_borrowed, seed_beside
-from ucray.solvers.objective.meter import Reading, metering
+from ucray.solvers.objective.meter import MeterReading, metering
 from ucray.solvers.objective.toolkit import as_commitment
 from ucray.solvers.protocol import Solver, State, Terms
 
 # The state's own entries, under names that a plug-in will not use.
 BEST = "ucray.best"  # the best commitment
-CUT_SHORT = "ucray.cut_short"  # is there if the budget ended within `start` or `step`, so that the rest is not whole
+CUT_SHORT = "ucray.cut_short"  # is there if the budget ended within `start` or `step`, so that the rest is incomplete
 DEFAULT_ITERATIONS = 100  # for a plug-in that declares no limit of its own
 STACK_DIMENSIONS = 3  # of several commitments: [candidate, unit, hour]
 
@@ -58,7 +58,7 @@ class _Steps(Plugin):
                 raise InputError(f"the state must hold plain arrays by name, but {name!r} is {brief(value)}")
             state[name] = np.asarray(value)
 
-    def _metering(self, tally: Tally) -> AbstractContextManager[Reading]:
+    def _metering(self, tally: Tally) -> AbstractContextManager[MeterReading]:
         """The clock is left to the runner, because a state that is cut off within a step could not go on."""
         return metering(self.instance, new_tally(as_values(tally) | {"deadline": np.inf}))
 
@@ -92,8 +92,8 @@ class _Steps(Plugin):
         self._check_state(state)
         self._settle(state, reading, candidates, tally)
 
-    def _settle(self, state: State, reading: Reading, candidates: Sequence[Any], tally: Tally) -> None:
-        """Keep the best of what a step returned, and charge it. What it priced itself is not charged twice."""
+    def _settle(self, state: State, reading: MeterReading, candidates: Sequence[Any], tally: Tally) -> None:
+        """Keep the best of what a step returned, and charge it. What it evaluated itself is not charged twice."""
         affordable = candidates[: evaluations_left(tally)]
         self.note_metered(reading, tally)
         metered = reading.evaluations - int(tally["evaluations"])
@@ -106,7 +106,7 @@ class _Steps(Plugin):
             self.note_returned(commitment, cost, tally)
         if reading.was_stopped:
             state[CUT_SHORT] = np.array(True)
-        # The budget has left it no chance to return what it has just priced.
+        # The budget has left it no chance to return what it has just evaluated.
         if evaluations_left(tally) <= 0 and reading.best is not None:
             self._keep_if_best(state, reading.best, reading.cost, tally)
 

@@ -4,7 +4,7 @@ At given prices each unit schedules itself, so the result seldom has enough rese
 feasible, and `recovery` chooses among four readings:
 
 - false takes a dual solution only if it is feasible as it stands.
-- merit_order switches units on in merit order, and then lengthens their spells to the minimum times.
+- merit_order switches units on in merit order, and then lengthens their on intervals to the minimum times.
 - single_hours does the same, but first tries the units that can be on for just that hour and keep their minimum times.
 - true re-solves the units one at a time against the true hourly costs. It is a local search, and ucray's own.
 """
@@ -88,8 +88,8 @@ def evaluate(
     candidate = relaxation.candidate
     copy_into(candidate, relaxation.dual.commitment)
     if relaxation.recovery == RESOLVE_UNITS and value > value_to_beat:
-        cost, priced = recover(fleet, relaxation.work, candidate, multipliers[RESERVE], evaluations_left(tally))
-        spend(tally, priced)
+        cost, evaluated = recover(fleet, relaxation.work, candidate, multipliers[RESERVE], evaluations_left(tally))
+        spend(tally, evaluated)
     else:
         cost = _repair_by_rule(fleet, relaxation)
     if keep_if_best(tally, best, candidate, cost):
@@ -111,7 +111,7 @@ def _repair_by_rule(fleet: Fleet, relaxation: Relaxation) -> float:
         commit_for_reserve(fleet, candidate)
         commit_for_minimum_times(fleet, candidate)
     elif not relaxation.dual.criterion and not _covers_reserve(relaxation.dual):
-        return np.inf  # it is unchanged and short, so pricing it would tell nothing
+        return np.inf  # it is unchanged and short, so evaluating it would tell nothing
     return total_cost(fleet, relaxation.work.ledger, candidate)
 
 

@@ -1,9 +1,9 @@
 """Recovery from random beginnings, for a run of `lr` or `pso_lr` that has found nothing feasible.
 
 A recovery changes one unit at a time, so it can be stuck where two must change together: where a cheap unit's minimum
-time carries it into an hour that is too low for it, say, and a dearer one has to take its place. Each restart therefore
-scrambles some units' rows, and gives each hour a penalty of its own. Hours that were last left short get the highest,
-so that they are mended first, at the expense of others that may be easier.
+time carries it into an hour that is too low for it, say, and a more expensive one has to take its place. Each restart
+therefore scrambles some units' rows, and gives each hour a penalty of its own. Hours that were last left short get the
+highest, so that they are repaired first, at the expense of others that may be easier.
 """
 
 import numpy as np
@@ -43,8 +43,8 @@ def restart_if_stuck(
             commitment[unit, first : last + 1] = rng.integers(2)
         decades = np.where(was_short, PENALTY_DECADES, rng.uniform(0, PENALTY_DECADES, hours))
         penalties = fleet.price_scale * 10**decades
-        cost, priced = recover(fleet, relaxation.work, commitment, penalties, int(evaluations_left(tally)))
-        spend(tally, priced)
+        cost, evaluated = recover(fleet, relaxation.work, commitment, penalties, int(evaluations_left(tally)))
+        spend(tally, evaluated)
         if keep_if_best(tally, best, commitment, cost):
             return True
         was_short = relaxation.work.ledger.dispatch_states["short"] > 0

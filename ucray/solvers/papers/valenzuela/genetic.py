@@ -3,9 +3,9 @@
 J. Valenzuela and A. E. Smith, "A seeded memetic algorithm for large unit commitment problems", 2002.
 
 A member of the population is a commitment, and its fitness is its cost plus penalties: lower is fitter. Each generation
-breeds as many children as there are members. A child is a window crossover of two parents, which is then mutated, and
-by chance has dear units swapped for cheap ones and its minimum times repaired. Each member then meets one child, and
-the fitter of the two stays. That is `ga`.
+breeds as many children as there are members. A child is a window crossover of two parents, which is then mutated.
+With given probabilities, its expensive units are swapped for cheap ones and its minimum times are repaired. Each member
+then meets one child, and the fitter of the two stays. That is `ga`.
 
 The memetic algorithm, `ma`, also improves the fittest member by local search whenever it sets a new record.
 `seeded_ma` also puts the result of a short Lagrangian relaxation into the first population.
@@ -50,14 +50,14 @@ from ucray.solvers.papers.valenzuela.population import (
     Change,
     Penalties,
     Population,
-    Repricing,
+    Reevaluation,
     change_of,
     copy_member,
     fitness,
     is_feasible,
     new_population,
-    new_repricing,
-    reprice,
+    new_reevaluation,
+    reevaluate,
 )
 from ucray.solvers.parameters import parameter
 from ucray.solvers.protocol import Solver, State, bundle
@@ -78,25 +78,25 @@ class Settings(NamedTuple):
     memetic: Switch
 
 
-class Run(NamedTuple):
+class Evolution(NamedTuple):
     score: np.ndarray  # each member's fitness in the present generation
     record: np.ndarray  # the totals of the fittest member so far, feasible or not
     stream: np.ndarray
     best: np.ndarray  # the best feasible commitment
 
 
-class Work(NamedTuple):
+class GeneticWork(NamedTuple):
     """Scratch space."""
 
     offspring: Population
     ledger: Ledger
     neighbours: Neighbours
-    before: np.ndarray  # a member's commitment when it was last priced
-    repricing: Repricing
+    before: np.ndarray  # a member's commitment when it was last evaluated
+    reevaluation: Reevaluation
     changed: np.ndarray  # a list of units
     columns: np.ndarray
     order: np.ndarray  # [member]: the child that it meets
-    true_costs: TrueCosts | None  # if the hours are joined
+    true_costs: TrueCosts | None  # with intertemporal or network constraints
 
 
 class Genetic(Solver):
@@ -105,14 +105,14 @@ class Genetic(Solver):
         iterations: int | None = common.iterations(None)
         stall: int | None = common.stall(100)
         population: int = parameter(50, "The size of the population.", low=2)
-        p_mutation: float = parameter(0.001, "The chance that a child's bit flips.", low=0, high=1)
-        p_repair: float = parameter(0.7, "The chance that a child is repaired.", low=0, high=1)
-        p_swap: float = parameter(0.3, "The chance that a child goes through the swap operator.", low=0, high=1)
-        p_exchange: float = parameter(0.7, "Within that operator, the chance of each exchange.", low=0, high=1)
-        load_penalty: float = parameter(200.0, "The paper's m: the price of a MW of unmet load or reserve.", low=0)
+        p_mutation: float = parameter(0.001, "The probability that a child's bit flips.", low=0, high=1)
+        p_repair: float = parameter(0.7, "The probability that a child is repaired.", low=0, high=1)
+        p_swap: float = parameter(0.3, "The probability that a child goes through the swap operator.", low=0, high=1)
+        p_exchange: float = parameter(0.7, "Within that operator, the probability of each exchange.", low=0, high=1)
+        load_penalty: float = parameter(200.0, "The paper's m: the penalty on a MW of unmet load or reserve.", low=0)
         time_penalty: float = parameter(1.0, "The paper's k, in hours of an average unit at full load.", low=0)
         excess_penalty: float = parameter(
-            0.0, "The price of a MW of minimum output above the load. The paper has none.", low=0
+            0.0, "The penalty on a MW of minimum output above the load. The paper has none.", low=0
         )
 
     exact_for = ("renewables", "shutdown_costs", "emissions")
@@ -133,12 +133,12 @@ class Genetic(Solver):
         true_costs = None
         if instance.needs_horizon_dispatch:
             true_costs = TrueCosts(new_horizon(instance), self.journal, penalties_in(self.settings, generation=1))
-        self.work = Work(
+        self.work = GeneticWork(
             offspring=new_population(np.zeros((parameters.population, *self.shape), np.uint8)),
             ledger=new_ledger(self.fleet),
             neighbours=new_neighbours(self.fleet),
             before=np.zeros(self.shape, np.uint8),
-            repricing=new_repricing(self.fleet),
+            reevaluation=new_reevaluation(self.fleet),
             changed=np.zeros(len(instance.units), np.int64),
             columns=new_columns(self.fleet),
             order=np.zeros(parameters.population, np.int64),
@@ -156,11 +156,11 @@ class Genetic(Solver):
         state["commitment"][-1] = start.commitment
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
-        _evolve(self.fleet, self.settings, bundle(Population, state), bundle(Run, state), self.work, tally)
+        _evolve(self.fleet, self.settings, bundle(Population, state), bundle(Evolution, state), self.work, tally)
 
     def immigrate(self, state: State, arrivals: Sequence[State], tally: Tally) -> None:
         """A fitter arrival soon takes over a population, after which all islands would search the same place."""
-        # A restart would keep a limit on stalling from ever being reached, and must not leave members unpriced.
+        # A restart would keep a limit on stalling from ever being reached, and must not leave members unevaluated.
         may_restart = tally["stall_limit"] == UNLIMITED and evaluations_left(tally) > 2 * self.parameters.population
         if may_restart and tally["stalled"] >= STALLED_TO_RESTART:
             rng = np.random.default_rng(int(state["stream"][0]))
@@ -246,13 +246,13 @@ def window_crossover(stream: np.ndarray, child: np.ndarray, better: np.ndarray, 
 
 
 @helper
-def mutate(stream: np.ndarray, child: np.ndarray, chance: float) -> None:
-    """Flip each bit with this chance (section 3.5), by drawing the geometric gaps between flips."""
+def mutate(stream: np.ndarray, child: np.ndarray, probability: float) -> None:
+    """Flip each bit with this probability (section 3.5), by drawing the geometric gaps between flips."""
     cells = child.flat
-    position = -1.0  # a float, because a small chance can skip more bits than an integer holds
-    if chance <= 0:
+    position = -1.0  # a float, because a small probability can skip more bits than an integer holds
+    if probability <= 0:
         return
-    log_of_no_flip = np.log1p(-chance)
+    log_of_no_flip = np.log1p(-probability)
     while True:
         skipped = np.floor(np.log(1 - uniform(stream)) / log_of_no_flip)
         position += 1 + skipped
@@ -262,7 +262,7 @@ def mutate(stream: np.ndarray, child: np.ndarray, chance: float) -> None:
 
 
 @inlined
-def _keep_if_feasible_and_best(population: Population, member: int, run: Run, tally: Tally) -> None:
+def _keep_if_feasible_and_best(population: Population, member: int, run: Evolution, tally: Tally) -> None:
     totals = population.totals[member]
     if is_feasible(totals):
         keep_if_best(tally, run.best, population.commitment[member], totals[COST])
@@ -275,30 +275,32 @@ def _must_stop(tally: Tally) -> bool:
 
 @inlined
 def _update_account(
-    fleet: Fleet, population: Population, member: int, change: Change, work: Work, tally: Tally
+    fleet: Fleet, population: Population, member: int, change: Change, work: GeneticWork, tally: Tally
 ) -> None:
     if work.true_costs is None:
-        reprice(fleet, work.ledger, population, member, change, work.repricing)
+        reevaluate(fleet, work.ledger, population, member, change, work.reevaluation)
     elif len(change.units):
         dispatch_member(work.true_costs, population.commitment[member], population.totals[member], tally)
 
 
 @helper
-def _reprice_member(fleet: Fleet, population: Population, member: int, work: Work, tally: Tally) -> None:
+def _reevaluate_member(fleet: Fleet, population: Population, member: int, work: GeneticWork, tally: Tally) -> None:
     """Update an account that is of `work.before`."""
     change = change_of(population.commitment[member], work.before, work.changed)
     _update_account(fleet, population, member, change, work, tally)
 
 
 @merged
-def price_first_generation(fleet: Fleet, population: Population, run: Run, work: Work, tally: Tally) -> None:
+def evaluate_first_generation(
+    fleet: Fleet, population: Population, run: Evolution, work: GeneticWork, tally: Tally
+) -> None:
     """Overwrite every member's accounts."""
     work.before.fill(NOT_A_BIT)
     for member in range(len(run.score)):
         if _must_stop(tally):
             return
         spend(tally, 1)
-        _reprice_member(fleet, population, member, work, tally)
+        _reevaluate_member(fleet, population, member, work, tally)
         _keep_if_feasible_and_best(population, member, run, tally)
 
 
@@ -324,8 +326,10 @@ def hold_changed_rows(fleet: Fleet, child: np.ndarray, change: Change) -> Change
 
 
 @merged
-def breed(fleet: Fleet, settings: Settings, parents: Population, run: Run, work: Work, tally: Tally) -> None:
-    """Overwrite `work.offspring` with one priced child for each member."""
+def breed(
+    fleet: Fleet, settings: Settings, parents: Population, run: Evolution, work: GeneticWork, tally: Tally
+) -> None:
+    """Overwrite `work.offspring` with one evaluated child for each member."""
     for index in range(len(run.score)):
         if _must_stop(tally):
             return
@@ -350,7 +354,7 @@ def breed(fleet: Fleet, settings: Settings, parents: Population, run: Run, work:
 
 
 @merged
-def survive(population: Population, run: Run, work: Work, penalties: Penalties) -> None:
+def survive(population: Population, run: Evolution, work: GeneticWork, penalties: Penalties) -> None:
     """Each member meets one child, and the fitter stays (section 3.6, whose step 2.2 is printed inverted)."""
     shuffle_range(run.stream, work.order)
     for member in range(len(run.score)):
@@ -363,7 +367,13 @@ def survive(population: Population, run: Run, work: Work, penalties: Penalties) 
 
 @helper
 def search_locally(
-    memetic: Switch, fleet: Fleet, penalties: Penalties, population: Population, member: int, work: Work, tally: Tally
+    memetic: Switch,
+    fleet: Fleet,
+    penalties: Penalties,
+    population: Population,
+    member: int,
+    work: GeneticWork,
+    tally: Tally,
 ) -> None:
     """Overwrite a member by one step of 1-opt and one of 2-opt (section 4)."""
     if memetic is None:
@@ -375,26 +385,28 @@ def search_locally(
     open_ledger(fleet, work.ledger, commitment)
     spend(tally, two_opt(fleet, work.ledger, work.neighbours, commitment, penalties, evaluations_left(tally)))
     if work.true_costs is None:
-        _reprice_member(fleet, population, member, work, tally)
+        _reevaluate_member(fleet, population, member, work, tally)
         return
     if evaluations_left(tally) == 0:  # a longer run would not see this half of a step
         copy_into(commitment, work.before)
         return
     # The neighbours were judged hour by hour, so the step can turn out to be a loss. The offspring are free by now.
     copy_member(work.offspring, 0, population, member)
-    _reprice_member(fleet, population, member, work, tally)
+    _reevaluate_member(fleet, population, member, work, tally)
     if fitness(population.totals[member], penalties) > fitness(work.offspring.totals[0], penalties):
         copy_into(population.totals[member], work.offspring.totals[0])
         copy_into(commitment, work.before)
 
 
 @kernel
-def _evolve(fleet: Fleet, settings: Settings, population: Population, run: Run, work: Work, tally: Tally) -> None:
+def _evolve(
+    fleet: Fleet, settings: Settings, population: Population, run: Evolution, work: GeneticWork, tally: Tally
+) -> None:
     """Go through generations until the tally says to pause. Overwrites the population, `run` and `work`."""
     while running(tally):
         begin_iteration(tally)
         if run.record[COST] == np.inf:  # the population is new
-            price_first_generation(fleet, population, run, work, tally)
+            evaluate_first_generation(fleet, population, run, work, tally)
         penalties = penalties_in(settings, tally["iterations"])
         for member in range(len(run.score)):  # the penalty has grown since they were last scored
             run.score[member] = fitness(population.totals[member], penalties)

@@ -2,7 +2,7 @@
 
 1-opt flips one bit. 2-opt flips two: two units in one hour, or else two hours of one unit. Each takes a ledger that is
 open on `commitment`, and overwrites the commitment with the first neighbour that has a better fitness, penalties
-included, and breaks no more minimum times. Each prices at most `most` neighbours, and returns how many it priced.
+included, and breaks no more minimum times. Each evaluates at most `most` neighbours, and returns how many it evaluated.
 
 A flip changes one hour's fuel and one unit's switches, so its gain is the sum of a gain in the hour and one in the row.
 """
@@ -88,27 +88,27 @@ def _hour_gain_of_pair(
 @helper
 def one_opt(fleet: Fleet, ledger: Ledger, commitment: np.ndarray, penalties: Penalties, most: int) -> int:
     """Flip the first bit that gains, unit by unit."""
-    priced = 0
+    evaluated = 0
     for unit in range(commitment.shape[0]):
         for hour in range(commitment.shape[1]):
             row_gain = _gain_in_row(fleet, unit, commitment[unit], hour, hour, penalties)
             if row_gain == -np.inf:
                 continue
-            if priced == most:
-                return priced
-            priced += 1
+            if evaluated == most:
+                return evaluated
+            evaluated += 1
             if row_gain + _hour_gain_of_flip(fleet, ledger, commitment, unit, hour, penalties) > 0:
                 commitment[unit, hour] ^= 1
-                return priced
-    return priced
+                return evaluated
+    return evaluated
 
 
 @helper
 def _two_units(
     fleet: Fleet, ledger: Ledger, work: Neighbours, commitment: np.ndarray, penalties: Penalties, most: int
 ) -> tuple[bool, int]:
-    """Whether two units were flipped in one hour, and how many pairs were priced."""
-    priced = 0
+    """Whether two units were flipped in one hour, and how many pairs were evaluated."""
+    evaluated = 0
     for hour in range(commitment.shape[1]):
         count = 0
         for unit in range(commitment.shape[0]):
@@ -119,33 +119,33 @@ def _two_units(
                 count += 1
         for first in range(count):
             for second in range(first + 1, count):
-                if priced == most:
-                    return False, priced
+                if evaluated == most:
+                    return False, evaluated
                 pair = (work.movable[first], work.movable[second])
                 hour_gain = _hour_gain_of_pair(fleet, ledger, commitment, pair, hour, penalties)
-                priced += 1
+                evaluated += 1
                 if work.gain[first] + work.gain[second] + hour_gain > 0:
                     for unit in pair:
                         commitment[unit, hour] ^= 1
-                    return True, priced
-    return False, priced
+                    return True, evaluated
+    return False, evaluated
 
 
 @helper
 def _two_hours(
     fleet: Fleet, ledger: Ledger, work: Neighbours, commitment: np.ndarray, penalties: Penalties, most: int
 ) -> int:
-    """Flip the first two hours of one unit that gain. The hours are independent, so each is priced once."""
-    priced = 0
+    """Flip the first two hours of one unit that gain. The hours are independent, so each is evaluated once."""
+    evaluated = 0
     for unit in range(commitment.shape[0]):
         row = commitment[unit]
-        if priced + len(row) > most:
-            return priced
+        if evaluated + len(row) > most:
+            return evaluated
         switching_cost, violations = row_cost(fleet, unit, row)
         largest_row_gain = switching_cost + penalties.violation * violations
         for hour in range(len(row)):
             work.gain[hour] = _hour_gain_of_flip(fleet, ledger, commitment, unit, hour, penalties)
-        priced += len(row)
+        evaluated += len(row)
         for hour in range(len(row)):
             for later in range(hour + 1, len(row)):
                 hours_gain = work.gain[hour] + work.gain[later]
@@ -153,8 +153,8 @@ def _two_hours(
                     continue
                 if hours_gain + _gain_in_row(fleet, unit, row, hour, later, penalties) > 0:
                     _flip(row, hour, later)
-                    return priced
-    return priced
+                    return evaluated
+    return evaluated
 
 
 @helper
@@ -162,7 +162,7 @@ def two_opt(
     fleet: Fleet, ledger: Ledger, work: Neighbours, commitment: np.ndarray, penalties: Penalties, most: int
 ) -> int:
     """Flip the first two units in one hour that gain, or failing that, two hours of one unit."""
-    improved, priced = _two_units(fleet, ledger, work, commitment, penalties, most)
+    improved, evaluated = _two_units(fleet, ledger, work, commitment, penalties, most)
     if improved:
-        return priced
-    return priced + _two_hours(fleet, ledger, work, commitment, penalties, most - priced)
+        return evaluated
+    return evaluated + _two_hours(fleet, ledger, work, commitment, penalties, most - evaluated)

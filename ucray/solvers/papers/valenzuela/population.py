@@ -1,7 +1,7 @@
 """The genetic methods' population and its fitness (Valenzuela and Smith 2002, sections 3.1 and 3.2).
 
-A member's fitness is its cost plus a penalty for each way in which it is infeasible. The paper prices two: MW of unmet
-load and reserve, and broken minimum times. It has no price for the third, minimum output above the load.
+A member's fitness is its cost plus a penalty for each way in which it is infeasible. The paper penalises two: MW of
+unmet load and reserve, and broken minimum times. It has no penalty for the third, minimum output above the load.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ UNIT_VIOLATIONS = 1
 
 
 class Population(NamedTuple):
-    """Each member carries its account by hour and by unit, so that a child re-prices only what differs."""
+    """Each member carries its account by hour and by unit, so that a child re-evaluates only what differs."""
 
     commitment: np.ndarray  # [member, unit, hour]
     by_hour: np.ndarray  # [member, entry, hour]
@@ -53,19 +53,19 @@ class Change(NamedTuple):
     units: np.ndarray  # every unit whose row may differ
 
 
-class Repricing(NamedTuple):
-    """What `reprice` works with. It overwrites the arrays."""
+class Reevaluation(NamedTuple):
+    """What `reevaluate` works with. It overwrites the arrays."""
 
-    touched: np.ndarray  # [hour]: whether it must be priced again
+    touched: np.ndarray  # [hour]: whether it must be evaluated again
     touched_hours: np.ndarray  # a list of those hours
     running: np.ndarray  # [kind]: a word, whose bytes count the units that are on in eight hours
     counts_by_words: bool
 
 
-def new_repricing(fleet: Fleet) -> Repricing:
+def new_reevaluation(fleet: Fleet) -> Reevaluation:
     hours = len(fleet.hours)
     most_copies = np.bincount(fleet.units["kind"]).max(initial=0)
-    return Repricing(
+    return Reevaluation(
         touched=np.zeros(hours, np.uint8),
         touched_hours=np.zeros(hours, np.int64),
         running=np.zeros(len(fleet.kinds), np.uint64),
@@ -74,7 +74,7 @@ def new_repricing(fleet: Fleet) -> Repricing:
 
 
 def new_population(commitment: np.ndarray) -> Population:
-    """A population of these commitments, not yet priced."""
+    """A population of these commitments, not yet evaluated."""
     size, units, hours = commitment.shape
     return Population(
         commitment=commitment,
@@ -128,7 +128,7 @@ def change_of(commitment: np.ndarray, before: np.ndarray, scratch: np.ndarray) -
 
 
 @inlined
-def _list_touched_hours(work: Repricing) -> int:
+def _list_touched_hours(work: Reevaluation) -> int:
     """Overwrite the list, and return its length."""
     count = 0
     for hour in range(len(work.touched)):
@@ -163,10 +163,12 @@ def _count_hours(fleet: Fleet, ledger: Ledger, commitment: np.ndarray, hours: np
 
 
 @inlined
-def reprice(fleet: Fleet, ledger: Ledger, population: Population, member: int, change: Change, work: Repricing) -> None:
+def reevaluate(
+    fleet: Fleet, ledger: Ledger, population: Population, member: int, change: Change, work: Reevaluation
+) -> None:
     """Update a member's account, on a fleet without ramp caps. Overwrites the ledger.
 
-    Only the rows that have changed are priced again, and then only the hours in which they differ.
+    Only the rows that have changed are evaluated again, and then only the hours in which they differ.
     """
     if len(change.units) == 0:
         return

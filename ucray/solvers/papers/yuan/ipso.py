@@ -83,7 +83,7 @@ class Settings(NamedTuple):
     divisors: np.ndarray  # [unit]: all 1, since this binary swarm prefers no unit
 
 
-class Work(NamedTuple):
+class SwarmWork(NamedTuple):
     """Scratch space."""
 
     ledger: Ledger
@@ -96,8 +96,8 @@ class ProfitSwarm(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters(SwarmParameters):
         sigma0: float = parameter(1.0, "The penalty on squared excess sales is sigma0 + log(k + 1).", low=0)
-        p_swap: float = parameter(0.3, "The chance that a particle goes through the swap operator.", low=0, high=1)
-        p_exchange: float = parameter(0.7, "Within that operator, the chance of each exchange.", low=0, high=1)
+        p_swap: float = parameter(0.3, "The probability that a particle goes through the swap operator.", low=0, high=1)
+        p_exchange: float = parameter(0.7, "Within that operator, the probability of each exchange.", low=0, high=1)
         velocity_limit: float = parameter(0.02, "The limit on real velocities, as a share of a unit's range.", low=0)
         bit_velocity_limit: float = bit_velocity_limit(6.0)
         finish: Literal["exact", "trim"] = parameter("exact", "How a particle that sells too much is made feasible.")
@@ -129,7 +129,7 @@ class ProfitSwarm(Solver):
             "divisors": np.ones(len(instance.units)),
         }
         self.settings = bundle(Settings, vars(parameters) | derived)
-        self.work = Work(
+        self.work = SwarmWork(
             ledger=new_ledger(self.fleet),
             trimmed=np.zeros((PRODUCTS, *self.shape)),
             inner=new_inner_swarm(self.fleet),
@@ -160,7 +160,7 @@ class ProfitSwarm(Solver):
         }
 
     def plant(self, state: State, start: ScheduleRecord, cost: float) -> None:
-        """It is also the last particle's own best, since the swap can change a particle before it is priced."""
+        """It is also the last particle's own best, since the swap can change a particle before it is evaluated."""
         offer = np.array([start.power, start.reserve])
         state["commitment"][-1] = start.commitment
         state["own_commitment"][-1] = start.commitment
@@ -227,9 +227,9 @@ def appraise_dispatched(fleet: Fleet, ledger: Ledger, commitment: np.ndarray) ->
 
 @helper
 def _keep_if_best_when_feasible(
-    fleet: Fleet, settings: Settings, swarm: Swarm, work: Work, particle: int, tally: Tally
+    fleet: Fleet, settings: Settings, swarm: Swarm, work: SwarmWork, particle: int, tally: Tally
 ) -> None:
-    """Keep the particle if it is the best so far once it is made feasible. The swarm never sees that price."""
+    """Keep the particle if it is the best so far once it is made feasible. The swarm never sees that cost."""
     commitment = swarm.commitment[particle]
     if settings.exact:
         loss = total_cost(fleet, work.ledger, commitment)
@@ -248,7 +248,7 @@ def rescore(swarm: Swarm, sigma: float) -> None:
 
 @inlined
 def appraise_particle(
-    fleet: Fleet, settings: Settings, swarm: Swarm, work: Work, particle: int, leader: int, sigma: float
+    fleet: Fleet, settings: Settings, swarm: Swarm, work: SwarmWork, particle: int, leader: int, sigma: float
 ) -> tuple[float, float]:
     """The particle's loss and squared excess, in the chosen reading. The nested one overwrites its offer."""
     commitment = swarm.commitment[particle]
@@ -272,7 +272,7 @@ def update_own_best(swarm: Swarm, particle: int, loss: float, squared_excess: fl
 
 
 @kernel
-def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, work: Work, tally: Tally) -> None:
+def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, work: SwarmWork, tally: Tally) -> None:
     """Iterate until the tally says to pause. Overwrites the swarm and `work`."""
     while running(tally):
         begin_iteration(tally)

@@ -113,7 +113,7 @@ def appraise(fleet: Fleet, commitment: np.ndarray, offer: np.ndarray) -> tuple[f
 
 @helper
 def trim(fleet: Fleet, commitment: np.ndarray, offer: np.ndarray, trimmed: np.ndarray) -> float:
-    """Overwrite `trimmed` with the offer less its excess, taken from the dearest units. Return its loss."""
+    """Overwrite `trimmed` with the offer less its excess, taken from the most expensive units. Return its loss."""
     order = fleet.merit_order
     for product in range(PRODUCTS):
         for hour in range(commitment.shape[1]):
