@@ -4,22 +4,16 @@ Demand and reserve become upper limits on sales. Reserve is paid, and burns fuel
 probability of a call, a unit that makes p and sells reserve s expects to pay (1 - r) C(p) + r C(p + s).
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ucray.errors import LIMITS_PAGE, InputError
+from ucray.formulation.commitment import Block
+from ucray.formulation.formulation import Formulation
 from ucray.model.audit import Audit
 from ucray.model.feature import Feature, features_of
 from ucray.model.instance import Instance, Market, Needs
 from ucray.model.registry import Field
 from ucray.model.schedule import check_shape
-
-if TYPE_CHECKING:
-    from ucray.formulation.commitment import Block
-    from ucray.formulation.formulation import Formulation
 
 OUTPUT, OUTPUT_PLUS_RESERVE = 0, 1  # a block's two outputs
 # The features of a network, none of which is formulated for sales.

@@ -1,19 +1,15 @@
 """Loads on top of the demand, each served as far as its revenue pays for it. The revenue counts as a negative cost."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ucray.features.named_series import checked_series
+from ucray.formulation.formulation import Formulation
 from ucray.model.audit import Audit
 from ucray.model.feature import SINK, Feature, Series
 from ucray.model.instance import HourlyEstimate, Instance
-
-if TYPE_CHECKING:
-    from ucray.formulation.formulation import Formulation
 
 
 class PriceSensitiveLoads(Feature):

@@ -1,20 +1,16 @@
 """Plants with no commitment, such as wind farms: any output between two profiles, at a price, and no reserve."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ucray.errors import within
 from ucray.features.named_series import checked_series
+from ucray.formulation.formulation import Formulation
 from ucray.model.audit import Audit
 from ucray.model.feature import SOURCE, Feature, Series
 from ucray.model.instance import HourlyEstimate, Instance
-
-if TYPE_CHECKING:
-    from ucray.formulation.formulation import Formulation
 
 
 class ProfiledUnits(Feature):

@@ -4,25 +4,21 @@ A unit's *headroom* is what it could make above its output. All of it counts tow
 eligible for just one. Otherwise the schedule says how the headroom is shared.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ucray.errors import InputError, flag, label, listed, unknown, within
 from ucray.features.named_series import SHORTFALL, checked_series, show_what_is_missed
+from ucray.formulation.formulation import Formulation
+from ucray.formulation.terms import Term
 from ucray.model.audit import Audit
 from ucray.model.feature import Feature, Names, Series
 from ucray.model.instance import HourlyEstimate, Instance
 from ucray.model.parts import Reserve
 from ucray.model.tolerances import NEGLIGIBLE_MW, VERIFIED_MW
 from ucray.model.unit import Unit, assign
-
-if TYPE_CHECKING:
-    from ucray.formulation.formulation import Formulation
-    from ucray.formulation.terms import Term
 
 
 def eligible_for(instance: Instance, unit: Unit) -> tuple[str, ...]:

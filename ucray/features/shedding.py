@@ -1,14 +1,13 @@
 """Load shedding: each bus may leave any part of its load unserved, at `shed_price`. There is never a surplus."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ucray.errors import series
 from ucray.features.named_series import SHED, checked_series, show_what_is_missed
+from ucray.formulation.formulation import Formulation
 from ucray.model.audit import Audit
 from ucray.model.feature import SOURCE, Feature, Names, Series
 from ucray.model.instance import Instance
@@ -16,9 +15,6 @@ from ucray.model.parts import by_period
 from ucray.model.registry import Field
 from ucray.model.tolerances import NEGLIGIBLE_MW
 from ucray.model.unit import assign
-
-if TYPE_CHECKING:
-    from ucray.formulation.formulation import Formulation
 
 
 def sheddable_load(instance: Instance) -> np.ndarray:

@@ -5,24 +5,20 @@ the discharge divided by its own. A minimum rate, or a ban on charging and disch
 for each direction. The dispatch of a commitment is then itself a small MILP.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ucray.errors import InputError, within
 from ucray.features.named_series import checked_series
+from ucray.formulation.formulation import Formulation
 from ucray.formulation.terms import Modes, shifted
 from ucray.model.audit import Audit
 from ucray.model.feature import SINK, SOURCE, Feature, Series
 from ucray.model.instance import HourlyEstimate, Instance
 from ucray.model.parts import Profile, Storage, by_period
 from ucray.model.tolerances import VERIFIED_MW
-
-if TYPE_CHECKING:
-    from ucray.formulation.formulation import Formulation
 
 TOLERANCE_OF_LEVEL = 10 * VERIFIED_MW  # a level adds up the rounding of many rates
 

@@ -4,21 +4,15 @@ With `cost_points_by_period`, each period has its own curve, whose ends are that
 limits and curve then serve only as the estimate that the hourly searches work with.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ucray.errors import LIMITS_PAGE, InputError, flag, listed, number, within
+from ucray.formulation.commitment import Block
+from ucray.formulation.formulation import Formulation
 from ucray.model.audit import Audit, UnitSchedule
 from ucray.model.feature import Feature
 from ucray.model.instance import Instance
 from ucray.model.unit import Points, Segment, Unit, assign, checked_points
-
-if TYPE_CHECKING:
-    from ucray.formulation.commitment import Block
-    from ucray.formulation.formulation import Formulation
 
 STATE_WORDS = {True: "on", False: "off"}
 

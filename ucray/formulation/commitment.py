@@ -4,18 +4,22 @@ Identical units form one *block*, whose variables count them. That takes away th
 in which copy runs. `commitment_of` turns the counts back into a row for each unit.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ucray.formulation.linear_program import LinearProgram
 from ucray.formulation.terms import Term, shifted, window
 from ucray.model.cost_curve import CostCurve
 from ucray.model.switching import Switching
 from ucray.model.tolerances import EQUAL_HOURS
 from ucray.model.unit import ExponentialStartup, Segment, Unit
+
+if TYPE_CHECKING:
+    from ucray.formulation.linear_program import LinearProgram
 
 MATCHING_UP_TO = 48  # hours; beyond this an exponential rule would need too many pairs of a stop and a start
 

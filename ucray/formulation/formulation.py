@@ -18,7 +18,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ucray.formulation.commitment import Block, Output, add_block
-from ucray.formulation.linear_program import LinearProgram
 from ucray.formulation.terms import ABSENT, Climb, Modes, Term, window
 from ucray.model.cost_curve import cost_curves
 from ucray.model.feature import Feature, features_of
@@ -50,6 +49,8 @@ class Formulation:
 
         The units that are `left_out` get no block, and so make nothing.
         """
+        from ucray.formulation.linear_program import LinearProgram  # loads HiGHS, which `import ucray` must not
+
         instance = instance.per_period
         self.instance = instance
         self.features = self._own_features()
@@ -183,11 +184,10 @@ class Formulation:
         capacity: list[Term] = []
         spare = [*self.spare_capacity]
         for block in self.blocks:
-            capacity += (
-                [(block.on, block.minimum), block.output_plus_reserve]
-                if block.output_plus_reserve
-                else [(block.on, block.maximum)]
-            )
+            if block.output_plus_reserve:
+                capacity += [(block.on, block.minimum), block.output_plus_reserve]
+            else:
+                capacity.append((block.on, block.maximum))
             spare += block.headroom
         # Where the units alone meet the demand, reserve is a limit on their capacity, and HiGHS makes strong cuts from
         # that form. It says it all only if the demand is one number, and not a range.

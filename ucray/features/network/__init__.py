@@ -3,17 +3,16 @@
 `formulation/line_limits.py` is its part of the MILP, and `flows.py` the verifier's own computation of the flows.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ucray.errors import InputError, brief, counted, label, unknown, within
 from ucray.features.named_series import OVERFLOW, show_what_is_missed
+from ucray.formulation.formulation import Formulation
 from ucray.model.audit import Audit
 from ucray.model.contingencies import bridges
 from ucray.model.feature import Feature
@@ -22,9 +21,6 @@ from ucray.model.parts import by_period
 from ucray.model.registry import registered
 from ucray.model.tolerances import FEASIBLE_MW, NEGLIGIBLE_MW
 from ucray.model.unit import Unit, assign
-
-if TYPE_CHECKING:
-    from ucray.formulation.formulation import Formulation
 
 SAME_LOAD_SHARE = 1e-12  # the buses' loads may differ from the demand by FEASIBLE_MW, or by this share of it
 

@@ -3,10 +3,7 @@
 They join each hour to the next, so a commitment must be dispatched over the whole horizon.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 from ucray.errors import InputError, number, unknown
 from ucray.features.ramps.check import check_ramps
@@ -21,16 +18,14 @@ from ucray.features.ramps.limits import (
     is_limited,
     ramps_of,
 )
+from ucray.formulation.commitment import Block
+from ucray.formulation.formulation import Formulation
 from ucray.model.audit import Audit, UnitSchedule
 from ucray.model.feature import Feature
 from ucray.model.instance import Instance
 from ucray.model.registry import Field
 from ucray.model.tolerances import FEASIBLE_MW
 from ucray.model.unit import Unit, assign
-
-if TYPE_CHECKING:
-    from ucray.formulation.commitment import Block
-    from ucray.formulation.formulation import Formulation
 
 
 def _check_initial_power(unit: Unit) -> None:

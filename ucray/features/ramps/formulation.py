@@ -4,18 +4,12 @@ Besides the limits from one hour to the next, output is capped along the whole c
 descent before a stop. Those rows cut off no schedule, and make the continuous relaxation much tighter.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ucray.features.ramps.limits import UCJL, initial_output, power_before, ramps_of
+from ucray.formulation.commitment import Block
+from ucray.formulation.formulation import Formulation
 from ucray.formulation.terms import Climb, Term, shifted
-
-if TYPE_CHECKING:
-    from ucray.formulation.commitment import Block
-    from ucray.formulation.formulation import Formulation
 
 LONGEST_CLIMB = 24  # hours after a start, or before a stop, that get a cap
 

@@ -24,7 +24,7 @@ from ucray.model.switching import OFF, ON
 INITIAL = -1  # in place of the hour in which an interval began, if that was before the horizon
 CORNERS_PER_HOUR = 3  # besides those of the cost curve: the reserve's kink, a flat stretch and a cut at the cap
 LABEL = np.dtype([("start", "i8"), ("first_stop", "i8"), ("row", "i8"), ("count", "i8"), ("lowest", "f8")])
-# The rows of `RampedWork.scratch`.
+# The rows of `Work.scratch`.
 WITH_RESERVE, SPREAD, HOUR_COST, LAST_HOUR, INTERVAL = range(5)
 
 
@@ -45,7 +45,7 @@ class Response(NamedTuple):
     value: np.ndarray  # the cost less the earnings, or infinity if the unit has no schedule
 
 
-class RampedWork(NamedTuple):
+class Work(NamedTuple):
     labels: np.ndarray
     functions: np.ndarray  # one for each label
     scratch: np.ndarray
@@ -56,13 +56,13 @@ class RampedWork(NamedTuple):
     too_small: np.ndarray  # its one value is set if the labels or their corners did not fit
 
 
-def new_work(units: RampedUnits, size: int) -> RampedWork:
+def new_work(units: RampedUnits, size: int) -> Work:
     """With space for `size` labels, and for the corners that so many hours can add to a function."""
     hours = units.states.shape[1]
     corners = (units.curves.shape[1] + CORNERS_PER_HOUR) * size
     labels = np.zeros(size, LABEL)
     labels["row"] = np.arange(size)
-    return RampedWork(
+    return Work(
         labels=labels,
         functions=np.empty((size, corners, 3)),
         scratch=np.empty((INTERVAL + 1, corners, 3)),
@@ -141,7 +141,7 @@ def _carry(function: np.ndarray, count: int, hour: Hour, scratch: np.ndarray, ou
 
 
 @inlined
-def _add_label(work: RampedWork, alive: int, start: int, first_stop: int, output: float, value: float) -> int:
+def _add_label(work: Work, alive: int, start: int, first_stop: int, output: float, value: float) -> int:
     label = work.labels[alive]
     label.start = start
     label.first_stop = first_stop
@@ -151,7 +151,7 @@ def _add_label(work: RampedWork, alive: int, start: int, first_stop: int, output
 
 
 @inlined
-def _drop_dominated(work: RampedWork, alive: int, hour: int) -> int:
+def _drop_dominated(work: Work, alive: int, hour: int) -> int:
     """Compare each label with the lowest one and with the oldest. Returns how many are left, in their order."""
     labels = work.labels
     lowest = 0
@@ -182,7 +182,7 @@ def _drop_dominated(work: RampedWork, alive: int, hour: int) -> int:
 
 
 @inlined
-def _advance_labels(units: RampedUnits, prices: LocalPrices, unit: int, hour: int, work: RampedWork, alive: int) -> int:
+def _advance_labels(units: RampedUnits, prices: LocalPrices, unit: int, hour: int, work: Work, alive: int) -> int:
     """Carry every label through an hour on, and note the best stop after it. Returns how many labels are left."""
     cost_count = _set_hour_cost(units, prices, unit, hour, work.scratch[HOUR_COST])
     rules = units.rules[unit]
@@ -225,7 +225,7 @@ class Best(NamedTuple):
 
 
 @helper
-def _search(units: RampedUnits, prices: LocalPrices, states: np.ndarray, unit: int, work: RampedWork) -> Best:
+def _search(units: RampedUnits, prices: LocalPrices, states: np.ndarray, unit: int, work: Work) -> Best:
     rules = units.rules[unit]
     hours = len(states)
     start_cost = units.start_after_stop[unit]
@@ -283,7 +283,7 @@ def _search(units: RampedUnits, prices: LocalPrices, states: np.ndarray, unit: i
 
 @inlined
 def _trace_interval(
-    units: RampedUnits, prices: LocalPrices, unit: int, start: int, end: int, work: RampedWork, out: Response
+    units: RampedUnits, prices: LocalPrices, unit: int, start: int, end: int, work: Work, out: Response
 ) -> None:
     """Write one interval's outputs and headroom: forwards for each hour's best predecessor, and then backwards."""
     rules = units.rules[unit]
@@ -337,12 +337,7 @@ def _never_pays(units: RampedUnits, prices: LocalPrices, states: np.ndarray, uni
 
 @kernel
 def respond(
-    units: RampedUnits,
-    prices: LocalPrices,
-    states: np.ndarray,
-    wanted_below: np.ndarray,
-    work: RampedWork,
-    out: Response,
+    units: RampedUnits, prices: LocalPrices, states: np.ndarray, wanted_below: np.ndarray, work: Work, out: Response
 ) -> None:
     """Overwrite `out` with the units' best schedules. `states` takes the place of their own.
 
@@ -381,12 +376,7 @@ def respond(
 
 @kernel
 def appraise(
-    units: RampedUnits,
-    prices: LocalPrices,
-    owners: np.ndarray,
-    states: np.ndarray,
-    work: RampedWork,
-    values: np.ndarray,
+    units: RampedUnits, prices: LocalPrices, owners: np.ndarray, states: np.ndarray, work: Work, values: np.ndarray
 ) -> None:
     """Overwrite `values` with the least cost less earnings under each row of `states`, for the unit that owns it."""
     for row in range(len(owners)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ucray.kernels.dual.lagrangian import ENERGY, RESERVE, Dual, value_needs
-from ucray.kernels.dual.ramped_dp import LocalPrices, RampedWork, Response, new_response, new_work, respond
+from ucray.kernels.dual.ramped_dp import LocalPrices, Response, Work, new_response, new_work, respond
 from ucray.kernels.dual.ramped_units import RampedUnits, ramped_units
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.jit import copy_into, helper
@@ -21,7 +21,7 @@ class RampedDual(NamedTuple):
     units: RampedUnits
     prices: LocalPrices
     wanted_below: np.ndarray
-    work: RampedWork
+    work: Work
     response: Response
 
 

@@ -49,9 +49,8 @@ def _cost_from_interval(
         # So far `best` is over the intervals that end after this hour, and so cover it.
         through[on, hour] = min(through[on, hour], cost_before + best)
         if since < hour <= latest_switch:
-            up_to_switch = _interval_value(running_value, on, first, hour) + allowed_switch_cost(
-                fleet, unit, on, since, hour
-            )
+            switch = allowed_switch_cost(fleet, unit, on, since, hour)
+            up_to_switch = _interval_value(running_value, on, first, hour) + switch
             best = min(best, up_to_switch + after[1 - on, hour])
     return best
 

@@ -41,20 +41,15 @@ def _can_spare(fleet: Fleet, commitment: np.ndarray, unit: int, first: int, end:
 def _release(fleet: Fleet, commitment: np.ndarray, unit: int, hour: int) -> bool:
     """Switch a unit off in this hour and in as few others as its rules allow, and say whether that was possible."""
     row = commitment[unit]
-    interval_first = hour
-    while interval_first > 0 and row[interval_first - 1]:
-        interval_first -= 1
-    interval_end = hour + 1
-    while interval_end < len(row) and row[interval_end]:
-        interval_end += 1
-    shortest_rest_end = min(hour + max(fleet.units[unit].min_down, 1), interval_end)
+    on_first = hour
+    while on_first > 0 and row[on_first - 1]:
+        on_first -= 1
+    on_end = hour + 1
+    while on_end < len(row) and row[on_end]:
+        on_end += 1
+    shortest_rest_end = min(hour + max(fleet.units[unit].min_down, 1), on_end)
 
-    blocks = (
-        (hour, shortest_rest_end),
-        (interval_first, hour + 1),
-        (hour, interval_end),
-        (interval_first, interval_end),
-    )
+    blocks = ((hour, shortest_rest_end), (on_first, hour + 1), (hour, on_end), (on_first, on_end))
     for first, end in blocks:
         if _can_spare(fleet, commitment, unit, first, end):
             row[first:end] = 0

@@ -76,11 +76,10 @@ class PrivateLines:
         network = self._network
         self.rows_part[line] = 1 - part
         for hour in range(network.load.shape[1]):
-            cases = [
-                FlowCase(intact_share, network.normal[line, hour]),
-                FlowCase(contingency_share, network.emergency[line, hour]),
-            ]
-            self.surcharges[unit, hour] += _worst_overflow(cases, part * network.overflow_price[line, hour])
+            intact = FlowCase(intact_share, network.normal[line, hour])
+            after_loss = FlowCase(contingency_share, network.emergency[line, hour])
+            price = part * network.overflow_price[line, hour]
+            self.surcharges[unit, hour] += _worst_overflow([intact, after_loss], price)
 
     def _fold_whole(self, line: int) -> bool:
         """Says whether the line is one unit's in every case."""

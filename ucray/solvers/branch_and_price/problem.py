@@ -135,7 +135,7 @@ class Decomposition:
         response.value[:] = -np.inf
         self._run(respond, prices, states, wanted_below, out=response)
         wanted = np.flatnonzero(response.value < wanted_below)
-        every_unit = Columns(
+        columns = Columns(
             self.every_unit, response.on, response.power, response.headroom, prices.reserve, response.cost
         )
-        return response.value.copy(), every_unit.take(wanted)
+        return response.value.copy(), columns.take(wanted)

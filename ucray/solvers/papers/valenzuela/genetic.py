@@ -85,7 +85,7 @@ class Evolution(NamedTuple):
     best: np.ndarray  # the best feasible commitment
 
 
-class GeneticWork(NamedTuple):
+class Work(NamedTuple):
     """Scratch space."""
 
     offspring: Population
@@ -133,7 +133,7 @@ class Genetic(Solver):
         true_costs = None
         if instance.needs_horizon_dispatch:
             true_costs = TrueCosts(new_horizon(instance), self.journal, penalties_in(self.settings, generation=1))
-        self.work = GeneticWork(
+        self.work = Work(
             offspring=new_population(np.zeros((parameters.population, *self.shape), np.uint8)),
             ledger=new_ledger(self.fleet),
             neighbours=new_neighbours(self.fleet),
@@ -275,7 +275,7 @@ def _must_stop(tally: Tally) -> bool:
 
 @inlined
 def _update_account(
-    fleet: Fleet, population: Population, member: int, change: Change, work: GeneticWork, tally: Tally
+    fleet: Fleet, population: Population, member: int, change: Change, work: Work, tally: Tally
 ) -> None:
     if work.true_costs is None:
         reevaluate(fleet, work.ledger, population, member, change, work.reevaluation)
@@ -284,16 +284,14 @@ def _update_account(
 
 
 @helper
-def _reevaluate_member(fleet: Fleet, population: Population, member: int, work: GeneticWork, tally: Tally) -> None:
+def _reevaluate_member(fleet: Fleet, population: Population, member: int, work: Work, tally: Tally) -> None:
     """Update an account that is of `work.before`."""
     change = change_of(population.commitment[member], work.before, work.changed)
     _update_account(fleet, population, member, change, work, tally)
 
 
 @merged
-def evaluate_first_generation(
-    fleet: Fleet, population: Population, run: Evolution, work: GeneticWork, tally: Tally
-) -> None:
+def evaluate_first_generation(fleet: Fleet, population: Population, run: Evolution, work: Work, tally: Tally) -> None:
     """Overwrite every member's accounts."""
     work.before.fill(NOT_A_BIT)
     for member in range(len(run.score)):
@@ -326,9 +324,7 @@ def hold_changed_rows(fleet: Fleet, child: np.ndarray, change: Change) -> Change
 
 
 @merged
-def breed(
-    fleet: Fleet, settings: Settings, parents: Population, run: Evolution, work: GeneticWork, tally: Tally
-) -> None:
+def breed(fleet: Fleet, settings: Settings, parents: Population, run: Evolution, work: Work, tally: Tally) -> None:
     """Overwrite `work.offspring` with one evaluated child for each member."""
     for index in range(len(run.score)):
         if _must_stop(tally):
@@ -354,7 +350,7 @@ def breed(
 
 
 @merged
-def survive(population: Population, run: Evolution, work: GeneticWork, penalties: Penalties) -> None:
+def survive(population: Population, run: Evolution, work: Work, penalties: Penalties) -> None:
     """Each member meets one child, and the fitter stays (section 3.6, whose step 2.2 is printed inverted)."""
     shuffle_range(run.stream, work.order)
     for member in range(len(run.score)):
@@ -367,13 +363,7 @@ def survive(population: Population, run: Evolution, work: GeneticWork, penalties
 
 @helper
 def search_locally(
-    memetic: Switch,
-    fleet: Fleet,
-    penalties: Penalties,
-    population: Population,
-    member: int,
-    work: GeneticWork,
-    tally: Tally,
+    memetic: Switch, fleet: Fleet, penalties: Penalties, population: Population, member: int, work: Work, tally: Tally
 ) -> None:
     """Overwrite a member by one step of 1-opt and one of 2-opt (section 4)."""
     if memetic is None:
@@ -399,9 +389,7 @@ def search_locally(
 
 
 @kernel
-def _evolve(
-    fleet: Fleet, settings: Settings, population: Population, run: Evolution, work: GeneticWork, tally: Tally
-) -> None:
+def _evolve(fleet: Fleet, settings: Settings, population: Population, run: Evolution, work: Work, tally: Tally) -> None:
     """Go through generations until the tally says to pause. Overwrites the population, `run` and `work`."""
     while running(tally):
         begin_iteration(tally)

@@ -83,7 +83,7 @@ class Settings(NamedTuple):
     divisors: np.ndarray  # [unit]: all 1, since this binary swarm prefers no unit
 
 
-class SwarmWork(NamedTuple):
+class Work(NamedTuple):
     """Scratch space."""
 
     ledger: Ledger
@@ -129,7 +129,7 @@ class ProfitSwarm(Solver):
             "divisors": np.ones(len(instance.units)),
         }
         self.settings = bundle(Settings, vars(parameters) | derived)
-        self.work = SwarmWork(
+        self.work = Work(
             ledger=new_ledger(self.fleet),
             trimmed=np.zeros((PRODUCTS, *self.shape)),
             inner=new_inner_swarm(self.fleet),
@@ -227,7 +227,7 @@ def appraise_dispatched(fleet: Fleet, ledger: Ledger, commitment: np.ndarray) ->
 
 @helper
 def _keep_if_best_when_feasible(
-    fleet: Fleet, settings: Settings, swarm: Swarm, work: SwarmWork, particle: int, tally: Tally
+    fleet: Fleet, settings: Settings, swarm: Swarm, work: Work, particle: int, tally: Tally
 ) -> None:
     """Keep the particle if it is the best so far once it is made feasible. The swarm never sees that cost."""
     commitment = swarm.commitment[particle]
@@ -248,7 +248,7 @@ def rescore(swarm: Swarm, sigma: float) -> None:
 
 @inlined
 def appraise_particle(
-    fleet: Fleet, settings: Settings, swarm: Swarm, work: SwarmWork, particle: int, leader: int, sigma: float
+    fleet: Fleet, settings: Settings, swarm: Swarm, work: Work, particle: int, leader: int, sigma: float
 ) -> tuple[float, float]:
     """The particle's loss and squared excess, in the chosen reading. The nested one overwrites its offer."""
     commitment = swarm.commitment[particle]
@@ -272,7 +272,7 @@ def update_own_best(swarm: Swarm, particle: int, loss: float, squared_excess: fl
 
 
 @kernel
-def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, work: SwarmWork, tally: Tally) -> None:
+def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, work: Work, tally: Tally) -> None:
     """Iterate until the tally says to pause. Overwrites the swarm and `work`."""
     while running(tally):
         begin_iteration(tally)
