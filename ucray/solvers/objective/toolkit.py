@@ -160,7 +160,7 @@ def price(pricer: Pricer, commitment: np.ndarray) -> float:
     >>> import numpy as np
     >>> pricer = ucray.pricer(ucray.load_instance("wood4"))
     >>> round(ucray.price(pricer, np.ones((4, 8))))
-    78...
+    78690
     """
     return _unless_refused(_evaluate(pricer, _bits(pricer, commitment)))
 
@@ -190,7 +190,7 @@ def repair(pricer: Pricer, commitment: np.ndarray) -> float:
     >>> pricer = ucray.pricer(ucray.load_instance("wood4"))
     >>> commitment = np.zeros((4, 8), np.uint8)
     >>> round(ucray.repair(pricer, commitment))
-    75...
+    75012
     """
     bits = _bits(pricer, commitment)
     cost = _unless_refused(_repair(pricer, bits))
@@ -223,7 +223,7 @@ def improve(pricer: Pricer, commitment: np.ndarray) -> float:
     >>> pricer = ucray.pricer(ucray.load_instance("wood4"))
     >>> commitment = np.ones((4, 8), np.uint8)
     >>> round(ucray.improve(pricer, commitment))
-    75...
+    74845
     """
     bits = _bits(pricer, commitment)
     cost = _unless_refused(_improve(pricer, bits))
