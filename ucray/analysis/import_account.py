@@ -7,7 +7,7 @@ import numpy as np
 
 from ucray.files import PathLike
 from ucray.formats.tables.account import Entry, account_lines
-from ucray.formats.tables.instance_import import Importer
+from ucray.formats.tables.instance_import import TableImport
 from ucray.formats.tables.options import Options
 from ucray.model.instance import Instance
 from ucray.model.periods import MINUTES_PER_HOUR
@@ -55,7 +55,5 @@ class ImportAccount:
 
 def explain_import(units: PathLike, load: PathLike | None = None, **options: Any) -> ImportAccount:
     """As `import_tables`, and with its options. The result holds the instance and the account of the import."""
-    importer = Importer(units, load, Options(**{name: value for name, value in options.items() if value is not None}))
-    instance = importer.instance()
-    notes = tuple(message for notes in importer.notes for message in notes.levels)
-    return ImportAccount(instance=instance, entries=tuple(importer.entries), notes=notes)
+    given = Options(**{name: value for name, value in options.items() if value is not None})
+    return ImportAccount(**TableImport(units, load, given).run()._asdict())

@@ -43,6 +43,11 @@ class InstanceFile:
         return isinstance(self._parsed, dict) and key in self._parsed
 
 
+def by_json_key(*keys: str) -> Callable[[InstanceFile], bool]:
+    """Recognise the JSON objects that have any of these keys."""
+    return lambda file: any(map(file.has_json_key, keys))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Format:
     """A way to keep an instance in a file. `ucray.formats.registry.register` puts one to use."""

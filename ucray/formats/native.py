@@ -6,7 +6,7 @@ from typing import Any
 
 from ucray.errors import LONGEST_QUOTE, InputError, listed, require, unknown, whole, within
 from ucray.files import format_json
-from ucray.formats.format import Format, InstanceFile
+from ucray.formats.format import Format, InstanceFile, by_json_key
 from ucray.model.instance import Instance, Market, as_json, check_size
 from ucray.model.parts import PARTS, Part
 from ucray.model.registry import Owner, declared_fields, with_declared_fields
@@ -24,18 +24,13 @@ def check_version(record: dict[str, Any], supported: int) -> None:
         raise InputError(f"has format version {version}, but this ucray reads up to {supported}; upgrade ucray")
 
 
-def _declared(owner: Owner) -> list[str]:
-    return [field.name for field in declared_fields(owner)]
-
-
-def _arguments(
-    target: Any, record: Any, declared: Sequence[str] = (), other_keys: Sequence[str] = ()
-) -> dict[str, Any]:
-    """The values in `record` for the fields of the dataclass `target`, and for those that features have `declared`.
+def _arguments(target: Any, record: Any, owner: Owner | None = None, other_keys: Sequence[str] = ()) -> dict[str, Any]:
+    """The values in `record` for the fields of the dataclass `target`, and for those that features give to `owner`.
 
     `other_keys` are allowed and left out. An unknown key is refused: it may be a misspelt constraint.
     """
-    names = {field.name for field in fields(target)} | set(declared)
+    declared = declared_fields(owner) if owner else []
+    names = {field.name for field in fields(target)} | {field.name for field in declared}
     allowed = {*names, *other_keys, *REMARKS}
     for key in require(record, ()):
         if key not in allowed:
@@ -57,18 +52,12 @@ def _unit(position: int, record: Any) -> Unit:
     with within(f"unit {position}"):
         record = {"name": f"U{position}"} | require(record, ())
     with within(f"unit {str(record['name'])[:LONGEST_QUOTE]}"):
-        arguments = _arguments(Unit, record, _declared("unit"))
+        arguments = _arguments(Unit, record, "unit")
         if arguments.get("cost_points") is None:
             require(record, ("cost_fixed", "cost_linear", "cost_quadratic"))
         with within("startup"):
             arguments["startup"] = _startup(record["startup"])
         return with_declared_fields(Unit, arguments)(**arguments)
-
-
-def _market(record: Any) -> Market:
-    with within("market"):
-        arguments = _arguments(Market, record, _declared("market"))
-        return with_declared_fields(Market, arguments)(**arguments)
 
 
 def _part(field: str, position: int, record: Any) -> Part:
@@ -80,7 +69,7 @@ def _part(field: str, position: int, record: Any) -> Part:
 def instance_from_json(record: dict[str, Any], name: str = "instance") -> Instance:
     """The instance that a parsed file describes. It takes `name` if it has none of its own."""
     check_version(record, VERSION)
-    arguments = _arguments(Instance, {"name": name} | record, _declared("instance"), other_keys=("version",))
+    arguments = _arguments(Instance, {"name": name} | record, "instance", other_keys=("version",))
     units = listed("units", arguments["units"])
     demand = listed("demand", arguments["demand"])
     check_size(len(units), len(demand))
@@ -89,7 +78,9 @@ def instance_from_json(record: dict[str, Any], name: str = "instance") -> Instan
         entries = enumerate(listed(field, arguments[field]), 1)
         arguments[field] = [_part(field, position, entry) for position, entry in entries]
     if arguments.get("market") is not None:
-        arguments["market"] = _market(arguments["market"])
+        with within("market"):
+            market = _arguments(Market, arguments["market"], "market")
+            arguments["market"] = with_declared_fields(Market, market)(**market)
     return with_declared_fields(Instance, arguments)(**arguments)
 
 
@@ -98,12 +89,8 @@ def instance_text(instance: Instance) -> str:
     return format_json(as_json(instance))
 
 
-def _recognises(file: InstanceFile) -> bool:
-    return file.has_json_key("units")
-
-
 def _read(file: InstanceFile) -> Instance:
     return instance_from_json(file.json(), file.name)
 
 
-NATIVE = Format(name="native", recognises=_recognises, read=_read, write=instance_text, suffixes=(".json",))
+NATIVE = Format(name="native", recognises=by_json_key("units"), read=_read, write=instance_text, suffixes=(".json",))

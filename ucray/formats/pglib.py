@@ -3,7 +3,7 @@
 from typing import Any
 
 from ucray.errors import LONGEST_QUOTE, InputError, flag, listed, number, require, series, whole, within
-from ucray.formats.format import Format, InstanceFile
+from ucray.formats.format import Format, InstanceFile, by_json_key
 from ucray.model.instance import Instance, check_size
 from ucray.model.unit import TableStartup, Unit
 
@@ -85,10 +85,6 @@ def _renewable_total(record: dict[str, Any], key: str, hours: int) -> tuple[floa
     return tuple(sum(in_one_hour) for in_one_hour in zip(*limits, strict=True))
 
 
-def _recognises(file: InstanceFile) -> bool:
-    return file.has_json_key("thermal_generators")
-
-
 def _read(file: InstanceFile) -> Instance:
     record = require(file.json(), ("time_periods", "demand", "reserves", "thermal_generators"))
     hours = whole("time_periods", record["time_periods"], 1)
@@ -104,4 +100,4 @@ def _read(file: InstanceFile) -> Instance:
     )
 
 
-PGLIB = Format(name="pglib", recognises=_recognises, read=_read)
+PGLIB = Format(name="pglib", recognises=by_json_key("thermal_generators"), read=_read)

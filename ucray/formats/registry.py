@@ -75,19 +75,13 @@ def read_instance(path: PathLike) -> Instance:
         return format_of(file).read(file)
 
 
-def _content_for(instance: Instance, path: PathLike) -> str | bytes:
-    """The instance in the format that the ending of `path` asks for."""
-    file_name = os.fspath(path).lower()
-    for candidate in registered():
-        if candidate.write is not None and file_name.endswith(candidate.suffixes):
-            return candidate.write(instance)
-    return instance_text(instance)
-
-
 def save_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance file: ucray's JSON, unless another format claims the ending of the name."""
+    file_name = os.fspath(path).lower()
+    writers = (each.write for each in registered() if each.write and file_name.endswith(each.suffixes))
+    write = next(writers, instance_text)
     with within(path):
-        content = _content_for(instance, path)
+        content = write(instance)
     write_output(path, content)
 
 

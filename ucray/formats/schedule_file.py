@@ -32,27 +32,18 @@ def _from_json(instance: Instance, record: dict[str, Any]) -> ScheduleRecord:
 
 def _from_sheets(instance: Instance, sheets: list[Sheet], hours_as: str | None, headings: Mapping[str, str]) -> Reading:
     """The schedule of the one sheet that holds one. If none does, the first sheet's fault is raised."""
-    names = []
-    readings = []
+    readings = {}
     errors = []
     for sheet in sheets:
         try:
-            readings.append(from_table(instance, sheet, hours_as, headings))
+            readings[sheet.name] = from_table(instance, sheet, hours_as, headings)
         except InputError as error:
             errors.append(error)
-        else:
-            names.append(sheet.name)
     if len(readings) > 1:
-        raise InputError(f"the sheets {brief(names)} each hold a schedule; save one on its own")
+        raise InputError(f"the sheets {brief(list(readings))} each hold a schedule; save one on its own")
     if not readings:
         raise errors[0]
-    return readings[0]
-
-
-def _is_json(path: PathLike, data: bytes) -> bool:
-    if is_workbook(data):
-        return False
-    return looks_like_json(data) or str(path).lower().endswith(".json")
+    return next(iter(readings.values()))
 
 
 def read_schedule(
@@ -68,6 +59,6 @@ def read_schedule(
         raise unknown("--hours-as", hours_as, LAYOUTS)
     with within(path):
         data = read_bytes(path)
-        if _is_json(path, data):
+        if not is_workbook(data) and (looks_like_json(data) or str(path).lower().endswith(".json")):
             return Reading(_from_json(instance, parse_json(data)))
         return _from_sheets(instance, read_sheets(data, encoding=encoding, decimal=decimal), hours_as, headings or {})

@@ -11,6 +11,7 @@ from ucray.child import result_within
 from ucray.errors import InputError, number, printable
 from ucray.files import PathLike, format_json, is_stream, write_output
 from ucray.formats.tables.export import write_tables
+from ucray.formats.tables.schedule_layout import PART_SUFFIXES
 from ucray.model.schedule import MATRICES, NUMBERS, Prices, ScheduleRecord, as_lists
 from ucray.model.series import series_places
 
@@ -24,16 +25,16 @@ def _table(schedule: ScheduleRecord, prices: Prices | None) -> list[list[Any]]:
     instance = schedule.instance
     if instance is None or schedule.power is None:
         raise InputError("only a schedule with its instance and power can be saved as a table")
-    matrices = {"": np.round(schedule.power, DECIMALS)}  # by what follows a unit's name in the heading
+    matrices = {"power": np.round(schedule.power, DECIMALS)}
     # A unit can be on and make nothing, so then its power does not show its state.
     if ((np.asarray(schedule.power) > 0) != np.asarray(schedule.commitment, bool)).any():
-        matrices[" on"] = schedule.commitment
+        matrices["commitment"] = schedule.commitment
     if schedule.reserve is not None:
-        matrices[" reserve"] = schedule.reserve
+        matrices["reserve"] = schedule.reserve
     header = [instance.period_word]
     columns = [list(range(1, instance.hours + 1))]
-    for suffix, values in matrices.items():
-        header += [unit.name + suffix for unit in instance.units]
+    for part, values in matrices.items():
+        header += [unit.name + PART_SUFFIXES[part] for unit in instance.units]
         columns += np.asarray(values).tolist()
     for place in series_places(instance):
         megawatts = place.values_in(schedule)

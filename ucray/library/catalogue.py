@@ -31,7 +31,7 @@ EXAMPLES = (*FILES, *(f"kazarlis{size}{rule}" for size in range(10, 101, 10) for
 PATH_CHARACTER = re.compile(r"[./\\]")
 
 
-def with_long_hot(instance: Instance) -> Instance:
+def _with_long_hot(instance: Instance) -> Instance:
     """The other reading of "cold-start hours": they count from the end of the minimum down time."""
     units = []
     for unit in instance.units:
@@ -59,7 +59,7 @@ def _kazarlis(name: str, size: int, long_hot: bool) -> Instance:
         raise InputError(f"the Kazarlis system comes in multiples of {KAZARLIS_UNITS} units, such as kazarlis{nearest}")
     base = built_in("kazarlis10")
     if long_hot:
-        base = with_long_hot(base)
+        base = _with_long_hot(base)
     check_size(size, base.hours)
     copies = size // KAZARLIS_UNITS
     units = base.units
@@ -71,13 +71,6 @@ def _kazarlis(name: str, size: int, long_hot: bool) -> Instance:
         reserve=tuple(copies * reserve for reserve in base.reserve),
         units=units,
     )
-
-
-def _random_fleet(name: re.Match[str]) -> Instance:
-    """The fleet that a match of FLEET names."""
-    units = int(name["units"]) if name["units"] else None
-    hours = int(name["hours"]) if name["hours"] else None
-    return random_instance(int(name["seed"]), units=units, hours=hours, profit=bool(name["profit"]))
 
 
 def is_built_in(name: object) -> bool:
@@ -97,8 +90,9 @@ def built_in(name: str) -> Instance:
             copied = _kazarlis(name, int(match["units"]), long_hot=bool(match["long_hot"]))
         return _with_ramps(copied) if match["ramps"] else copied
     if match := FLEET.fullmatch(name):
+        sizes = {size: int(match[size]) for size in ("units", "hours") if match[size]}
         with within(name):
-            return _random_fleet(match)
+            return random_instance(int(match["seed"]), profit=bool(match["profit"]), **sizes)
     raise unknown("instance", name, EXAMPLES)
 
 
@@ -106,9 +100,7 @@ def other_startup_rule(instance: Instance) -> str | None:
     """If this is a Kazarlis system, judged by its numbers, the name of the same system under the other rule."""
     size = len(instance.units)
     copies, left_over = divmod(size, KAZARLIS_UNITS)
-    if left_over:
-        return None
-    if instance.demand != tuple(copies * demand for demand in built_in("kazarlis10").demand):
+    if left_over or instance.demand != tuple(copies * demand for demand in built_in("kazarlis10").demand):
         return None
     short_hot = f"kazarlis{size}"
     long_hot = f"kazarlis{size}-longhot"

@@ -145,18 +145,13 @@ def reference_name(instance: Instance) -> str | None:
     if instance.has_parts:
         name, _ = _library_files().get(fingerprint(instance), (None, None))
         return name
-    for name in optima():
-        if same_numbers(built_in(name), instance):
-            return name
-    return None
+    return next((name for name in optima() if same_numbers(built_in(name), instance)), None)
 
 
 def optimum_of(instance: Instance) -> Optimum | None:
     """What is known about this instance's optimum, if anything."""
     name = reference_name(instance)
-    if name is None:
-        return None
-    return known_optimum(name)
+    return None if name is None else known_optimum(name)
 
 
 def gap_percent(objective: float | None, reference: float | None, sense: str) -> float | None:

@@ -93,7 +93,7 @@ def count_numeric(cells: Iterable[Cell]) -> int:
     return sum(map(looks_numeric, cells))
 
 
-def holds_numbers(column: list[Cell]) -> bool:
+def holds_numbers(column: Iterable[Cell]) -> bool:
     """Whether at least half of a column's first values are numbers."""
     values = list(islice((cell for cell in column if not is_blank(cell)), SAMPLE_CELLS))
     return bool(values) and 2 * count_numeric(values) >= len(values)

@@ -1,6 +1,6 @@
 """A table's columns, each under its field, and the account of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -8,27 +8,19 @@ from typing import NamedTuple
 from ucray.errors import LIMITS_PAGE, InputError, brief
 from ucray.formats.tables.account import Notes
 from ucray.formats.tables.cells import Cell, Cells, Sheet, as_text, holds_numbers, is_blank, transposed
-from ucray.formats.tables.header import (
-    ABOVE,
-    ANNOTATION,
-    DATA,
-    MEASURES,
-    Layout,
-    find_layout,
-    rows_by_kind,
-    with_blocks_stacked,
-)
+from ucray.formats.tables.header import DATA, MEASURES, Layout, find_layout, rows_by_kind, with_blocks_stacked
 from ucray.formats.tables.headings import (
     IGNORE,
     LABEL_FIELDS,
     REPEATABLE_FIELDS,
     STANDS_FOR,
     SUMMED_FIELDS,
+    UNKNOWN,
     Vocabulary,
     is_harmless,
     words_of,
 )
-from ucray.formats.tables.measures import SIGN_IN_CELLS, advice, other_size, without_converted
+from ucray.formats.tables.measures import SIGN_IN_CELLS, refuse_other_size
 from ucray.formats.tables.options import NeedsOption, some_names
 
 REACTIVE_LIMITS = ("qmax", "qmin")  # some papers call power q, but beside Pmax and Pmin these are reactive power
@@ -36,14 +28,14 @@ REACTIVE_LIMITS = ("qmax", "qmin")  # some papers call power q, but beside Pmax 
 
 class Column(NamedTuple):
     heading: str  # as the file has it
-    field: str | None  # None if it is not understood, or IGNORE
+    field: str  # or UNKNOWN, or IGNORE
     cells: list[Cell]
     measure: str = ""  # its heading, and any cells below that which give its measure
     is_named: bool = False  # whether the user has said what it is
 
 
 @dataclass
-class Columns:
+class InputTable:
     """A table with its headings understood."""
 
     sheet: Sheet
@@ -52,42 +44,40 @@ class Columns:
     unread: list[Column]
     other_rows: dict[str, Cells]  # those that are neither the header nor data, by what they are
 
-    def get(self, field: str) -> Column | None:
-        return next(iter(self.all_of(field)), None)
+    @property
+    def row_count(self) -> int:
+        return len(self.read[0].cells)
+
+    @property
+    def value_columns(self) -> list[Column]:
+        return [column for column in self.read if column.field not in LABEL_FIELDS]
 
     def all_of(self, *fields: str) -> list[Column]:
         return [column for column in self.read if column.field in fields]
 
+    def guessed(self, *fields: str) -> list[Column]:
+        """The columns of these fields that the user has not named. Only such a one yields to another."""
+        return [column for column in self.all_of(*fields) if not column.is_named]
+
     def __contains__(self, field: str) -> bool:
-        return self.get(field) is not None
+        return any(column.field == field for column in self.read)
 
     def __getitem__(self, field: str) -> Column:
         return self.all_of(field)[0]
 
-    def change(self, column: Column, field: str | None) -> None:
-        """Read a column as this field, or with None or IGNORE not at all."""
+    def change(self, column: Column, field: str) -> None:
+        """Read a column as this field, or with UNKNOWN or IGNORE not at all."""
         self.read = [other for other in self.read if other is not column]
         self.unread = [other for other in self.unread if other is not column]
-        (self.unread if field in (None, IGNORE) else self.read).append(column._replace(field=field))
+        (self.unread if field in (UNKNOWN, IGNORE) else self.read).append(column._replace(field=field))
 
     def unknown_numbers(self) -> list[Column]:
         """The columns of numbers that are neither understood nor known to be harmless."""
-        unknown = [column for column in self.unread if column.field is None and not is_harmless(column.heading)]
+        unknown = [column for column in self.unread if column.field == UNKNOWN and not is_harmless(column.heading)]
         return [column for column in unknown if holds_numbers(column.cells)]
 
-
-def refuse_other_size(column: Column, field: str, own_measure: str) -> None:
-    """Refuse a column whose measure is of another size than ucray's."""
-    measure = other_size(without_converted(column.measure, field), own_measure)
-    if measure is not None:
-        raise InputError(f"the column {brief(column.heading)} is in {measure.strip('()[]/ ')}; {advice(own_measure)}")
-
-
-def find_columns(
-    sheet: Sheet, vocabulary: Vocabulary, needed: Sequence[str], renamed: Mapping[str, str]
-) -> Columns | None:
-    layout = find_layout(sheet, vocabulary, needed, renamed)
-    return None if layout is None else columns_under(sheet, vocabulary, layout, renamed)
+    def settle_decimal(self) -> None:
+        self.sheet.settle_decimal(chain.from_iterable(column.cells for column in self.value_columns))
 
 
 def _without_percent_signs(column: Column) -> Column:
@@ -98,48 +88,61 @@ def _without_percent_signs(column: Column) -> Column:
     return column._replace(cells=cells, measure=f"{column.measure} {SIGN_IN_CELLS}")
 
 
-def columns_under(sheet: Sheet, vocabulary: Vocabulary, layout: Layout, renamed: Mapping[str, str]) -> Columns:
+def find_columns(sheet: Sheet, vocabulary: Vocabulary, needed: Sequence[str]) -> InputTable | None:
+    layout = find_layout(sheet, vocabulary, needed)
+    return None if layout is None else columns_under(sheet, vocabulary, layout)
+
+
+def columns_under(sheet: Sheet, vocabulary: Vocabulary, layout: Layout) -> InputTable:
     """The columns of a layout, each under its field. What the user has said of a heading overrides the layout."""
     layout = with_blocks_stacked(layout)
-    rows: dict[str, Cells] = {ABOVE: list(layout.above), MEASURES: [], ANNOTATION: [], DATA: []}
-    for kind, row in rows_by_kind(layout):
-        rows[kind].append(row)
+    rows = rows_by_kind(layout)
     if not rows[DATA]:
         raise InputError("has headings but no rows of figures")
     columns = []
     for position, cells in enumerate(transposed(rows.pop(DATA))):
         heading = as_text(layout.header[position])
         measure = " ".join([heading, *(as_text(row[position]) for row in rows[MEASURES])])
-        field = renamed.get(heading.lower(), layout.fields[position])
-        columns.append(_without_percent_signs(Column(heading, field, cells, measure, heading.lower() in renamed)))
-    table = Columns(sheet, vocabulary, read=[], unread=[], other_rows=rows)
+        named = vocabulary.named.get(heading.lower())
+        field = named or layout.fields[position] or UNKNOWN
+        columns.append(_without_percent_signs(Column(heading, field, cells, measure, is_named=bool(named))))
+    table = InputTable(sheet, vocabulary, read=[], unread=[], other_rows=rows)
     for column in columns:
-        _add(table, column._replace(field=_field_among(column, columns)))
+        field = _field_among(column, columns)
+        is_read = field not in (UNKNOWN, IGNORE)
+        if field not in REPEATABLE_FIELDS and field in table:
+            raise both_would_be(table[field], column, field)
+        if is_read and field not in (*LABEL_FIELDS, *SUMMED_FIELDS):  # sums are judged once their parts are known
+            refuse_other_size(column.heading, column.measure, field, vocabulary.measure(field))
+        (table.read if is_read else table.unread).append(column._replace(field=field))
     return table
 
 
-def _field_among(column: Column, columns: Sequence[Column]) -> str | None:
-    """A column's field, unless it has no values or yields to another column with that field."""
+def _is_superseded(column: Column, columns: Sequence[Column]) -> bool:
+    """Whether a column that the user has named gives this field, or full columns give all that it stands for."""
+    named = [other.field for other in columns if other.is_named]
+    if any(column.field in (field, *STANDS_FOR.get(field, ())) for field in named):
+        return True
+    spelt_out = set(STANDS_FOR.get(column.field, ()))
+    complete = {other.field for other in columns if other.field in spelt_out and not any(map(is_blank, other.cells))}
+    return bool(complete) and complete == spelt_out
+
+
+def _field_among(column: Column, columns: Sequence[Column]) -> str:
+    """A column's field, unless it has no values or yields to another column."""
     if column.field != "name" and all(map(is_blank, column.cells)):
         return IGNORE
-    if column.field in (None, IGNORE, *REPEATABLE_FIELDS):
+    if column.field in (UNKNOWN, IGNORE, *REPEATABLE_FIELDS):
         return column.field
-    displaced = [field for other in columns if other.is_named for field in STANDS_FOR.get(other.field or "", ())]
-    complete = {other.field for other in columns if column.field in STANDS_FOR and not any(map(is_blank, other.cells))}
-    is_needless = bool(complete) and complete.issuperset(STANDS_FOR[column.field or ""])
-    if not column.is_named and (column.field in displaced or is_needless):
-        return None
     rivals = [other for other in columns if other.field == column.field]
-    first = next((other for other in rivals if other.is_named), rivals[0])
     if column.field in LABEL_FIELDS:
+        first = next((other for other in rivals if other.is_named), rivals[0])
         return column.field if column is first else IGNORE
-    if (
-        len(rivals) > 1
-        and not column.is_named
-        and words_of(column.heading).replace(" ", "").startswith(REACTIVE_LIMITS)
-    ):
+    if column.is_named:
+        return column.field
+    if len(rivals) > 1 and words_of(column.heading).replace(" ", "").startswith(REACTIVE_LIMITS):
         return IGNORE
-    return None if first.is_named and not column.is_named else column.field
+    return UNKNOWN if _is_superseded(column, columns) else column.field
 
 
 def both_would_be(first: Column, second: Column, field: str) -> InputError:
@@ -151,34 +154,17 @@ def both_would_be(first: Column, second: Column, field: str) -> InputError:
     return NeedsOption(f"{both}; settle it with --heading HEADING=FIELD or HEADING=ignore", answers)
 
 
-def _add(table: Columns, column: Column) -> None:
-    field = column.field
-    if field is None or field == IGNORE:
-        table.unread.append(column)
-        return
-    if field not in REPEATABLE_FIELDS and field in table:
-        raise both_would_be(table[field], column, field)
-    if field not in (*LABEL_FIELDS, *SUMMED_FIELDS):  # those are judged once it is known which are summed
-        refuse_other_size(column, field, table.vocabulary.measure(field))
-    table.read.append(column)
-
-
-def settle_decimal(table: Columns) -> None:
-    figures = [column.cells for column in table.read if column.field not in LABEL_FIELDS]
-    table.sheet.settle_decimal(chain.from_iterable(figures))
-
-
-def describe(table: Columns, file_name: str, notes: Notes) -> None:
+def describe(table: InputTable, file_name: str, notes: Notes) -> None:
     """Account for each column and for each row that is no data. Warn of each unread column that may matter."""
     notes.place = f"{file_name}, sheet {table.sheet.name}" if table.sheet.name else file_name
     for column in table.read:
-        notes.record("column", [column.heading], column.field or "")
+        notes.record("column", [column.heading], column.field)
     unknown_numbers = {id(column) for column in table.unknown_numbers()}
     hint = f" --heading HEADING=FIELD reads a column as one of ucray's fields; {LIMITS_PAGE}."
     for column in table.unread:
         heading = column.heading or "without a heading"
         notes.record("column", [heading], "ignored")
-        looks_as_if = column.field is None and table.vocabulary.may_matter(heading) and not is_harmless(heading)
+        looks_as_if = column.field == UNKNOWN and table.vocabulary.may_matter(heading) and not is_harmless(heading)
         if id(column) in unknown_numbers or looks_as_if:
             notes.warn(f"the column {heading} is ignored, but may change the problem.{hint}")
             hint = ""

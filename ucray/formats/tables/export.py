@@ -12,7 +12,6 @@ from ucray.files import PathLike, csv_text, write_output
 from ucray.formats.tables import storage
 from ucray.model.instance import Instance, as_json
 from ucray.model.parts import PARTS
-from ucray.model.registry import declared_fields
 from ucray.model.unit import Unit
 from ucray.model.window import UNIT_SERIES
 
@@ -24,37 +23,31 @@ NOT_IN_TABLES = ("ramp_rules", *UNIT_SERIES)  # a unit's fields; its others need
 EXCEL_DIGITS = 16  # openpyxl keeps this many digits of a number
 
 
-def _list_cell(items: list[Any]) -> str:
-    """A list in one cell: numbers as 50 80 80, and pairs as 50:900 100:1700."""
-    words = []
-    for item in items:
-        parts = item if isinstance(item, list) else [item]
-        words.append(":".join(map(repr, parts)))
-    return " ".join(words)
+def _cell(value: Any) -> Any:
+    """A list goes in one cell: numbers as 50 80 80, and pairs as 50:900 100:1700. Yes and no become 1 and 0."""
+    if not isinstance(value, list):
+        return int(value) if isinstance(value, bool) else value
+    items = [item if isinstance(item, list) else [item] for item in value]
+    return " ".join(":".join(map(repr, parts)) for parts in items)
 
 
 def _unit_cells(unit: Unit) -> dict[str, Any]:
-    """A unit's cells by column. A field at its default has none."""
+    """A unit's values by column. A field at its default has none."""
     cells = as_json(unit)
     startup = cells.pop("startup")
     del startup["kind"]  # the columns that are filled show it
     for field, value in startup.items():
         cells[STEP_COLUMNS.get(field, f"startup_{field}")] = value
-    for column, value in cells.items():
-        if isinstance(value, list):
-            cells[column] = _list_cell(value)
-    for field in declared_fields("unit"):
-        if isinstance(cells.get(field.name), bool):  # a feature's column is read back as numbers
-            cells[field.name] = int(cells[field.name])
     return cells
 
 
-def _unit_rows(instance: Instance) -> Rows:
-    """One row per unit, with every column that any unit needs."""
-    units = [_unit_cells(unit) for unit in instance.units]
-    header = list(dict.fromkeys(column for cells in units for column in cells))
-    rows = [[cells.get(column) for column in header] for cells in units]
-    return [header, *rows]
+def _rows(records: list[dict[str, Any]]) -> Rows:
+    """One row per record, with every column that any of them needs."""
+    header = list(dict.fromkeys(column for record in records for column in record))
+    rows: Rows = [header]
+    for record in records:
+        rows.append([record.get(column) if column == "must_run" else _cell(record.get(column)) for column in header])
+    return rows
 
 
 def _load_rows(instance: Instance) -> Rows:
@@ -69,19 +62,6 @@ def _load_rows(instance: Instance) -> Rows:
         columns[field] = value if isinstance(value, list) else [value] * instance.hours
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return [list(columns), *rows]
-
-
-def _storage_rows(instance: Instance) -> Rows:
-    stores = [as_json(store) for store in instance.storage]
-    header = list(dict.fromkeys(column for cells in stores for column in cells))
-    rows = [[cells.get(column) for column in header] for cells in stores]
-    return [header, *([_storage_cell(value) for value in row] for row in rows)]
-
-
-def _storage_cell(value: Any) -> Any:
-    if isinstance(value, list):
-        return _list_cell(value)
-    return int(value) if isinstance(value, bool) else value
 
 
 def _refuse_what_tables_lack(instance: Instance) -> None:
@@ -140,10 +120,10 @@ def export_tables(instance: Instance, units: PathLike, load: PathLike | None = N
     _refuse_what_tables_lack(instance)
     if load is not None and instance.storage:
         raise InputError(f"{instance.name}'s storage needs a third table; export it as one .xlsx workbook")
-    unit_table = {"units": _unit_rows(instance)}
+    unit_table = {"units": _rows([_unit_cells(unit) for unit in instance.units])}
     load_table = {"load": _load_rows(instance)}
     if load is None:
-        storage_table = {storage.SHEET: _storage_rows(instance)} if instance.storage else {}
+        storage_table = {storage.SHEET: _rows(list(map(as_json, instance.storage)))} if instance.storage else {}
         write_tables(units, unit_table | load_table | storage_table)
     else:
         write_tables(units, unit_table)

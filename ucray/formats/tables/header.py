@@ -7,7 +7,7 @@ footnotes.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -22,11 +22,7 @@ from ucray.formats.tables.cells import (
     looks_numeric,
     transposed,
 )
-from ucray.formats.tables.headings import (
-    LABEL_FIELDS,
-    TIME_FIELDS,
-    Vocabulary,
-)
+from ucray.formats.tables.headings import LABEL_FIELDS, TIME_FIELDS, Vocabulary
 from ucray.formats.tables.load.stamps import read_stamp
 from ucray.formats.tables.measures import is_about_emissions
 
@@ -75,9 +71,8 @@ def _is_annotation(row: list[Cell], summary: re.Pattern[str]) -> bool:
     label = as_text(next((cell for cell in row if cell != ""), ""))
     if label.startswith(CODE_FENCE) or TOTAL_OR_COMMENT.fullmatch(label) or summary.fullmatch(label):
         return True
-    return (
-        count_filled(row) == 1 and len(label) > LONGEST_LONE_LABEL and not (looks_numeric(label) or read_stamp(label))
-    )
+    is_long_and_alone = count_filled(row) == 1 and len(label) > LONGEST_LONE_LABEL
+    return is_long_and_alone and not (looks_numeric(label) or read_stamp(label))
 
 
 def _figure_fields(fields: list[str | None]) -> dict[int, str]:
@@ -96,7 +91,7 @@ def _holds_data(layout: Layout, row: list[Cell]) -> bool:
     return bool(figures) and all(is_blank(cell) or SPREADSHEET_ERROR.fullmatch(as_text(cell)) for cell in figures)
 
 
-def rows_by_kind(layout: Layout) -> Iterator[tuple[str, list[Cell]]]:
+def _labelled_rows(layout: Layout) -> Iterator[tuple[str, list[Cell]]]:
     """Each row below the header, after what it is. Rows of measures come before the first data."""
     has_begun = False
     summary = SUBTOTAL if set(layout.fields).isdisjoint(TIME_FIELDS) else SUMMARY_OF_PERIODS
@@ -108,8 +103,15 @@ def rows_by_kind(layout: Layout) -> Iterator[tuple[str, list[Cell]]]:
             yield (DATA if has_begun else MEASURES), row
 
 
+def rows_by_kind(layout: Layout) -> dict[str, Cells]:
+    rows: dict[str, Cells] = {ABOVE: list(layout.above), MEASURES: [], ANNOTATION: [], DATA: []}
+    for kind, row in _labelled_rows(layout):
+        rows[kind].append(row)
+    return rows
+
+
 def _first_rows(layout: Layout, wanted: str) -> Cells:
-    return [row for kind, row in islice(rows_by_kind(layout), ROWS_LOOKED_AT) if kind == wanted]
+    return [row for kind, row in islice(_labelled_rows(layout), ROWS_LOOKED_AT) if kind == wanted]
 
 
 def title_rows(cells: Cells) -> int:
@@ -120,12 +122,6 @@ def title_rows(cells: Cells) -> int:
     return 0
 
 
-def field_of(heading: Cell, vocabulary: Vocabulary, renamed: Mapping[str, str]) -> str | None:
-    if is_blank(heading) or looks_numeric(heading):
-        return None
-    return renamed.get(as_text(heading).lower()) or vocabulary.meaning(heading)
-
-
 def _group_heading(row_above: list[Cell], position: int) -> str:
     """The heading that spans this column and others. A text in the first column is the table's title."""
     for cell in reversed(row_above[1 : position + 1]):
@@ -134,19 +130,18 @@ def _group_heading(row_above: list[Cell], position: int) -> str:
     return ""
 
 
-def layout_at(cells: Cells, index: int, vocabulary: Vocabulary, renamed: Mapping[str, str]) -> Layout:
+def layout_at(cells: Cells, index: int, vocabulary: Vocabulary) -> Layout:
     """The layout with this row as its header. A heading that only looks like a field gets none.
 
     That shows in the measure below it, or in the group heading above it. So a column b with t/MWh below it is headed
     "b (t/MWh)", which is no fuel cost and which the user can name. And a column "load area" that holds text is no load.
     """
     header = list(cells[index])
-    meanings = {heading: field_of(heading, vocabulary, renamed) for heading in set(header)}
+    meanings = {heading: vocabulary.field_of(heading) for heading in set(header)}
     fields = [meanings[heading] for heading in header]
     layout = Layout(header, fields, cells[index + 1 :], above=cells[:index])
-    guessed = {
-        place: field for place, field in _figure_fields(fields).items() if as_text(header[place]).lower() not in renamed
-    }
+    named = {place for place, heading in enumerate(header) if as_text(heading).lower() in vocabulary.named}
+    guessed = {place: field for place, field in _figure_fields(fields).items() if place not in named}
     for position, field in guessed.items():
         below = [row[position] for row in layout.rows[:ROWS_LOOKED_AT] if not is_blank(row[position])]
         if field == "zone_demand" and below and count_numeric(below) == 0:
@@ -159,26 +154,19 @@ def layout_at(cells: Cells, index: int, vocabulary: Vocabulary, renamed: Mapping
             remark = group
         if fields[position] and vocabulary.rules_out(field, remark):
             header[position] = f"{as_text(header[position])} ({remark.strip('()[]')})"
-            fields[position] = field_of(header[position], vocabulary, renamed)
+            fields[position] = vocabulary.field_of(header[position])
     return layout
 
 
-def _is_mostly_numbers(header: list[Cell], fields: list[str | None]) -> bool:
-    """Whether a row is data, in which a label happens to spell a field."""
-    numbers = count_numeric(header)
-    named = sum(field is not None for field in fields)
-    return numbers > 1 and numbers >= named
-
-
-def _possible_layouts(sheet: Sheet, vocabulary: Vocabulary, renamed: Mapping[str, str]) -> Iterator[Layout]:
+def _possible_layouts(sheet: Sheet, vocabulary: Vocabulary) -> Iterator[Layout]:
     """With each of the first rows that names a field as the header, and then with each such column."""
     titles = sheet.cells[: title_rows(sheet.cells)]
     upright = sheet.cells if len(sheet.cells[0]) <= MOST_HEADINGS else []
     sideways = transposed(sheet.cells[len(titles) :]) if len(sheet.cells) <= MOST_HEADINGS else []
     for cells, above in ((upright, []), (sideways, titles)):
         for index, row in enumerate(cells[:HEADER_SEARCH_ROWS]):
-            if any(field_of(cell, vocabulary, renamed) for cell in set(row)):
-                layout = layout_at(cells, index, vocabulary, renamed)
+            if any(vocabulary.field_of(cell) for cell in set(row)):
+                layout = layout_at(cells, index, vocabulary)
                 yield layout._replace(above=[*above, *layout.above])
 
 
@@ -186,7 +174,9 @@ def _merit(layout: Layout, needed: Sequence[str]) -> Merit | None:
     """None for a row that cannot be the header of a table with one of the `needed` fields."""
     positions = [position for position, field in enumerate(layout.fields) if field in needed]
     is_title = len(layout.header) > 1 and count_filled(layout.header[1:]) == 0
-    if not positions or is_title or _is_mostly_numbers(layout.header, layout.fields):
+    numbers = count_numeric(layout.header)
+    is_data = numbers > 1 and numbers >= sum(map(bool, layout.fields))  # in which a label happens to spell a field
+    if not positions or is_title or is_data:
         return None
     written = (row[positions[0]] for row in _first_rows(layout, DATA) if not is_blank(row[positions[0]]))
     return Merit(looks_numeric(next(written, "")), len(set(layout.fields) - {None}), len(layout.above))
@@ -221,14 +211,9 @@ def with_blocks_stacked(layout: Layout) -> Layout:
     return Layout(layout.header[:width], fields, rows, layout.above)
 
 
-def find_layout(
-    sheet: Sheet, vocabulary: Vocabulary, needed: Sequence[str], renamed: Mapping[str, str]
-) -> Layout | None:
-    """Look for a row of headings, or a column of them, that names one of the `needed` fields.
-
-    `renamed` holds the fields that the user has given to headings, which are in lower case.
-    """
-    layouts = _possible_layouts(sheet, vocabulary, renamed)
+def find_layout(sheet: Sheet, vocabulary: Vocabulary, needed: Sequence[str]) -> Layout | None:
+    """Look for a row of headings, or a column of them, that names one of the `needed` fields."""
+    layouts = _possible_layouts(sheet, vocabulary)
     candidates = ((merit, layout) for layout in layouts if (merit := _merit(layout, needed)))
     _, layout = max(candidates, key=lambda candidate: candidate[0], default=(None, None))
     return _with_unheaded_names(layout) if layout and "name" in vocabulary.fields else layout

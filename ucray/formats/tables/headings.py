@@ -8,15 +8,15 @@ The spellings here are those of the model's own fields. Each feature declares th
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ucray.errors import unknown
-from ucray.formats.tables.cells import Cell, as_text
+from ucray.formats.tables.cells import Cell, as_text, is_blank, looks_numeric
 from ucray.formats.tables.measures import MASS, PER, is_about_emissions, is_other_kind
 from ucray.model.registry import Field, declared_fields
 
-# Each field, and its spellings besides its own name. docs/importing.md describes the fields that only tables have.
+# Each field, and its spellings besides its own name.
 UNIT_SPELLINGS = {
     "name": "unit units unitname gen generator generatorname id unitid genid genuid plant unitno no resource",
     "kind": "type unittype gentype planttype technology tech carrier category resourcetype",
@@ -112,6 +112,7 @@ STANDS_FOR = {
     "duration": ("level_max",),
     "round_trip_efficiency": ("charge_efficiency", "discharge_efficiency"),
 }
+UNKNOWN = ""  # in place of a field, for a column that is not understood
 IGNORE = "ignore"  # in place of a field, for a column that the user has said to leave out
 IGNORE_SPELLINGS = (IGNORE, "_", "-", "")
 LONGEST_HEADING = 200  # characters; the rest of a heading is not looked at
@@ -190,13 +191,19 @@ class Vocabulary:
     by_spelling: Mapping[str, str]
     declared: Mapping[str, Field]  # the fields that belong to features, by name
     families: Mapping[str, re.Pattern[str]]
+    named: Mapping[str, str]  # the fields that the user has given to headings, which are in lower case
 
     @cached_property
     def fields(self) -> set[str]:
         return set(self.by_spelling.values())
 
     def __or__(self, other: "Vocabulary") -> "Vocabulary":
-        return Vocabulary({**self.by_spelling, **other.by_spelling}, {**self.declared, **other.declared}, {})
+        return Vocabulary({**self.by_spelling, **other.by_spelling}, {**self.declared, **other.declared}, {}, {})
+
+    def with_headings(self, headings: Mapping[str, str]) -> "Vocabulary":
+        """With those of the user's headings whose fields this vocabulary has."""
+        usable = {heading.strip().lower(): name for heading, name in headings.items() if self.has_field(name)}
+        return replace(self, named={heading: self.field_named(name) for heading, name in usable.items()})
 
     def measure(self, field: str) -> str:
         """The measure that a field's feature declares. It is empty for the model's own fields."""
@@ -217,14 +224,18 @@ class Vocabulary:
         return next((field for field, family in self.families.items() if family.search(words)), None)
 
     def meaning(self, heading: Cell) -> str | None:
-        """The field that a heading names, with or without its measure."""
+        """The field that a heading spells, with or without its measure."""
         text = _plain_heading(heading)
         field = self._spelt_like(text)
         if field is None or field == text:
             return field
-        if self.rules_out(field, _beside_name(text)):
+        return None if self.rules_out(field, _beside_name(text)) else field
+
+    def field_of(self, heading: Cell) -> str | None:
+        """The field that the user has given to a heading, or else the one that it spells."""
+        if is_blank(heading) or looks_numeric(heading):
             return None
-        return field
+        return self.named.get(as_text(heading).lower()) or self.meaning(heading)
 
     def may_matter(self, heading: str) -> bool:
         """Whether a column that is ignored looks as if it would have changed the problem."""
@@ -243,34 +254,21 @@ class Vocabulary:
         return self.meaning(name) or IGNORE
 
 
-def vocabulary_of(
-    spellings: Mapping[str, str], declared: Sequence[Field], families: Mapping[str, re.Pattern[str]]
-) -> Vocabulary:
+def vocabulary_of(spellings: Mapping[str, str], declared: Sequence[Field] = ()) -> Vocabulary:
     """A spelling that is claimed twice goes to the field that has it as its name, and else to the model's own."""
-    by_spelling = {}
-    for field in declared:
-        for spelling in field.spellings:
-            by_spelling[_spelling(spelling)] = field.name
-    for name, others in spellings.items():
-        for spelling in others.split():
-            by_spelling[spelling] = name
     declared_by_name = {field.name: field for field in declared}
-    for name in (*declared_by_name, *spellings):
-        by_spelling[_spelling(name)] = name
-    return Vocabulary(by_spelling, declared_by_name, families)
-
-
-def renamed_fields(headings: Mapping[str, str], vocabulary: Vocabulary) -> dict[str, str]:
-    """Of the fields that the user has given to headings, those of this vocabulary, by the heading in lower case."""
-    usable = {heading: name for heading, name in headings.items() if vocabulary.has_field(name)}
-    return {heading.strip().lower(): vocabulary.field_named(name) for heading, name in usable.items()}
+    by_spelling = {_spelling(spelling): field.name for field in declared for spelling in field.spellings}
+    by_spelling |= {spelling: name for name, others in spellings.items() for spelling in others.split()}
+    by_spelling |= {_spelling(name): name for name in (*declared_by_name, *spellings)}
+    return Vocabulary(by_spelling, declared_by_name, families={}, named={})
 
 
 def unit_vocabulary() -> Vocabulary:
     """The headings of a table of units, given the features that are registered now."""
-    return vocabulary_of(UNIT_SPELLINGS, declared_fields("unit"), {})
+    return vocabulary_of(UNIT_SPELLINGS, declared_fields("unit"))
 
 
 def load_vocabulary() -> Vocabulary:
     """The headings of a table of load, given the features that are registered now."""
-    return vocabulary_of(LOAD_SPELLINGS, declared_fields("instance") + declared_fields("market"), LOAD_FAMILIES)
+    vocabulary = vocabulary_of(LOAD_SPELLINGS, declared_fields("instance") + declared_fields("market"))
+    return replace(vocabulary, families=LOAD_FAMILIES)

@@ -5,28 +5,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ucray.errors import LIMITS_PAGE, InputError, brief, printable, within
+from ucray.errors import LIMITS_PAGE, InputError, brief, printable, unknown, within
 from ucray.features.ramps.limits import ramps_of
 from ucray.files import PathLike, read_bytes
 from ucray.formats.tables.account import Entry, Notes, account_lines
 from ucray.formats.tables.cells import Sheet
-from ucray.formats.tables.columns import Columns, describe
+from ucray.formats.tables.columns import InputTable, describe
 from ucray.formats.tables.finding import LOAD, STORAGE, UNITS, TableKind, find_table
+from ucray.formats.tables.headings import IGNORE
 from ucray.formats.tables.load.arguments import choose_load_columns, instance_arguments
 from ucray.formats.tables.load.clock_changes import time_zones
 from ucray.formats.tables.load.stamps import MINUTES_PER_DAY
 from ucray.formats.tables.load.timeline import REPEATS
 from ucray.formats.tables.load.times import DATE_ORDERS
 from ucray.formats.tables.matpower import case_among
-from ucray.formats.tables.options import Attempt, Options, attempt, refuse_unless_settled
+from ucray.formats.tables.options import Options, ReadAttempt, attempt, flag_of, refuse_unless_settled
 from ucray.formats.tables.sheets import read_sheets
 from ucray.formats.tables.stacked import stacked_tables
 from ucray.formats.tables.storage import SHEET as STORAGE_SHEET
 from ucray.formats.tables.storage import read_storage, settle_storage_columns
 from ucray.formats.tables.units.fuel import settle_cost_columns
-from ucray.formats.tables.units.reader import UnitReader
+from ucray.formats.tables.units.reader import read_units
 from ucray.formats.tables.units.rows import find_written_costs
 from ucray.garbage import without_garbage_collection
 from ucray.model.instance import Instance, check_size, checked_period
@@ -40,19 +41,25 @@ log = logging.getLogger("ucray")
 CHOICES = {"quadratic": ("a", "c"), "date_order": tuple(DATE_ORDERS), "repeats": REPEATS}
 
 
+class Imported(NamedTuple):
+    instance: Instance
+    entries: tuple[Entry, ...]
+    notes: tuple[str, ...]
+
+
 def _check_options(options: Options) -> None:
     for name, choices in CHOICES.items():
         value = getattr(options, name)
         if value not in (None, *choices):
-            raise InputError(f"--{name.replace('_', '-')} must be {' or '.join(choices)}, not {brief(value)}")
+            raise InputError(f"{flag_of(name)} must be {' or '.join(choices)}, not {brief(value)}")
     for name in ("period_minutes", "average_minutes"):
         if getattr(options, name) is not None:
-            checked_period(f"--{name.replace('_', '-')}", getattr(options, name))
+            checked_period(flag_of(name), getattr(options, name))
     time_zones(options.time_zone)
     vocabularies = [kind.vocabulary() for kind in (UNITS, LOAD, STORAGE)]
     for field in options.headings.values():
         if not any(vocabulary.has_field(field) for vocabulary in vocabularies):
-            (vocabularies[0] | vocabularies[1] | vocabularies[2]).field_named(field)  # raises, naming the nearest
+            raise unknown("field", field, {IGNORE}.union(*(vocabulary.fields for vocabulary in vocabularies)))
 
 
 def _tables_in(path: PathLike, options: Options) -> list[Sheet]:
@@ -61,49 +68,46 @@ def _tables_in(path: PathLike, options: Options) -> list[Sheet]:
     return [table for sheet in sheets for table in stacked_tables(sheet)]
 
 
-class Importer:
-    """Reads the tables, each as often as `attempt` asks. `notes` holds the account, even after a refusal."""
+def _apart_from(taken: list[Sheet], sheets: list[Sheet]) -> list[Sheet]:
+    return [sheet for sheet in sheets if sheet not in taken] or sheets
+
+
+class TableImport:
+    """Reads the tables, each as often as `attempt` asks."""
 
     def __init__(self, units: PathLike, load: PathLike | None, options: Options) -> None:
         _check_options(options)
         self.options = options
-        self.notes: list[Notes] = []
         self._files = {UNITS: units, LOAD: load or units, STORAGE: options.storage or units}
         self._tables = {path: _tables_in(path, options) for path in dict.fromkeys(self._files.values())}
         self._read: set[tuple[PathLike, str]] = set()  # the tables, by file and name
         self._headings_met: set[str] = set()
         with within(units):
             self._case, self._tables[units] = case_among(self._tables[units], Path(units).name, options)
-        self._sheets = {kind: self._tables[path] for kind, path in self._files.items()}
-        self._set_storage_apart()
-        if self._case:
-            self._sheets[UNITS] = self._tables[units][:1]
-        if load is None:
-            self._look_beside_units()
+        self._sheets = self._choose_sheets(has_load_file=load is not None)
+        if load is None and self._case and not self._case.has_load_table:
+            self.options = replace(options, reserve_fraction=options.reserve_fraction or 0)
 
-    def _set_storage_apart(self) -> None:
-        """Storage is in a file of its own, or in a sheet that was named for it by the user or by `export`."""
+    def _choose_sheets(self, has_load_file: bool) -> dict[TableKind, list[Sheet]]:
+        """The sheets among which each kind of table is looked for."""
+        in_file = {kind: self._tables[path] for kind, path in self._files.items()}
+        # Storage is in a file of its own, or in a sheet that was named for it by the user or by `export`.
+        is_asked_for = self.options.storage or self.options.storage_sheet
         name = (self.options.storage_sheet or STORAGE_SHEET).lower()
-        named = [sheet for sheet in self._sheets[STORAGE] if sheet.name.lower() == name]
-        if self.options.storage or self.options.storage_sheet:
-            self._sheets[STORAGE] = named or self._sheets[STORAGE]
-        else:  # a sheet with other headings is someone else's, and is left out with a warning
-            self._sheets[STORAGE] = named = [sheet for sheet in named if "level_max" in sheet.cells[0]]
-        for kind in (UNITS, LOAD):
-            self._sheets[kind] = [sheet for sheet in self._sheets[kind] if sheet not in named] or self._sheets[kind]
+        named = [sheet for sheet in in_file[STORAGE] if sheet.name.lower() == name]
+        if not is_asked_for:  # a sheet with other headings is someone else's, and is left out with a warning
+            named = [sheet for sheet in named if "level_max" in sheet.cells[0]]
+        storage = in_file[STORAGE] if is_asked_for and not named else named
+        units = in_file[UNITS][:1] if self._case else _apart_from(named, in_file[UNITS])
+        load = _apart_from(named, in_file[LOAD])
+        if not has_load_file and self._case and not self._case.has_load_table:
+            load = [self._case.own_load()]
+        elif not has_load_file:  # then it is in another sheet than the units
+            found = attempt(lambda options, _: find_table(units, UNITS, options).sheet.name, self.options)
+            load = [sheet for sheet in load if sheet.name != found.result and len(load) > 1]
+        return {UNITS: units, LOAD: load, STORAGE: storage}
 
-    def _look_beside_units(self) -> None:
-        """In a file that holds both, the load is in another sheet than the units."""
-        sheets = self._sheets[LOAD]
-        name = attempt(
-            lambda options, _: find_table(self._sheets[UNITS], UNITS, options).sheet.name, self.options
-        ).result
-        self._sheets[LOAD] = [sheet for sheet in sheets if sheet.name != name and len(sheets) > 1]
-        if self._case and not self._case.has_load_table:
-            self._sheets[LOAD] = [self._case.own_load()]
-            self.options = replace(self.options, reserve_fraction=self.options.reserve_fraction or 0)
-
-    def _find(self, kind: TableKind, options: Options) -> Columns:
+    def _find(self, kind: TableKind, options: Options) -> InputTable:
         if not self._sheets[kind]:
             raise InputError("has no other table that could hold the load; give the LOAD file too")
         table = find_table(self._sheets[kind], kind, options)
@@ -121,18 +125,18 @@ class Importer:
     def _units(self, period_minutes: float, options: Options, notes: Notes) -> tuple[Unit, ...]:
         with within(self._files[UNITS]):
             table = self._find(UNITS, options)
-            check_size(len(table.read[0].cells), 1)
+            check_size(table.row_count, 1)
             find_written_costs(table)
             settle_cost_columns(table, options)
             describe(table, Path(self._files[UNITS]).name, notes)
-            return UnitReader(table, period_minutes / MINUTES_PER_HOUR, options, notes).units()
+            return read_units(table, period_minutes / MINUTES_PER_HOUR, options, notes)
 
     def _storage(self, options: Options, notes: Notes) -> tuple[Storage, ...]:
         if not self._sheets[STORAGE]:
             return ()
         with within(self._files[STORAGE]):
             table = self._find(STORAGE, options)
-            check_size(len(table.read[0].cells), 1)
+            check_size(table.row_count, 1)
             settle_storage_columns(table, has_buses=bool(self._case and self._case.has_network))
             describe(table, Path(self._files[STORAGE]).name, notes)
             return read_storage(table, notes)
@@ -167,31 +171,27 @@ class Importer:
                 elif self._case or self._files[LOAD] == self._files[UNITS]:
                     notes.warn(f"the table {name} is not read; {LIMITS_PAGE}.")
 
-    @property
-    def entries(self) -> list[Entry]:
-        return [entry for notes in self.notes for entry in notes.entries]
-
-    def instance(self) -> Instance:
+    def run(self) -> Imported:
         """Read everything, and log the account."""
         series = attempt(self._load, self.options)
         minutes = series.result["period_minutes"] if series.result else MINUTES_PER_HOUR
         fleet = attempt(partial(self._units, minutes), self.options)
-        stores = attempt(self._storage, self.options)
-        whole: Attempt[Instance] = Attempt(Notes())
-        if series.result and fleet.result is not None and stores.result is not None:
-            arguments = series.result | {"units": fleet.result, "storage": stores.result}
+        storage = attempt(self._storage, self.options)
+        whole: ReadAttempt[Instance] = ReadAttempt(Notes())
+        if series.result and fleet.result is not None and storage.result is not None:
+            arguments = series.result | {"units": fleet.result, "storage": storage.result}
             whole = attempt(partial(self._assemble, arguments), self.options)
-        attempts: list[Attempt[Any]] = [fleet, stores, series, whole]
-        self.notes = [each.notes for each in attempts]
+        attempts: list[ReadAttempt[Any]] = [fleet, storage, series, whole]
+        entries = tuple(entry for each in attempts for entry in each.notes.entries)
+        messages = [message for each in attempts for message in each.notes.levels.items()]
         is_settled = not any(each.refusals for each in attempts)
-        for line in account_lines(self.entries, whole.result if is_settled else None):
+        for line in account_lines(entries, whole.result if is_settled else None):
             log.info(line)
-        for notes in self.notes:
-            for message, level in notes.levels.items():
-                log.log(level, printable(message))
+        for message, level in messages:
+            log.log(level, printable(message))
         refuse_unless_settled(attempts)
         assert whole.result is not None
-        return whole.result
+        return Imported(whole.result, entries, tuple(message for message, _ in messages))
 
 
 def import_tables(
@@ -228,4 +228,5 @@ def import_tables(
 ) -> Instance:
     """Read CSV, TSV, Excel or MATLAB tables. The options are those of `ucray import`; how it read them is logged."""
     given: dict[str, Any] = locals() | {"headings": headings or {}}
-    return Importer(units, load, Options(**{field.name: given[field.name] for field in fields(Options)})).instance()
+    options = Options(**{field.name: given[field.name] for field in fields(Options)})
+    return TableImport(units, load, options).run().instance

@@ -107,22 +107,16 @@ def matlab_sheets(text: str) -> list[Sheet]:
     of_case = [name for name in matrices if is_case and last_parts[name] in CASE_MATRICES]
     sheets = [Sheet(name, matrices.pop(name).rows, separator=None, decimal=".", is_of_case=True) for name in of_case]
     tables: dict[str, Cells] = {}
-    vectors: dict[int, Cells] = defaultdict(list)  # by length, each with its name in front
+    vectors: dict[tuple[int, bool], Cells] = defaultdict(list)  # each with its name in front
     for name, (rows, header) in matrices.items():
         is_vector = len(rows[0]) == 1 or (len(rows) == 1 and header is None)
         if is_vector:
+            heading = last_parts[name]
             values = [cell for row in rows for cell in row]
-            vectors[len(values)].append([last_parts[name], *values])
+            is_of_load = bool(load_vocabulary().meaning(heading)) and not unit_vocabulary().meaning(heading)
+            vectors[len(values), is_of_load].append([heading, *values])  # there may be as many periods as units
         else:
             tables[name] = [list(header), *rows] if header else rows
     for columns in vectors.values():
-        is_load = [_is_of_the_load(str(column[0])) for column in columns]
-        for wanted in (False, True):  # there may be as many periods as units
-            chosen = [column for column, flag in zip(columns, is_load, strict=True) if flag == wanted]
-            if chosen:
-                tables[str(chosen[0][0])] = transposed(chosen)
+        tables[str(columns[0][0])] = transposed(columns)
     return sheets + [Sheet(name, cells, separator=None, decimal=".") for name, cells in tables.items()]
-
-
-def _is_of_the_load(name: str) -> bool:
-    return load_vocabulary().meaning(name) is not None and unit_vocabulary().meaning(name) is None

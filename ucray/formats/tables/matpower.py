@@ -20,6 +20,7 @@ from ucray.formats.tables.options import Options
 from ucray.formats.tables.units.polynomial import COEFFICIENTS
 from ucray.model.instance import check_part_count
 from ucray.model.parts import NO_LIMIT_MW, Bus, Line, ProfiledUnit
+from ucray.model.unit import cost_on
 
 # The first columns of each matrix. A row of gencost goes on with its coefficients or points.
 COLUMNS = {
@@ -68,24 +69,17 @@ def _is_in_service(record: Record) -> bool:
     return number("status", record.get("status", 1)) > 0
 
 
-def _cost_at(points: list[tuple[float, float]], power: float) -> float:
-    """On a piecewise linear curve whose first and last segments go on without end, as MATPOWER's do."""
-    segments = list(pairwise(points))
-    (left, left_cost), (right, right_cost) = next((each for each in segments if power <= each[1][0]), segments[-1])
-    return left_cost + (power - left) * (right_cost - left_cost) / (right - left)
-
-
 def _curve(terms: list[float], p_min: float, p_max: float) -> str:
-    """The points from a unit's minimum to its maximum, as a cell of cost_points."""
+    """The points from a unit's minimum to its maximum, as a cell of cost_points. The end segments are extended."""
     points = list(zip(terms[::2], terms[1::2], strict=True))
     if len(points) < 2 or any(right <= left for (left, _), (right, _) in pairwise(points)):
         raise InputError("its piecewise linear cost needs two or more points, in rising order of MW")
     for left, middle, right in list(zip(points, points[1:], points[2:], strict=False)):
-        if 0 < middle[1] - _cost_at([left, right], middle[0]) <= ROUNDED_COST * abs(middle[1]):
+        if 0 < middle[1] - cost_on((left, right), middle[0]) <= ROUNDED_COST * abs(middle[1]):
             points.remove(middle)
     powers = sorted({p_min, p_max, *(power for power, _ in points if p_min < power < p_max)})
     given = dict(points)
-    return " ".join(f"{power!r}:{given.get(power, _cost_at(points, power))!r}" for power in powers)
+    return " ".join(f"{power!r}:{given.get(power, cost_on(tuple(points), power))!r}" for power in powers)
 
 
 def _cost_cells(cost: Record, p_min: float, p_max: float) -> list[Cell]:
@@ -114,7 +108,7 @@ def _scaled(series: Sequence[float], share: float) -> tuple[float, ...] | float:
     return tuple(share * value for value in series) if share else 0.0
 
 
-class Case:
+class MatpowerCase:
     """The matrices of a case, by the last part of their names."""
 
     def __init__(self, matrices: dict[str, Sheet], file_name: str, has_load_table: bool, options: Options) -> None:
@@ -150,9 +144,8 @@ class Case:
                 if self._is_unit(generator):
                     p_max = number("Pmax", generator["Pmax"])
                     p_min = max(number("Pmin", generator["Pmin"]), 0.0)
-                    rows.append(
-                        [name, p_max, p_min, cost["startup"], cost["shutdown"], *_cost_cells(cost, p_min, p_max)]
-                    )
+                    fuel_cost = _cost_cells(cost, p_min, p_max)
+                    rows.append([name, p_max, p_min, cost["startup"], cost["shutdown"], *fuel_cost])
         if not rows:
             raise InputError("has no generator in service")
         columns = [column for column in transposed([list(UNIT_HEADER), *rows]) if count_filled(column) > 1]
@@ -246,9 +239,8 @@ class Case:
         check_part_count("buses", len(shares), len(arguments["demand"]))
         buses = [Bus(name=name, load=_scaled(arguments["demand"], share)) for name, share in shares.items()]
         notes.note(f"the load is spread over {len(buses):,} buses by their Pd, and there are {len(lines):,} lines.")
-        return (
-            arguments | _spread_renewables(arguments, shares, notes) | {"units": units, "buses": buses, "lines": lines}
-        )
+        network = {"units": units, "buses": buses, "lines": lines}
+        return arguments | network | _spread_renewables(arguments, shares, notes)
 
 
 def _spread_renewables(arguments: dict[str, Any], shares: dict[str, float], notes: Notes) -> dict[str, Any]:
@@ -272,7 +264,7 @@ def _spread_renewables(arguments: dict[str, Any], shares: dict[str, float], note
     return {"renewable_min": None, "renewable_max": None, "profiled_units": plants}
 
 
-def case_among(sheets: list[Sheet], file_name: str, options: Options) -> tuple[Case | None, list[Sheet]]:
+def case_among(sheets: list[Sheet], file_name: str, options: Options) -> tuple[MatpowerCase | None, list[Sheet]]:
     """The case that a script holds, if any, and its tables with that of the units in place of the case's matrices."""
     matrices = {sheet.name.rpartition(".")[2]: sheet for sheet in sheets if sheet.is_of_case}
     if not matrices:
@@ -282,5 +274,5 @@ def case_among(sheets: list[Sheet], file_name: str, options: Options) -> tuple[C
     others = [sheet for sheet in sheets if not sheet.is_of_case]
     vocabulary = load_vocabulary()
     has_load_table = any(vocabulary.meaning(cell) == "demand" for sheet in others for cell in sheet.cells[0])
-    case = Case(matrices, file_name, has_load_table, options)
+    case = MatpowerCase(matrices, file_name, has_load_table, options)
     return case, [case.unit_table(), *others]

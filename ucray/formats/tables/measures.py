@@ -12,6 +12,8 @@ A field's own measure is the one that its feature declares, such as "t/MWh". The
 import re
 import unicodedata
 
+from ucray.errors import InputError, brief
+
 # Other sizes of power, time and money.
 OTHER_SIZE = re.compile(
     r"(?<![a-z])(kwh?|gwh?|p\.?u\.?|minutes?|days?(?![ _-]?ahead))(?![a-z])"
@@ -96,16 +98,6 @@ def is_per_mw(given: str) -> bool:
     return PER_MW.search(_plain(given)) is not None
 
 
-def without_converted(given: str, field: str) -> str:
-    """A measure without those parts of it that are converted for this field."""
-    if field.startswith(OWN_MEASURE_FIELDS):
-        return ""
-    text = _plain(given)
-    if field in RAMP_RATES:
-        text = PER_MINUTE.sub("", text)
-    return SHARE.sub("", text) if field in (*SHARE_FIELDS, *LEVEL_FIELDS, *RATIO_FIELDS) else text
-
-
 def other_size(given: str, own_measure: str) -> str | None:
     """The part of `given` that is a measure of another size than ucray works in, if it has one."""
     if own_measure == "MW":  # the load of "Day 1" is not measured in days
@@ -115,12 +107,19 @@ def other_size(given: str, own_measure: str) -> str | None:
         match = NOT_TONNES.search(_plain(given))
     if match is None:
         return None
-    is_declared = match[0].strip("()[]/ ") in own_measure.lower().split("/")
-    return None if is_declared else match[0]
+    measure = match[0].strip("()[]/ ")
+    return None if measure in own_measure.lower().split("/") else measure
 
 
-def advice(own_measure: str) -> str:
-    """What to do about a column in a measure of another size."""
-    if _involves_tonnes(own_measure):
-        return "convert it, since ucray works in metric tonnes, MW and hours"
-    return "convert it, since ucray works in MW and hours"
+def refuse_other_size(heading: str, given: str, field: str, own_measure: str) -> None:
+    """Refuse a column whose measure is of another size than ucray's, unless it is converted for this field."""
+    if field.startswith(OWN_MEASURE_FIELDS):
+        return
+    text = _plain(given)
+    if field in RAMP_RATES:
+        text = PER_MINUTE.sub("", text)
+    if field in (*SHARE_FIELDS, *LEVEL_FIELDS, *RATIO_FIELDS):
+        text = SHARE.sub("", text)
+    if measure := other_size(text, own_measure):
+        own = "metric tonnes, MW and hours" if _involves_tonnes(own_measure) else "MW and hours"
+        raise InputError(f"the column {brief(heading)} is in {measure}; convert it, since ucray works in {own}")

@@ -24,7 +24,7 @@ MOST_NAMES_SHOWN = 5
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """docs/importing.md describes each."""
+    """The keywords of `import_tables`, which describes each."""
 
     name: str | None = None
     storage: PathLike | None = None
@@ -62,18 +62,17 @@ class Options:
         return replace(self, **values)
 
 
+def flag_of(option: str) -> str:
+    return "--heading" if option == "headings" else f"--{option.replace('_', '-')}"
+
+
 def as_typed(answer: Answer) -> str:
     """An answer as it is written on the command line."""
     words = []
     for name, value in answer.items():
-        flag = "--heading" if name == "headings" else f"--{name.replace('_', '-')}"
-        if isinstance(value, Mapping):
-            for key, item in value.items():
-                words += [flag, f"{key}={item}"]
-        elif value is True:
-            words.append(flag)
-        else:
-            words += [flag, str(value)]
+        values = [f"{key}={item}" for key, item in value.items()] if isinstance(value, Mapping) else [value]
+        for each in values:
+            words += [flag_of(name)] if each is True else [flag_of(name), str(each)]
     return shlex.join(words)
 
 
@@ -91,7 +90,7 @@ def some_names(names: Sequence[str]) -> str:
 
 
 @dataclass
-class Attempt(Generic[Result]):
+class ReadAttempt(Generic[Result]):
     """How a reading went. With refusals, any result rests on the answers that were tried for them."""
 
     notes: Notes  # of the reading with the user's own options
@@ -100,34 +99,34 @@ class Attempt(Generic[Result]):
     answers: list[Answer] = field(default_factory=list)
 
 
-def attempt(read: Callable[[Options, Notes], Result], given: Options) -> Attempt[Result]:
+def attempt(read: Callable[[Options, Notes], Result], given: Options) -> ReadAttempt[Result]:
     """Read a table, answering for the user wherever that is needed to get further."""
     tries = count(1)
 
-    def go_on(options: Options, questions_left: int) -> Attempt[Result]:
+    def go_on(options: Options, questions_left: int) -> ReadAttempt[Result]:
         notes = Notes()
         try:
-            return Attempt(notes, read(options, notes))
+            return ReadAttempt(notes, read(options, notes))
         except NeedsOption as error:
             question = error.with_traceback(None)
         except InputError as error:
-            return Attempt(notes, refusals=[str(error)])
-        failures: list[Attempt[Result]] = []
+            return ReadAttempt(notes, refusals=[str(error)])
+        failures: list[ReadAttempt[Result]] = []
         for answer in question.answers:
             answered = options.with_answer(answer)
             if answered == options or not questions_left or (next(tries) > MOST_TRIES and failures):
                 continue
             later = go_on(answered, questions_left - 1)
             if later.result is not None:
-                return Attempt(notes, later.result, [str(question), *later.refusals], [answer, *later.answers])
+                return ReadAttempt(notes, later.result, [str(question), *later.refusals], [answer, *later.answers])
             failures.append(later)
         still_wrong = failures[0].refusals if failures else []
-        return Attempt(notes, refusals=[str(question), *still_wrong])
+        return ReadAttempt(notes, refusals=[str(question), *still_wrong])
 
     return go_on(given, MOST_QUESTIONS)
 
 
-def refuse_unless_settled(attempts: Sequence[Attempt[Any]]) -> None:
+def refuse_unless_settled(attempts: Sequence[ReadAttempt[Any]]) -> None:
     """Raise one error for everything that these readings were refused for."""
     refusals = list(dict.fromkeys(refusal for each in attempts for refusal in each.refusals))
     if not refusals:

@@ -20,12 +20,14 @@ from ucray.formats.tables.cells import (
     as_figure,
     as_text,
     count_filled,
+    holds_numbers,
     is_blank,
     looks_numeric,
     transposed,
 )
-from ucray.formats.tables.columns import Column, refuse_other_size
-from ucray.formats.tables.headings import IGNORE, IN_BRACKETS
+from ucray.formats.tables.columns import Column
+from ucray.formats.tables.headings import IGNORE, IN_BRACKETS, UNKNOWN
+from ucray.formats.tables.measures import refuse_other_size
 from ucray.model.instance import Instance
 from ucray.model.registry import registered
 from ucray.model.series import Place, series_places
@@ -58,10 +60,6 @@ def _is_figure(cell: Cell) -> bool:
     return looks_numeric(as_figure(cell))
 
 
-def _count_figures(cells: list[Cell]) -> int:
-    return sum(map(_is_figure, cells))
-
-
 def _counts_up(cells: list[Cell]) -> bool:
     """Whether the cells count from 0 or 1, as the labels of hours do."""
     if len(cells) < FEWEST_HOUR_LABELS:
@@ -87,9 +85,8 @@ def _parts_by_name(instance: Instance, columns: list[Column]) -> Parts | None:
     names = [unit.name for unit in instance.units]
     by_heading: dict[str, list[Cell]] = {}
     for column in columns:
-        by_heading.setdefault(
-            column.heading if column.heading in names else IN_MW.sub("", column.heading), column.cells
-        )
+        heading = column.heading if column.heading in names else IN_MW.sub("", column.heading)
+        by_heading.setdefault(heading, column.cells)
     if not all(name in by_heading for name in names):
         return None
     if columns[0].heading == names[0] and _counts_up(columns[0].cells):  # the hours, under a unit's name
@@ -147,23 +144,11 @@ def _parts_by_position(instance: Instance, columns: list[Column]) -> Parts | Non
     return {"power": [column.cells for column in kept]}
 
 
-def _holds_figures(row: list[Cell]) -> bool:
-    """Whether at least half of what a row holds is figures."""
-    figures = _count_figures(row)
-    written = sum(not is_blank(cell) for cell in row)
-    return figures > 0 and 2 * figures >= written
-
-
 def _is_total(row: list[Cell], is_last: bool) -> bool:
     """Whether a row is labelled as a total, or is a last row with no label and mostly empty."""
     if TOTAL_HEADING.fullmatch(as_text(row[0])):
         return True
     return is_last and row[0] == "" and 2 * row.count("") >= len(row)
-
-
-def _numbers_the_units(row: list[Cell], units: int) -> bool:
-    """Whether a row of figures is a header, such as "Hour 1 2 3"."""
-    return not _is_figure(row[0]) or _counts_up(row[:units]) or _counts_up(row[1:])
 
 
 def _heading(rows_above: Cells, position: int) -> str:
@@ -178,9 +163,12 @@ def _heading(rows_above: Cells, position: int) -> str:
 def _parts_with_hours_as_rows(instance: Instance, cells: Cells, renamed: Mapping[str, str]) -> Parts | None:
     """The parts of a table, if it fits the instance with one row per hour."""
     last = len(cells) - 1
-    body = [index for index, row in enumerate(cells) if _holds_figures(row) and not _is_total(row, index == last)]
-    if len(body) == instance.hours + 1 and _numbers_the_units(cells[body[0]], len(instance.units)):
-        body = body[1:]
+    numeric = [index for index, row in enumerate(cells) if holds_numbers(map(as_figure, row))]
+    body = [index for index in numeric if not _is_total(cells[index], is_last=index == last)]
+    if len(body) == instance.hours + 1:
+        first = cells[body[0]]
+        if not _is_figure(first[0]) or _counts_up(first[: len(instance.units)]) or _counts_up(first[1:]):
+            body = body[1:]  # it is a header that numbers the units, such as "Hour 1 2 3"
     if len(body) != instance.hours:
         return None
     # A row with only one text, however often it is repeated, is a title, unless that is a measure.
@@ -192,17 +180,12 @@ def _parts_with_hours_as_rows(instance: Instance, cells: Cells, renamed: Mapping
         heading = _heading(header_rows, position)
         measure = " ".join(text for row in header_rows for text in IN_BRACKETS.findall(as_text(row[position])))
         if renamed.get(heading.lower()) != IGNORE:
-            columns.append(Column(renamed.get(heading.lower(), heading), None, column, measure))
+            columns.append(Column(renamed.get(heading.lower(), heading), UNKNOWN, column, measure))
     parts = _parts_by_name(instance, columns) or _parts_by_position(instance, columns)
     for each in columns:
         if parts and each.measure and any(each.cells is cells for cells in parts["power"]):
-            refuse_other_size(each, "power", "MW")
+            refuse_other_size(each.heading, each.measure, "power", "MW")
     return parts
-
-
-def _without_titles(cells: Cells) -> Cells:
-    """Drop the rows that hold only a text in their first cell."""
-    return [row for row in cells if count_filled(row) > 1 or _is_figure(row[0]) or row[0] == ""]
 
 
 def _with_bit_strings_split(cells: Cells, hours: int) -> Cells:
@@ -226,7 +209,7 @@ def _choose_layout(cells: Cells, hours: int, by_rows: Parts, by_columns: Parts) 
 
 
 def _mostly_figures(cells: list[Cell]) -> bool:
-    return 2 * _count_figures(cells) > len(cells)
+    return 2 * sum(map(_is_figure, cells)) > len(cells)
 
 
 def _refuse_stray_text(cells: Cells) -> None:
@@ -256,23 +239,19 @@ def _refuse_missing_hour(instance: Instance, cells: Cells) -> None:
 
 def find_parts(instance: Instance, sheet: Sheet, hours_as: str | None, headings: Mapping[str, str]) -> Parts:
     """The cells of a sheet that hold the schedule. `hours_as` is "rows", "columns", or None to try both."""
-    cells = _with_bit_strings_split(_without_titles(sheet.cells), instance.hours)
+    without_titles = [row for row in sheet.cells if count_filled(row) > 1 or _is_figure(row[0]) or row[0] == ""]
+    cells = _with_bit_strings_split(without_titles, instance.hours)
     renamed = {heading.strip().lower(): name for heading, name in headings.items()}
     is_rectangle = len({len(row) for row in cells}) == 1
-    by_rows = None
-    by_columns = None
-    if is_rectangle and hours_as in (None, "rows"):
-        by_rows = _parts_with_hours_as_rows(instance, cells, renamed)
-    if is_rectangle and hours_as in (None, "columns"):
-        by_columns = _parts_with_hours_as_rows(instance, transposed(cells), renamed)
-    if by_rows and by_columns:
-        return _choose_layout(cells, instance.hours, by_rows, by_columns)
-    if parts := by_rows or by_columns:
-        return parts
+    ways = {"rows": cells, "columns": transposed(cells)} if is_rectangle else {}
+    tried = [ways[way] for way in ways if hours_as in (None, way)]
+    found = [parts for rows in tried if (parts := _parts_with_hours_as_rows(instance, rows, renamed))]
+    if found:
+        return found[0] if len(found) == 1 else _choose_layout(cells, instance.hours, *found)
     _refuse_stray_text(cells)
     _refuse_missing_hour(instance, cells)
     raise InputError(
-        f"has {len(sheet.cells)} rows and {len(sheet.cells[0])} columns, among which "
-        f"{instance.name}'s {len(instance.units)} "
-        f"units and {instance.horizon} were not found; check the instance, and that each cell is a number"
+        f"has {len(sheet.cells)} rows and {len(sheet.cells[0])} columns, among which {instance.name}'s "
+        f"{len(instance.units)} units and {instance.horizon} were not found; check the instance, and that each cell "
+        "is a number"
     )

@@ -7,16 +7,8 @@ import numpy as np
 from ucray.errors import InputError, unknown
 from ucray.formats.tables.account import Notes
 from ucray.formats.tables.cells import Sheet, as_text, holds_numbers
-from ucray.formats.tables.columns import Columns, find_columns
-from ucray.formats.tables.headings import (
-    IGNORE,
-    LOAD_SPELLINGS,
-    TIME_FIELDS,
-    UNIT_SPELLINGS,
-    renamed_fields,
-    vocabulary_of,
-    words_of,
-)
+from ucray.formats.tables.columns import InputTable, find_columns
+from ucray.formats.tables.headings import IGNORE, LOAD_SPELLINGS, TIME_FIELDS, UNIT_SPELLINGS, vocabulary_of, words_of
 from ucray.formats.tables.load.shapes import find_unheaded_times
 from ucray.formats.tables.load.timeline import Zone, row_label, zones_of
 from ucray.formats.tables.options import Options
@@ -31,7 +23,7 @@ SPELLINGS = {field: LOAD_SPELLINGS[field] for field in TIME_FIELDS} | {
 }
 
 
-def _find_names(instance: Instance, table: Columns) -> None:
+def _find_names(instance: Instance, table: InputTable) -> None:
     """A column that holds units' names is the column of names, whatever its heading, unless the user has named one."""
     names = {unit.name for unit in instance.units}
     if any(column.is_named or names.intersection(column.cells) for column in table.all_of("name")):
@@ -44,10 +36,10 @@ def _find_names(instance: Instance, table: Columns) -> None:
             return
 
 
-def long_table(instance: Instance, sheet: Sheet, headings: Mapping[str, str]) -> Columns | None:
+def long_table(instance: Instance, sheet: Sheet, headings: Mapping[str, str]) -> InputTable | None:
     """The columns of a sheet that has this shape."""
-    vocabulary = vocabulary_of(SPELLINGS, [], {})
-    table = find_columns(sheet, vocabulary, ("power", "commitment"), renamed_fields(headings, vocabulary))
+    vocabulary = vocabulary_of(SPELLINGS).with_headings(headings)
+    table = find_columns(sheet, vocabulary, ("power", "commitment"))
     if table is None:
         return None
     _find_names(instance, table)
@@ -79,26 +71,25 @@ def _in_order_of_units(instance: Instance, groups: list[Zone], remarks: list[str
     return [groups[position] for position in order]
 
 
-def parts_of_long_table(instance: Instance, table: Columns, remarks: list[str]) -> Parts:
+def parts_of_long_table(instance: Instance, table: InputTable, remarks: list[str]) -> Parts:
     """A unit is off in a period for which it has no row. That is added to `remarks`."""
-    groups, _, _ = zones_of(table, "name", Options(period_minutes=instance.period_minutes), Notes())
-    times = np.unique(np.concatenate([group.minutes for group in groups]))
+    chosen = zones_of(table, "name", Options(period_minutes=instance.period_minutes), Notes())
+    times = chosen.minutes
     if len(times) != instance.hours:
         raise InputError(f"has rows for {len(times):,} different times, and {instance.name} has {instance.horizon}")
     if not np.allclose(np.diff(times), instance.period_minutes):
         remarks.append(f"The rows' times are not {instance.period_minutes:g} minutes apart, and give only their order.")
     rows = np.full((len(instance.units), instance.hours), -1)
-    for own_rows, group in zip(rows, _in_order_of_units(instance, groups, remarks), strict=True):
+    for own_rows, group in zip(rows, _in_order_of_units(instance, chosen.zones, remarks), strict=True):
         if group is None:
             continue
-        repeated = group.rows[1:][np.diff(group.minutes) == 0]
-        if len(repeated):
-            raise InputError(f"has two rows for {row_label(table, repeated[0])}; keep one")
+        if len(group.repeated_rows):
+            raise InputError(f"has two rows for {row_label(table, group.repeated_rows[0])}; keep one")
         own_rows[np.searchsorted(times, group.minutes)] = group.rows
     if missing := np.count_nonzero(rows < 0):
         remarks.append(f"A unit was read as off where it has no row, which is in {missing:,} of {rows.size:,} cases.")
     parts: Parts = {}
     for column in table.all_of(*PART_SUFFIXES):
         part = column.field if "power" in table or column.field == "reserve" else "power"  # states alone stand for it
-        parts[part or ""] = [[column.cells[row] if row >= 0 else 0.0 for row in own] for own in rows.tolist()]
+        parts[part] = [[column.cells[row] if row >= 0 else 0.0 for row in own] for own in rows.tolist()]
     return parts

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -118,18 +119,16 @@ def _series(instance: Instance, sheet: Sheet, parts: Parts) -> dict[str, Any]:
 def _parts(
     instance: Instance, sheet: Sheet, hours_as: str | None, headings: Mapping[str, str]
 ) -> tuple[Parts, list[str]]:
-    """The cells that hold the schedule, with a row or a column for each unit, or a row for each unit and period."""
-    faults = []
+    """The cells that hold the schedule, with a row for each unit and period, or a row or a column for each unit."""
     remarks: list[str] = []
     try:
         if table := long_table(instance, sheet, headings):
             return parts_of_long_table(instance, table, remarks), remarks
-    except InputError as error:
-        faults.append(str(error))
-    try:
-        return find_parts(instance, sheet, hours_as, headings), []
-    except InputError as error:
-        raise InputError([*faults, str(error)][0]) from None
+    except InputError:
+        with suppress(InputError):  # if neither shape fits, the fault is that of the first
+            return find_parts(instance, sheet, hours_as, headings), []
+        raise
+    return find_parts(instance, sheet, hours_as, headings), []
 
 
 def from_table(instance: Instance, sheet: Sheet, hours_as: str | None, headings: Mapping[str, str]) -> Reading:
@@ -143,10 +142,7 @@ def from_table(instance: Instance, sheet: Sheet, hours_as: str | None, headings:
     remarks = (*doubts, *_remarks_on_blanks(instance, parts["power"], power))
     if len(parts) == 1 and _holds_states(instance, power):
         return Reading(ScheduleRecord(commitment=power), remarks=remarks, is_table=True)
-    commitment = values.get("commitment")
-    if commitment is None:
-        commitment = (power != 0).astype(float)
-    schedule = ScheduleRecord(
-        commitment=commitment, power=power, reserve=values.get("reserve"), series=_series(instance, sheet, parts)
-    )
+    commitment = values.get("commitment", (power != 0).astype(float))
+    series = _series(instance, sheet, parts)
+    schedule = ScheduleRecord(commitment=commitment, power=power, reserve=values.get("reserve"), series=series)
     return Reading(schedule, _rounding(sheet, parts, digits["power"], commitment), remarks, is_table=True)

@@ -98,33 +98,32 @@ def _split(text: str, separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _stacked_fit(rows: list[list[str]]) -> SeparatorFit:
+def _trial_rows(text: str, separator: str) -> list[list[str]]:
+    """The first rows that hold anything."""
+    rows = islice(_split(text[:TRIAL_CHARACTERS], separator), TRIAL_ROWS)
+    trimmed = ([cell.strip() for cell in row] for row in rows)
+    return [row for row in trimmed if any(row)]
+
+
+def _stacked_fit(rows: list[list[str]], separator: str) -> SeparatorFit:
+    """As for several tables: a row need only be as long as a neighbour, and titles are passed over."""
     runs = [list(run) for width, run in groupby(rows, key=len) if width > 1]
     regular_rows = [row for run in runs if len(run) > 1 for row in run]
-    cells = [cell.strip() for row in regular_rows for cell in row]
+    cells = [cell for row in regular_rows for cell in row]
     numeric_share = count_numeric(cells) / max(len(cells), 1)
-    titles = sum(len(row) == 1 and not looks_numeric(row[0].strip()) for row in rows)
+    titles = sum(len(row) == 1 and not looks_numeric(row[0]) for row in rows)
     plausible = numeric_share > LEAST_NUMERIC_SHARE and 2 * len(regular_rows) >= len(rows) - titles
-    return SeparatorFit(plausible, len(regular_rows) / len(rows) + numeric_share / 2)
+    return SeparatorFit(plausible, len(regular_rows) / max(len(rows), 1) + numeric_share / 2)
 
 
-def _separator_fit(text: str, separator: str, stacked: bool) -> SeparatorFit:
-    """How well a separator splits the first lines: into numbers, in rows of one length.
-
-    If the text may hold `stacked` tables, a row need only be as long as a neighbour, and titles are passed over.
-    """
-    first_rows = islice(_split(text[:TRIAL_CHARACTERS], separator), TRIAL_ROWS)
-    rows = [row for row in first_rows if any(cell.strip() for cell in row)]
-    if not rows:
-        return SeparatorFit(plausible=False, score=0.0)
-    if stacked:
-        return _stacked_fit(rows)
+def _single_fit(rows: list[list[str]], separator: str) -> SeparatorFit:
+    """How well a separator has split the rows of one table: into numbers, in rows of one length."""
     rows_by_width = Counter(map(len, rows))
-    usual_width = max(rows_by_width, key=lambda width: (rows_by_width[width], width))
+    usual_width = max(rows_by_width, key=lambda width: (rows_by_width[width], width), default=1)
     if usual_width == 1:
         return SeparatorFit(plausible=False, score=0.0)
     regular_share = rows_by_width[usual_width] / len(rows)
-    cells = [cell.strip() for row in rows for cell in row if cell.strip()]
+    cells = [cell for row in rows for cell in row if cell]
     numeric_share = count_numeric(cells) / len(cells)
     score = regular_share + numeric_share / 2
     if separator in ("\t", ";"):
@@ -139,21 +138,19 @@ def _commas_are_in_numbers(text: str) -> bool:
     return "," not in header and text.count(",") <= text.count("\n") and all(map(looks_numeric, with_commas))
 
 
-def _splits_evenly(text: str, separator: str) -> bool:
-    """Whether the first rows all get the same three or more cells, as in a table that is mostly text."""
-    rows = islice(_split(text[:TRIAL_CHARACTERS], separator), TRIAL_ROWS)
-    widths = {len(row) for row in rows if row}
-    return len(widths) == 1 and min(widths) > 2
-
-
 def _likely_separator(text: str) -> str:
     """The separator that fits best. A table of one column gets a tab, which leaves its lines whole."""
-    for stacked in (False, True):
-        fits = {separator: _separator_fit(text, separator, stacked) for separator in SEPARATORS}
+    trials = {separator: _trial_rows(text, separator) for separator in SEPARATORS}
+    for fit in (_single_fit, _stacked_fit):
+        fits = {separator: fit(rows, separator) for separator, rows in trials.items()}
         best = max(SEPARATORS, key=lambda separator: fits[separator])
         if fits[best].plausible:
             return "\t" if best == "," and _commas_are_in_numbers(text) else best
-    return next((separator for separator in SEPARATORS[:3] if _splits_evenly(text, separator)), "\t")
+    for separator in SEPARATORS[:3]:  # a table that is mostly text still has rows of one length
+        widths = set(map(len, trials[separator]))
+        if len(widths) == 1 and min(widths) > 2:
+            return separator
+    return "\t"
 
 
 def _text_sheets(text: str) -> list[Sheet]:
@@ -222,25 +219,18 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(XLSX_SIGNATURE)
 
 
-def _is_one_line_of_text(sheet: Sheet) -> bool:
-    first_row = sheet.cells[0]
-    return len(sheet.cells) == 1 and len(first_row) == 1 and not looks_numeric(first_row[0])
-
-
 def read_sheets(data: bytes, *, encoding: str | None = None, decimal: str | None = None) -> list[Sheet]:
     """The sheets that hold anything. A text file is one sheet, and a MATLAB script has one for each of its tables."""
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be . or , and not {brief(decimal)}")
     if data.startswith(XLS_SIGNATURE):
         raise InputError("is an old .xls or a protected workbook; save it as .xlsx or CSV")
-    if is_workbook(data):
-        sheets = _workbook_sheets(data)
-    else:
-        sheets = _text_sheets(decode(data, encoding))
+    sheets = _workbook_sheets(data) if is_workbook(data) else _text_sheets(decode(data, encoding))
     sheets = [sheet for sheet in sheets if sheet.cells]
     if not sheets:
         raise InputError("holds no table")
-    if all(map(_is_one_line_of_text, sheets)):
+    is_one_cell = all(len(sheet.cells) == len(sheet.cells[0]) == 1 for sheet in sheets)
+    if is_one_cell and not any(looks_numeric(sheet.cells[0][0]) for sheet in sheets):
         raise InputError("has one line of text, and no rows of figures")
     for sheet in sheets:
         sheet.decimal = sheet.decimal or decimal

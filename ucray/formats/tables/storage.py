@@ -10,7 +10,7 @@ import numpy as np
 from ucray.errors import InputError, brief, within
 from ucray.formats.tables.account import Notes
 from ucray.formats.tables.cells import as_text, is_blank
-from ucray.formats.tables.columns import Column, Columns, both_would_be
+from ucray.formats.tables.columns import Column, InputTable, both_would_be
 from ucray.formats.tables.headings import IGNORE, Vocabulary, vocabulary_of, words_of
 from ucray.formats.tables.measures import LEVEL_FIELDS, RATIO_FIELDS, is_share, size_of_share
 from ucray.formats.tables.units.rows import Row, read_rows
@@ -19,7 +19,7 @@ from ucray.model.parts import Storage
 from ucray.model.registry import Field
 
 SHEET = "storage"  # the name of this table in a workbook
-# Each field, and its spellings besides its own name. docs/importing.md describes the fields that only tables have.
+# Each field, and its spellings besides its own name.
 SPELLINGS = {
     "name": "id storage store battery unit resource storagename unitname plantname genuid storageunit parameter",
     "bus": "node busid",
@@ -55,7 +55,7 @@ def storage_vocabulary() -> Vocabulary:
     quantities = {field.name: field.metadata["quantity"] for field in fields(Storage) if field.metadata}
     declared = [Field(name, "unit", each.measure, hourly=each.may_vary) for name, each in quantities.items()]
     declared += [Field("p_max", "unit", "MW", hourly=True), Field("capacity", "unit", "MWh", hourly=True)]
-    return vocabulary_of(SPELLINGS, declared, {})
+    return vocabulary_of(SPELLINGS, declared)
 
 
 def _stated_measure(column: Column) -> str:
@@ -63,7 +63,7 @@ def _stated_measure(column: Column) -> str:
     return " ".join(POWER_OR_ENERGY.findall(column.measure)[-1:]).lower()
 
 
-def settle_storage_columns(table: Columns, has_buses: bool) -> None:
+def settle_storage_columns(table: InputTable, has_buses: bool) -> None:
     """A capacity is a power or an energy, by its measure or else by which of the two the table lacks."""
     for column in table.all_of("capacity", "level_max", "p_max"):
         measure = _stated_measure(column) or ("mw" if table.all_of("level_max", "duration") else "mwh")
@@ -75,7 +75,7 @@ def settle_storage_columns(table: Columns, has_buses: bool) -> None:
         if len(table.all_of(field)) > 1:
             raise both_would_be(table.all_of(field)[0], table.all_of(field)[1], field)
     for column in table.read:
-        own = table.vocabulary.measure(column.field or "")
+        own = table.vocabulary.measure(column.field)
         if own in ("MW", "MWh") and _stated_measure(column) not in ("", own.lower()):
             raise InputError(f"the column {brief(column.heading)} must be in {own}")
     if "efficiency" in table:
@@ -85,10 +85,10 @@ def settle_storage_columns(table: Columns, has_buses: bool) -> None:
         )
 
 
-def _size_of_share(table: Columns, column: Column, values: np.ndarray) -> float | None:
+def _size_of_share(table: InputTable, column: Column, values: np.ndarray) -> float | None:
     """The share that a 1 in this column is. None for a level in MWh."""
     largest = values.max()
-    if str(column.field).endswith("efficiency"):  # which is never as low as 1%
+    if column.field.endswith("efficiency"):  # which is never as low as 1%
         share = 0.01 if largest > 1 else 1.0
         is_certain = largest <= 1 or values.min() > 1
     elif is_share(column.measure):
@@ -107,8 +107,8 @@ def _size_of_share(table: Columns, column: Column, values: np.ndarray) -> float 
     return share
 
 
-def _convert_shares(table: Columns, column: Column, rows: list[Row], notes: Notes) -> None:
-    field = column.field or ""
+def _convert_shares(table: InputTable, column: Column, rows: list[Row], notes: Notes) -> None:
+    field = column.field
     given = [row.values for row in rows if field in row.values]
     share = _size_of_share(table, column, np.hstack([values[field] for values in given]))
     if share is None or (share == 1 and field in RATIO_FIELDS):
@@ -131,8 +131,8 @@ def _store(row: Row, bus: str | None) -> Storage:
     return Storage(name=row.name, bus=bus, **values)
 
 
-def read_storage(table: Columns, notes: Notes) -> tuple[Storage, ...]:
-    rows = read_rows(table, range(len(table.read[0].cells)), "store")
+def read_storage(table: InputTable, notes: Notes) -> tuple[Storage, ...]:
+    rows = read_rows(table, range(table.row_count), "store")
     for values in (row.values for row in rows):
         power = values.pop("p_max", None)
         for field, share in (("charge_max", "p_min_share"), ("discharge_max", "p_max_share")):

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from ucray.errors import LIMITS_PAGE, InputError, brief, label, listed, printable, unknown, whole, within
-from ucray.formats.format import Format, InstanceFile
+from ucray.formats.format import Format, InstanceFile, by_json_key
 from ucray.formats.ucjl.record import Clock, Record, reading
 from ucray.formats.ucjl.thermal import ThermalReader
 from ucray.model.instance import Instance, check_part_count, check_size
@@ -42,11 +42,6 @@ def _clock(parameters: Record) -> Clock:
     return Clock(periods, MINUTES_PER_HOUR // step)
 
 
-def _shortfall_price(penalty: float, clock: Clock) -> float | None:
-    """A negative penalty means that the reserve must be held."""
-    return penalty * clock.per_hour if penalty >= 0 else None
-
-
 def _reserves(section: dict[str, Any], parameters: Record, clock: Clock) -> list[Reserve]:
     penalty_of_the_one = parameters.number("Reserve shortfall penalty ($/MW)", -1)
     reserves = []
@@ -59,7 +54,8 @@ def _reserves(section: dict[str, Any], parameters: Record, clock: Clock) -> list
             kind = label("Type", record.take("Type"))
             if kind.lower() != "spinning":
                 raise InputError(f"its type {brief(kind)} is not supported, only spinning is. {LIMITS_PAGE}")
-            price = _shortfall_price(record.number("Shortfall penalty ($/MW)", -1), clock)
+            penalty = record.number("Shortfall penalty ($/MW)", -1)
+            price = penalty * clock.per_hour if penalty >= 0 else None  # a negative one means that it must be held
             reserves.append(Reserve(name=name, amount=record.profile("Amount (MW)", clock), shortfall_price=price))
     if ONE_RESERVE in section and len(section) > 1:
         raise InputError(f"Reserves has both {ONE_RESERVE} and named reserves; give it a name and a Type too")
@@ -123,7 +119,7 @@ def _price_sensitive_load(name: str, record: Record, clock: Clock) -> PriceSensi
 
 def _storage(name: str, record: Record, clock: Clock) -> Storage:
     simultaneous = record.flags("Allow simultaneous charging and discharging", clock, default=True)
-    store = Storage(
+    storage = Storage(
         name=name,
         bus=record.take("Bus"),
         level_min=record.profile("Minimum level (MWh)", clock, 0),
@@ -143,9 +139,9 @@ def _storage(name: str, record: Record, clock: Clock) -> Storage:
         simultaneous=simultaneous if len(set(simultaneous)) > 1 else simultaneous[0],
     )
     if clock.per_hour == 1:
-        return store
-    kept_per_period = 1 - by_period([store.loss], clock.periods)[0]
-    return replace(store, loss=tuple(1 - kept_per_period**clock.per_hour))
+        return storage
+    kept_per_period = 1 - by_period([storage.loss], clock.periods)[0]
+    return replace(storage, loss=tuple(1 - kept_per_period**clock.per_hour))
 
 
 def _line(name: str, record: Record, clock: Clock) -> Line:
@@ -189,7 +185,7 @@ def _reserve_arguments(reserves: list[Reserve], units: list[Unit], clock: Clock)
 
 
 def _name(file: InstanceFile) -> str:
-    """The library names a file by its day, within a folder that is named after the grid."""
+    """The library names a file by its day, within a folder that is named after the network."""
     return f"{file.path.absolute().parent.name}-{file.name}" if DATE.fullmatch(file.name) else file.name
 
 
@@ -243,8 +239,4 @@ def _read(file: InstanceFile) -> Instance:
     return instance
 
 
-def _recognises(file: InstanceFile) -> bool:
-    return file.has_json_key("Generators") or file.has_json_key("Buses")
-
-
-UCJL_FORMAT = Format(name="ucjl", recognises=_recognises, read=_read)
+UCJL_FORMAT = Format(name="ucjl", recognises=by_json_key("Generators", "Buses"), read=_read)

@@ -19,9 +19,6 @@ class Record:
     def __init__(self, content: Any) -> None:
         self._unread = dict(require(content, ()))
 
-    def has(self, key: str) -> bool:
-        return self._unread.get(key) is not None
-
     def take(self, key: str, default: Any = REQUIRED) -> Any:
         """A key's value. As in that package, null stands for the default."""
         value = self._unread.pop(key, None)

@@ -14,12 +14,12 @@ import numpy as np
 from ucray.errors import LARGEST_NUMBER, LIMITS_PAGE, InputError, brief, number, unknown, within
 from ucray.formats.tables.account import Notes
 from ucray.formats.tables.cells import count_numeric, is_blank
-from ucray.formats.tables.columns import Column, Columns, refuse_other_size, settle_decimal
-from ucray.formats.tables.headings import IGNORE, LABEL_FIELDS, SUMMED_FIELDS, TIME_FIELDS, words_of
+from ucray.formats.tables.columns import Column, InputTable
+from ucray.formats.tables.headings import IGNORE, SUMMED_FIELDS, TIME_FIELDS, UNKNOWN, words_of
 from ucray.formats.tables.load.shapes import POSITION, find_unheaded_times
 from ucray.formats.tables.load.sums import NO_TOTAL, choose_columns, summed
-from ucray.formats.tables.load.timeline import Timeline, Zone, row_label, row_stretches, timeline_of
-from ucray.formats.tables.measures import other_size
+from ucray.formats.tables.load.timeline import Zone, needs_filling, row_label, row_stretches, timeline_of
+from ucray.formats.tables.measures import other_size, refuse_other_size
 from ucray.formats.tables.options import NeedsOption, Options
 from ucray.model.instance import Market, checked_period
 from ucray.model.periods import MINUTES_PER_HOUR
@@ -39,11 +39,11 @@ ENERGY = re.compile(r"\bmwh\b")
 LARGE_DEMAND_MW = 20  # beside such a demand, a column of wind or sun that never passes 1 holds shares of a capacity
 
 
-def _market_columns(table: Columns) -> list[Column]:
+def _market_columns(table: InputTable) -> list[Column]:
     return table.all_of(*(field.name for field in declared_fields("market")))
 
 
-def _refuse_empty_lines(table: Columns) -> None:
+def _refuse_empty_lines(table: InputTable) -> None:
     """Where no times show it, an empty line among the figures may or may not be a period without a value."""
     cells = table.sheet.cells
     if all(column.heading == POSITION for column in table.all_of(*TIME_FIELDS)):
@@ -52,24 +52,24 @@ def _refuse_empty_lines(table: Columns) -> None:
                 raise InputError(f"has an empty line above {brief(cells[row][0])}; delete it, or write n/a in it")
 
 
-def choose_load_columns(table: Columns, notes: Notes) -> None:
+def choose_load_columns(table: InputTable, notes: Notes) -> None:
     """Settle which columns give the time, and which add up to each sum."""
     find_unheaded_times(table)
     _refuse_empty_lines(table)
     for field, (parts, _) in SUMS.items():
         choose_columns(table, field, parts)
     demand = table.all_of("demand", "zone_demand")
-    for column in [column for column in table.all_of(*SOURCES) if not column.is_named]:
+    for column in table.guessed(*SOURCES):
         if "spot_price" in table or other_size(column.measure, "MW"):
-            table.change(column, None)
+            table.change(column, UNKNOWN)
         elif all(NET_LOAD.search(words_of(part.heading)) for part in demand):
             notes.warn(f"the load is net of renewables, so {column.heading} is left out.")
             table.change(column, IGNORE)
     for column in table.all_of(*SUMMED_FIELDS):
-        refuse_other_size(column, column.field or "", "MW")
+        refuse_other_size(column.heading, column.measure, column.field, "MW")
 
 
-def _single_number(table: Columns, column: Column) -> float:
+def _single_number(table: InputTable, column: Column) -> float:
     """The number on which a column's cells agree. Blank ones are passed over."""
     with within(f"column {brief(column.heading)}"):
         cells = [cell for cell in dict.fromkeys(column.cells) if not is_blank(cell)]
@@ -82,7 +82,7 @@ def _single_number(table: Columns, column: Column) -> float:
     return first
 
 
-def _numbers(table: Columns, column: Column, zone: Zone, fill_gaps: bool, notes: Notes) -> np.ndarray:
+def _numbers(table: InputTable, column: Column, zone: Zone, fill_gaps: bool, notes: Notes) -> np.ndarray:
     """A column's number in each of a zone's rows."""
     values = np.full(len(zone.rows), np.nan)
     read = table.sheet.number
@@ -95,8 +95,7 @@ def _numbers(table: Columns, column: Column, zone: Zone, fill_gaps: bool, notes:
             if not is_blank(cell):
                 raise InputError(f"{place}: {error}") from None
             if not fill_gaps:
-                message = f"{place}: it is empty. Fill it in, or interpolate with --fill-gaps"
-                raise NeedsOption(message, [{"fill_gaps": True}]) from None
+                raise needs_filling(f"{place}: it is empty. Fill it in") from None
     known = ~np.isnan(values)
     if not known.any() or not np.abs(values[known]).max() <= LARGEST_NUMBER:
         raise InputError(f"the column {brief(column.heading)} has no figures there, or one that is too large")
@@ -104,12 +103,20 @@ def _numbers(table: Columns, column: Column, zone: Zone, fill_gaps: bool, notes:
     return np.where(known, values, np.interp(zone.minutes, zone.minutes[known], values[known]))
 
 
+def _leave_out_shares(column: Column, notes: Notes) -> None:
+    notes.warn(
+        f"the column {column.heading} is ignored, but may change the problem: it never passes 1, as shares of "
+        "a capacity would. Convert it to MW, or if it is in MW, give --heading HEADING=renewable_max."
+    )
+    notes.record("column", [column.heading], "ignored")
+
+
 class _SeriesReader:
-    def __init__(self, table: Columns, options: Options, notes: Notes) -> None:
+    def __init__(self, table: InputTable, options: Options, notes: Notes) -> None:
         self.table = table
         self.notes = notes
         self.options = options
-        self.timeline: Timeline = timeline_of(table, options, notes)
+        self.timeline = timeline_of(table, options, notes)
 
     def by_zone(self, column: Column) -> dict[str, np.ndarray]:
         """The column's value in each period."""
@@ -119,11 +126,11 @@ class _SeriesReader:
         if is_energy and timeline.row_minutes != MINUTES_PER_HOUR:
             scale = MINUTES_PER_HOUR / timeline.row_minutes
             self.notes.note(f"{column.heading} is energy per period, and was converted to MW.")
-        return {
-            zone.name: scale
-            * timeline.series(zone, _numbers(self.table, column, zone, self.options.fill_gaps, self.notes))
-            for zone in timeline.zones
-        }
+        series = {}
+        for zone in timeline.zones:
+            by_row = _numbers(self.table, column, zone, self.options.fill_gaps, self.notes)
+            series[zone.name] = scale * timeline.series(zone, by_row)
+        return series
 
     def common(self, column: Column) -> list[float]:
         """A series, such as a price, that all zones must share."""
@@ -136,36 +143,27 @@ class _SeriesReader:
             )
         return first.tolist()
 
-    def _as_source(self, column: Column, output: np.ndarray, demand: list[float]) -> np.ndarray | None:
-        """Wind or sun in MW. None if the column cannot be that."""
-        if 0 < output.max() <= 1 and max(demand) > LARGE_DEMAND_MW and not column.is_named:
-            self.notes.warn(
-                f"the column {column.heading} is ignored, but may change the problem: it never passes 1, as shares of "
-                "a capacity would. Convert it to MW, or if it is in MW, give --heading HEADING=renewable_max."
-            )
-            self.notes.record("column", [column.heading], "ignored")
-            return None
-        if output.min() < 0:
-            self.notes.note(f"{column.heading} was taken as 0 where it is negative.")
-        return np.maximum(output, 0)
-
     def total(self, field: str, demand: list[float]) -> list[float] | None:
         """One of SUMS, over its columns and the zones. None if the table has no such column."""
         part_fields, what = SUMS[field]
         groups: dict[str, dict[str, np.ndarray]] = defaultdict(dict)  # wind and sun may each have a total of their own
         for column in self.table.all_of(field, *part_fields):
-            values: np.ndarray | None = summed(self.by_zone(column), "zone", what, self.options.total, self.notes)
-            if column.field in SOURCES and values is not None:
-                values = self._as_source(column, values, demand)
-            if values is not None:
-                group = groups[str(column.field) if column.field in SOURCES else field]
-                is_repeated = column.heading in group
-                group[f"{column.heading} ({len(group) + 1})" if is_repeated else column.heading] = values
+            values = summed(self.by_zone(column), "zone", what, self.options.total, self.notes)
+            is_source = column.field in SOURCES
+            if is_source and 0 < values.max() <= 1 and max(demand) > LARGE_DEMAND_MW and not column.is_named:
+                _leave_out_shares(column, self.notes)
+                continue
+            if is_source and values.min() < 0:
+                self.notes.note(f"{column.heading} was taken as 0 where it is negative.")
+                values = np.maximum(values, 0)
+            group = groups[column.field if is_source else field]
+            name = f"{column.heading} ({len(group) + 1})" if column.heading in group else column.heading
+            group[name] = values
         sums = {name: summed(group, "column", what, self.options.total, self.notes) for name, group in groups.items()}
         return summed(sums, "column", what, self.options.total, Notes()).tolist() if sums else None
 
 
-def _refuse_missing_options(table: Columns, options: Options) -> None:
+def _refuse_missing_options(table: InputTable, options: Options) -> None:
     """These need no look at the rows, so they are asked first."""
     prices = [column for column in _market_columns(table) if column.field != "reserve_call_probability"]
     leave_out = {"headings": {column.heading: IGNORE for column in prices}}
@@ -189,9 +187,9 @@ def _refuse_missing_options(table: Columns, options: Options) -> None:
         )
 
 
-def _market(table: Columns, values: dict[str, Any], options: Options) -> Market | None:
+def _market(table: InputTable, values: dict[str, Any], options: Options) -> Market | None:
     """Take the market's fields out of `values`. A probability alone describes no market."""
-    arguments = {column.field or "": values.pop(column.field or "", None) for column in _market_columns(table)}
+    arguments = {column.field: values.pop(column.field, None) for column in _market_columns(table)}
     if "spot_price" not in arguments:
         return None
     if options.reserve_call_probability is not None:
@@ -200,13 +198,13 @@ def _market(table: Columns, values: dict[str, Any], options: Options) -> Market 
     return with_declared_fields(Market, arguments)(**arguments)
 
 
-def instance_arguments(table: Columns, options: Options, notes: Notes) -> dict[str, Any]:
+def instance_arguments(table: InputTable, options: Options, notes: Notes) -> dict[str, Any]:
     """The arguments of an Instance that a load table gives. Each option replaces the column of its name."""
     _refuse_missing_options(table, options)
-    settle_decimal(table)
+    table.settle_decimal()
     if "period_minutes" in table and options.period_minutes is None:
-        table.sheet.settle_decimal(table["period_minutes"].cells[:1])
         length = table["period_minutes"]
+        table.sheet.settle_decimal(length.cells[:1])
         scale = 1 if "min" in words_of(length.measure) or length.is_named else MINUTES_PER_HOUR
         options = replace(options, period_minutes=checked_period(length.heading, scale * _single_number(table, length)))
     reader = _SeriesReader(table, options, notes)
@@ -217,13 +215,11 @@ def instance_arguments(table: Columns, options: Options, notes: Notes) -> dict[s
     values: dict[str, Any] = {"demand": demand, "period_minutes": reader.timeline.period_minutes}
     for field in list(SUMS)[1:]:
         values[field] = reader.total(field, demand)
-    for column in table.read:
-        field = column.field or ""
-        if field == "reserve_call_probability" and options.reserve_call_probability is not None:
-            continue
-        if field not in (*SUMMED_FIELDS, *LABEL_FIELDS):
-            is_series = table.vocabulary.declared[field].hourly
-            values[field] = reader.common(column) if is_series else _single_number(table, column)
+    for column in table.value_columns:
+        is_replaced = column.field == "reserve_call_probability" and options.reserve_call_probability is not None
+        if column.field not in SUMMED_FIELDS and not is_replaced:
+            is_series = table.vocabulary.declared[column.field].hourly
+            values[column.field] = reader.common(column) if is_series else _single_number(table, column)
     if options.reserve_fraction is not None:
         if "reserve" in table:
             notes.warn("--reserve-fraction replaces the load's own reserve column.")

@@ -5,6 +5,7 @@ night on which clocks were changed: in the user's time zone, or else in one of a
 """
 
 from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -41,25 +42,23 @@ def changes_before(day: int, zones: list[ZoneInfo]) -> set[int]:
     return {direction for direction in (FORWARD, BACK) if direction in changes}
 
 
-class ClockChanges:
-    def __init__(self, zones: list[ZoneInfo], counted_by_day: bool, notes: Notes) -> None:
-        """If a table's periods are `counted_by_day`, the day of a change has fewer or more, and shows it at its end."""
-        self._zones = zones
-        self._counted_by_day = counted_by_day
-        self._notes = notes
+class ClockChanges(NamedTuple):
+    zones: list[ZoneInfo]
+    counted_by_day: bool  # if so, the day of a change has fewer periods or more, and shows it at its end
+    notes: Notes
 
     def _changes(self, minute: float, direction: int) -> bool:
         """Whether the clocks went that way around this time. If so, that is noted."""
         days, after_midnight = divmod(int(minute), MINUTES_PER_DAY)
         nights = []  # each by the day on which it ends
         if after_midnight >= EVENING:
-            nights = [days + 1, days] if self._counted_by_day else [days + 1]
+            nights = [days + 1, days] if self.counted_by_day else [days + 1]
         elif after_midnight <= MORNING:
-            nights = [days, days - 1] if self._counted_by_day else [days]
+            nights = [days, days - 1] if self.counted_by_day else [days]
         for night in nights:
-            if direction in changes_before(night, self._zones):
+            if direction in changes_before(night, self.zones):
                 way = "forward" if direction == FORWARD else "back"
-                self._notes.note(
+                self.notes.note(
                     f"the clocks went {way} on {date.fromordinal(night)}, which is allowed for. "
                     "If this table has no summer time, say --time-zone UTC."
                 )

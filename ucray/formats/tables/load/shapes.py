@@ -1,10 +1,10 @@
-"""Finding the load in a table that has no heading for it, and telling which columns make it up.
+"""Finding the load, even in a table that has no heading for it.
 
 Such a table has a column for each zone, a row for each zone, a row for each day, or only the figures.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import takewhile
 from string import ascii_lowercase
@@ -20,11 +20,12 @@ from ucray.formats.tables.cells import (
     looks_numeric,
     transposed,
 )
-from ucray.formats.tables.columns import Columns, columns_under
-from ucray.formats.tables.header import HEADER_SEARCH_ROWS, MOST_HEADINGS, Layout, field_of, layout_at, title_rows
-from ucray.formats.tables.headings import IGNORE, TIME_FIELDS, Vocabulary, is_harmless, words_of
+from ucray.formats.tables.columns import InputTable, columns_under, find_columns
+from ucray.formats.tables.header import HEADER_SEARCH_ROWS, MOST_HEADINGS, Layout, layout_at, title_rows
+from ucray.formats.tables.headings import IGNORE, TIME_FIELDS, UNKNOWN, Vocabulary, is_harmless, words_of
 from ucray.formats.tables.load.stamps import counts_up, is_time_label, read_counter, read_stamp
 from ucray.formats.tables.load.sums import VERSION
+from ucray.formats.tables.load.variables import with_variables_as_columns
 
 DEMAND_FIELDS = ("demand", "zone_demand")
 POSITION = "position"  # the heading that is given to the count of bare figures
@@ -38,7 +39,7 @@ NO_ZONE = re.compile(
 )
 
 
-def with_lettered_zones(vocabulary: Vocabulary, sheet: Sheet) -> Vocabulary:
+def _with_lettered_zones(vocabulary: Vocabulary, sheet: Sheet) -> Vocabulary:
     """Where zones are headed A, B, C and so on, D is not the demand, nor H the hour."""
     for row in sheet.cells[:HEADER_SEARCH_ROWS]:
         headings = {as_text(cell).lower() for cell in row[:MOST_HEADINGS]}
@@ -78,7 +79,7 @@ def _header_index(cells: Cells, vocabulary: Vocabulary) -> int:
     above = list(takewhile(lambda row: not holds_numbers(row), cells[:HEADER_SEARCH_ROWS]))
     if len(cells[0]) > MOST_HEADINGS or len(above) < 2:
         return 0
-    named = [sum(field_of(cell, vocabulary, {}) is not None for cell in row) for row in above]
+    named = [sum(vocabulary.meaning(cell) is not None for cell in row) for row in above]
     return named.index(max(named))
 
 
@@ -154,33 +155,32 @@ def _time_field(labels: list[Cell], taken: Sequence[str | None]) -> str:
     return "time" if {"time", "hour", "period", "minute"}.isdisjoint(taken) else IGNORE
 
 
-def _layout(cells: Cells, vocabulary: Vocabulary, renamed: Mapping[str, str]) -> Layout | None:
+def _layout(cells: Cells, vocabulary: Vocabulary) -> Layout | None:
     """Of a table that begins with its header, or with its figures."""
     if _begins_with_data(cells, vocabulary) or (len(cells[0]) == 1 and not _is_heading(cells[0][0])):
         return _without_header(cells)
-    cells = _with_times_down(cells, field_of(cells[0][0], vocabulary, renamed))
+    cells = _with_times_down(cells, vocabulary.field_of(cells[0][0]))
     if len(cells[0]) > MOST_HEADINGS or len(cells) == 1 or count_filled(cells[0]) == 0:
         return None
-    header, fields, rows, _ = layout_at(cells, 0, vocabulary, renamed)
-    fields = [renamed.get(as_text(heading).lower(), field) for heading, field in zip(header, fields, strict=True)]
-    for position, cells_below in enumerate(transposed(rows[:LABELS_LOOKED_AT]) if len(header) > 1 else []):
-        is_free = fields[position] is None and (position == 0 or not looks_numeric(header[position]))
+    layout = layout_at(cells, 0, vocabulary)
+    fields = layout.fields
+    for position, heading in enumerate(layout.header):
+        fields[position] = vocabulary.named.get(as_text(heading).lower(), fields[position])
+    for position, cells_below in enumerate(transposed(layout.rows[:LABELS_LOOKED_AT]) if len(fields) > 1 else []):
+        is_free = fields[position] is None and (position == 0 or not looks_numeric(layout.header[position]))
         if is_free and _are_times(cells_below):
             fields[position] = _time_field(cells_below, fields)
-    layout = _with_days_unfolded(Layout(header, fields, rows))
-    if set(layout.fields).isdisjoint(DEMAND_FIELDS):
-        for position, heading in enumerate(header):
-            is_zone = fields[position] is None and heading != "" and not is_other_than_load(as_text(heading))
-            if is_zone and holds_numbers([row[position] for row in rows]):
-                fields[position] = "zone_demand"
-    return None if set(layout.fields).isdisjoint(DEMAND_FIELDS) else layout
+    unfolded = _with_days_unfolded(layout)
+    if not set(unfolded.fields).isdisjoint(DEMAND_FIELDS):
+        return unfolded
+    for position, heading in enumerate(map(as_text, layout.header)):
+        could_be_zone = heading and not NO_ZONE.search(words_of(heading)) and not is_harmless(heading)
+        if fields[position] is None and could_be_zone and holds_numbers([row[position] for row in layout.rows]):
+            fields[position] = "zone_demand"
+    return layout if "zone_demand" in fields else None
 
 
-def is_other_than_load(heading: str) -> bool:
-    return NO_ZONE.search(words_of(heading)) is not None or is_harmless(heading)
-
-
-def unheaded_load(sheet: Sheet, vocabulary: Vocabulary, renamed: Mapping[str, str]) -> Columns | None:
+def _unheaded_load(sheet: Sheet, vocabulary: Vocabulary) -> InputTable | None:
     """The columns of a load that no heading names as one, if the table has a shape that shows it."""
     above = sheet.cells[: title_rows(sheet.cells)]
     cells = sheet.cells[len(above) :]
@@ -189,15 +189,22 @@ def unheaded_load(sheet: Sheet, vocabulary: Vocabulary, renamed: Mapping[str, st
     first = 0 if _begins_with_data(cells, vocabulary) else _header_index(cells, vocabulary)
     if len(cells[0]) == 1:  # all text at its top is titles, apart from the last
         first = max(len(list(takewhile(lambda row: _is_heading(row[0]), cells[:-1]))) - 1, 0)
-    layout = _layout(cells[first:], vocabulary, renamed)
-    if layout is None:
-        return None
-    return columns_under(sheet, vocabulary, layout._replace(above=above + cells[:first]), renamed)
+    layout = _layout(cells[first:], vocabulary)
+    return None if layout is None else columns_under(sheet, vocabulary, layout._replace(above=above + cells[:first]))
 
 
-def find_unheaded_times(table: Columns) -> None:
+def load_tables(sheets: Sequence[Sheet], vocabulary: Vocabulary) -> list[InputTable]:
+    """The tables whose headings name a load, or failing that those whose shape shows one."""
+    sheets = [with_variables_as_columns(sheet, vocabulary) for sheet in sheets]
+    found = [find_columns(sheet, _with_lettered_zones(vocabulary, sheet), DEMAND_FIELDS) for sheet in sheets]
+    if not any(found):
+        found = [_unheaded_load(sheet, vocabulary) for sheet in sheets]
+    return [table for table in found if table is not None]
+
+
+def find_unheaded_times(table: InputTable) -> None:
     """Take a column of dates or clocks for the time whatever its heading, and failing that a first one that counts."""
-    for column in [column for column in table.unread if column.field is None]:
+    for column in [column for column in table.unread if column.field == UNKNOWN]:
         has_stamps = any(read_stamp(own.cells[0]) for own in table.all_of("time"))
         if read_stamp(column.cells[0]) and not has_stamps:
             table.change(column, _time_field(column.cells, [own.field for own in table.read]))

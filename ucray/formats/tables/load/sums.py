@@ -11,8 +11,8 @@ import numpy as np
 
 from ucray.errors import InputError, brief, counted
 from ucray.formats.tables.account import Notes
-from ucray.formats.tables.columns import Column, Columns, both_would_be
-from ucray.formats.tables.headings import words_of
+from ucray.formats.tables.columns import Column, InputTable, both_would_be
+from ucray.formats.tables.headings import UNKNOWN, words_of
 from ucray.formats.tables.options import NeedsOption
 
 NO_TOTAL = "none"  # as the value of --total
@@ -50,22 +50,21 @@ def _refuse_versions(columns: list[Column], field: str) -> None:
             )
 
 
-def choose_columns(table: Columns, whole: str, parts: tuple[str, ...]) -> None:
+def choose_columns(table: InputTable, whole: str, parts: tuple[str, ...]) -> None:
     """Leave in the table only the columns that add up to the field `whole`. The others become unknown ones."""
-    columns = table.all_of(whole, *parts)
-    is_settled = any(column.is_named for column in table.all_of(whole))
-    guessed = [column for column in columns if not column.is_named and not is_settled]
-    plain = [
-        column for column in guessed if column.field == whole and not PLAIN_WORDS.sub("", words_of(column.heading))
-    ]
-    if len(plain) > 1:
+    guessed = table.guessed(whole, *parts)
+    plain = [column for column in table.guessed(whole) if not PLAIN_WORDS.sub("", words_of(column.heading))]
+    if any(column.is_named for column in table.all_of(whole)):
+        chosen = []
+    elif len(plain) > 1:
         raise both_would_be(plain[0], plain[1], whole)
-    chosen = plain or guessed
+    else:
+        chosen = plain or guessed
     for field in (whole, *parts):
         _refuse_versions([column for column in chosen if column.field == field or "zone_demand" in parts], whole)
-    for column in columns:
-        if not column.is_named and not any(column is other for other in chosen):
-            table.change(column, None)
+    for column in guessed:
+        if not any(column is other for other in chosen):
+            table.change(column, UNKNOWN)
 
 
 def _mostly_within(share: float, values: np.ndarray, others: np.ndarray) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from ucray.errors import InputError, brief, whole
 from ucray.formats.tables.account import Notes
 from ucray.formats.tables.cells import as_text
-from ucray.formats.tables.columns import Column, Columns
+from ucray.formats.tables.columns import Column, InputTable
 from ucray.formats.tables.headings import TIME_FIELDS, words_of
 from ucray.formats.tables.load.clock_changes import HOUR, ClockChanges, time_zones
 from ucray.formats.tables.load.stamps import MINUTES_PER_DAY, ordinal
@@ -37,6 +37,18 @@ class Zone(NamedTuple):
     rows: np.ndarray  # in the order of time
     minutes: np.ndarray  # of those rows
 
+    @property
+    def repeated_rows(self) -> np.ndarray:
+        """Those with the time of the row before."""
+        return self.rows[1:][np.diff(self.minutes) == 0]
+
+
+class ChosenRows(NamedTuple):
+    zones: list[Zone]
+    minutes: np.ndarray  # the times at which any zone has a row, in order
+    times: Times  # of all the table's rows
+    first_day: int  # of the whole table
+
 
 @dataclass
 class Timeline:
@@ -48,19 +60,15 @@ class Timeline:
 
     @property
     def periods(self) -> int:
-        return int((self._end - self.slots[0] + SECOND / 2) // self.period_minutes)
+        return int((self.end - self.slots[0] + SECOND / 2) // self.period_minutes)
 
     @property
-    def _end(self) -> float:
+    def end(self) -> float:
         return float(self.slots[-1] + self.row_minutes)
 
     @property
     def is_averaged(self) -> bool:
         return self.periods != len(self.slots) or not np.allclose(np.diff(self.slots), self.period_minutes)
-
-    @property
-    def minutes_left_over(self) -> float:
-        return round(self._end - self.slots[0] - self.periods * self.period_minutes, 1)
 
     def series(self, zone: Zone, values: np.ndarray) -> np.ndarray:
         """One value per period, from one for each of the zone's rows."""
@@ -74,20 +82,20 @@ class Timeline:
         if not self.is_averaged:
             return values
         # A value holds until the next row, so each period's energy can be read off the running total.
-        edges = np.r_[self.slots, self._end] - self.slots[0]
+        edges = np.r_[self.slots, self.end] - self.slots[0]
         running_total = np.r_[0, np.cumsum(values * np.diff(edges))]
         at_periods = np.interp(np.arange(self.periods + 1) * self.period_minutes, edges, running_total)
         return np.round(np.diff(at_periods) / self.period_minutes, AVERAGE_DECIMALS)
 
 
-def row_label(table: Columns, row: int) -> str:
+def row_label(table: InputTable, row: int) -> str:
     """A row as its own labels name it."""
     columns = table.all_of(*TIME_FIELDS, "zone", "name")
     words = [f"{column.heading} {as_text(column.cells[row])}".strip() for column in columns]
     return brief(", ".join(words)) if words else f"row {row + 1}"
 
 
-def row_stretches(table: Columns, rows: np.ndarray) -> list[str]:
+def row_stretches(table: InputTable, rows: np.ndarray) -> list[str]:
     """The labels of these rows, with only the first and the last of any that follow one another."""
     rows = np.sort(rows)
     stretches = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []
@@ -142,9 +150,9 @@ def _rounded(minutes: np.ndarray, may_merge: bool) -> np.ndarray:
     return np.round(minutes) if is_even else _to_seconds(minutes)
 
 
-def zones_of(table: Columns, field: str, options: Options, notes: Notes) -> tuple[list[Zone], Times, int]:
-    """Each zone's chosen rows in order, all rows' times, and the table's first day. `field` names the zones."""
-    names, numbers = distinct_cells(table[field].cells if field in table else [""] * len(table.read[0].cells))
+def zones_of(table: InputTable, field: str, options: Options, notes: Notes) -> ChosenRows:
+    """Each zone's rows on the chosen days, in the order of time. `field` names the zones."""
+    names, numbers = distinct_cells(table[field].cells if field in table else [""] * table.row_count)
     times = read_times(table, numbers, options, notes)
     rows_by_zone = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
     minutes = times.minutes.copy()
@@ -172,19 +180,20 @@ def zones_of(table: Columns, field: str, options: Options, notes: Notes) -> tupl
         if (np.diff(rows[order]) < 0).any():
             notes.note("the load's rows were sorted by their times.")
         zones.append(Zone(as_text(name), rows[order], own[order]))
-    return zones, times, int(days.min())
+    all_minutes = np.unique(np.concatenate([zone.minutes for zone in zones]))
+    return ChosenRows(zones, all_minutes, times, first_day=int(days.min()))
 
 
 def _tells_apart(column: Column, zone: Zone) -> bool:
     """Whether each of a column's values comes once at each of the zone's times."""
     cells = [column.cells[row] for row in zone.rows.tolist()]
     pairs = set(zip(zone.minutes.tolist(), cells, strict=True))
-    return len(set(cells)) > 1 and len(pairs) >= MOSTLY * max(
-        len(cells), len(set(cells)) * len(np.unique(zone.minutes))
-    )
+    labels = len(set(cells))
+    full_grid = labels * len(np.unique(zone.minutes))
+    return labels > 1 and len(pairs) >= MOSTLY * max(len(cells), full_grid)
 
 
-def _repeat(table: Columns, zone: Zone, row: int) -> InputError:
+def _repeat(table: InputTable, zone: Zone, row: int) -> InputError:
     """The refusal of a repeated time. Rows that another column tells apart are zones or versions, and no repeats."""
     message = f"{row_label(table, row)} is repeated"
     merging = "say what to make of such rows with --repeats mean, first, last or sum"
@@ -198,23 +207,21 @@ def _repeat(table: Columns, zone: Zone, row: int) -> InputError:
     return NeedsOption(f"{message}; if that names zones, give --heading HEADING=zone, and else {merging}", answers)
 
 
-def _around(table: Columns, zones: list[Zone], minute: float) -> str:
+def _around(table: InputTable, zones: list[Zone], minute: float) -> str:
     """The rows at and after a time."""
     zone = next(zone for zone in zones if minute in zone.minutes)
     after = min(int(np.searchsorted(zone.minutes, minute, side="right")), len(zone.rows) - 1)
     return f"{row_label(table, zone.rows[after - 1])} is followed by {row_label(table, zone.rows[after])}"
 
 
-def _gap(place: str, step: float, times: Times) -> NeedsOption:
-    message = f"has a gap in its steps of {step:g} minutes: {place}. Add the rows, or interpolate with --fill-gaps"
-    if times.is_local:
-        message += ". For a change of clock, give --time-zone NAME"
-    return NeedsOption(message, [{"fill_gaps": True}])
+def needs_filling(fault: str, hint: str = "") -> NeedsOption:
+    return NeedsOption(f"{fault}, or interpolate with --fill-gaps{hint}", [{"fill_gaps": True}])
 
 
-def _slots(table: Columns, zones: list[Zone], times: Times, options: Options) -> tuple[np.ndarray, float]:
+def _slots(table: InputTable, chosen: ChosenRows, options: Options) -> tuple[np.ndarray, float]:
     """The times of all zones together, with any gaps filled, and the length of the last."""
-    slots = np.unique(np.concatenate([zone.minutes for zone in zones]))
+    slots = chosen.minutes
+    times = chosen.times
     steps = _to_seconds(np.diff(slots))
     if not len(steps):
         return slots, times.step or options.period_minutes or HOUR
@@ -222,46 +229,41 @@ def _slots(table: Columns, zones: list[Zone], times: Times, options: Options) ->
     step = float(min(lengths[0], times.step or np.inf))
     multiples = lengths / step
     is_even = np.allclose(multiples, np.round(multiples), atol=0.01) and (times.step or counts[0] == counts.max())
+    if not is_even and options.average_minutes is None:
+        usual = lengths[counts.argmax()]
+        place = _around(table, chosen.zones, slots[np.flatnonzero(steps != usual)[0]])
+        raise NeedsOption(
+            f"has uneven steps: most are {usual:g} minutes, but {place}. Mend the times, or average the rows "
+            f"over even periods with --average-minutes {usual:g}",
+            [{"average_minutes": int(usual) if usual % 1 == 0 else float(usual)}],
+        )
     if not is_even:
-        if options.average_minutes is None:
-            usual = lengths[counts.argmax()]
-            place = _around(table, zones, slots[np.flatnonzero(steps != usual)[0]])
-            raise NeedsOption(
-                f"has uneven steps: most are {usual:g} minutes, but {place}. Mend the times, or average the rows "
-                f"over even periods with --average-minutes {usual:g}",
-                [{"average_minutes": int(usual) if usual % 1 == 0 else float(usual)}],
-            )
         return slots, float(steps[-1])
-    if multiples[-1] > 1.5:
-        place = _around(table, zones, slots[np.flatnonzero(steps > 1.5 * step)[0]])
-        count = round((slots[-1] - slots[0]) / step) + 1
-        if count > min(MOST_SLOTS, 100 * len(slots)):
-            raise InputError(f"has a gap that is too long to fill: {place}. Mend the times, or keep one day with --day")
-        if not options.fill_gaps and count > 2 * len(slots):
-            raise InputError(
-                f"has more gaps than rows: {place}. If its days stand for months or seasons, keep one with --day. "
-                "--fill-gaps would make up most of the load"
-            )
-        if not options.fill_gaps:
-            raise _gap(place, step, times)
-        slots = slots[0] + step * np.arange(count)
-    return slots, step
+    if multiples[-1] <= 1.5:
+        return slots, step
+    place = _around(table, chosen.zones, slots[np.flatnonzero(steps > 1.5 * step)[0]])
+    count = round((slots[-1] - slots[0]) / step) + 1
+    if count > min(MOST_SLOTS, 100 * len(slots)):
+        raise InputError(f"has a gap that is too long to fill: {place}. Mend the times, or keep one day with --day")
+    if options.fill_gaps:
+        return slots[0] + step * np.arange(count), step
+    if count > 2 * len(slots):
+        raise InputError(
+            f"has more gaps than rows: {place}. If its days stand for months or seasons, keep one with --day. "
+            "--fill-gaps would make up most of the load"
+        )
+    hint = ". For a change of clock, give --time-zone NAME" if times.is_local else ""
+    raise needs_filling(f"has a gap in its steps of {step:g} minutes: {place}. Add the rows", hint)
 
 
-def _settle_missing_rows(table: Columns, zone: Zone, slots: np.ndarray, options: Options, notes: Notes) -> None:
+def _settle_missing_rows(table: InputTable, zone: Zone, slots: np.ndarray, options: Options, notes: Notes) -> None:
     """Refuse the times at which a zone has no row, or account for them as filled."""
     missing = np.setdiff1d(np.round(slots / SECOND), np.round(zone.minutes / SECOND)) * SECOND
     for position in np.unique(np.searchsorted(zone.minutes, missing)):
-        place = (
-            f"after {row_label(table, zone.rows[position - 1])}"
-            if position
-            else f"before {row_label(table, zone.rows[0])}"
-        )
+        side = "after" if position else "before"
+        place = f"{side} {row_label(table, zone.rows[max(position - 1, 0)])}"
         if not options.fill_gaps:
-            message = (
-                f"has a gap: the zone {brief(zone.name)} has no row {place}. Add it, or interpolate with --fill-gaps"
-            )
-            raise NeedsOption(message, [{"fill_gaps": True}])
+            raise needs_filling(f"has a gap: the zone {brief(zone.name)} has no row {place}. Add it")
         notes.record("row", [f"those missing {place}"], "interpolated")
 
 
@@ -275,16 +277,17 @@ def _too_long(periods: int, first_day: int, options: Options) -> NeedsOption:
     )
 
 
-def timeline_of(table: Columns, options: Options, notes: Notes) -> Timeline:
-    zones, times, first_day = zones_of(table, "zone", options, notes)
+def timeline_of(table: InputTable, options: Options, notes: Notes) -> Timeline:
+    chosen = zones_of(table, "zone", options, notes)
+    zones = chosen.zones
     if options.average_minutes is None and len(np.unique(zones[0].minutes)) > MAX_HOURS:
-        raise _too_long(len(np.unique(zones[0].minutes)), first_day, options)
-    repeated = [zone.rows[1:][np.diff(zone.minutes) == 0] for zone in zones]
-    for zone, rows in zip(zones, repeated, strict=True):
-        if len(rows) and options.repeats is None:
-            raise _repeat(table, zone, rows[0])
-    notes.record("row", row_stretches(table, np.concatenate(repeated)), f"merged by --repeats {options.repeats}")
-    slots, step = _slots(table, zones, times, options)
+        raise _too_long(len(np.unique(zones[0].minutes)), chosen.first_day, options)
+    for zone in zones:
+        if len(zone.repeated_rows) and options.repeats is None:
+            raise _repeat(table, zone, zone.repeated_rows[0])
+    repeated = np.concatenate([zone.repeated_rows for zone in zones])
+    notes.record("row", row_stretches(table, repeated), f"merged by --repeats {options.repeats}")
+    slots, step = _slots(table, chosen, options)
     for zone in zones:
         _settle_missing_rows(table, zone, slots, options, notes)
     if options.period_minutes is not None and abs(step - options.period_minutes) > SECOND:
@@ -294,11 +297,11 @@ def timeline_of(table: Columns, options: Options, notes: Notes) -> Timeline:
         )
     timeline = Timeline(zones, slots, step, options.average_minutes or step, options.repeats)
     if timeline.periods > MAX_HOURS:
-        raise _too_long(timeline.periods, first_day, options)
+        raise _too_long(timeline.periods, chosen.first_day, options)
     if timeline.periods == 0:
         raise InputError(f"is shorter than one period of --average-minutes {timeline.period_minutes:g}")
-    if timeline.minutes_left_over:
-        notes.warn(f"the load's last {timeline.minutes_left_over:g} minutes fill no period, and are left out.")
+    if left_over := round(timeline.end - slots[0] - timeline.periods * timeline.period_minutes, 1):
+        notes.warn(f"the load's last {left_over:g} minutes fill no period, and are left out.")
     hours = timeline.periods * timeline.period_minutes / HOUR
     if options.day is not None and hours < 24 * (options.days or 1) - 1:
         notes.warn(f"the load has only {hours:g} hours of the chosen days.")

@@ -6,7 +6,7 @@ month and day. Periods that are numbered within a day get their length from how 
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from ucray.errors import InputError, brief
 from ucray.formats.tables.account import Notes
 from ucray.formats.tables.cells import Cell, as_text, is_blank
-from ucray.formats.tables.columns import Column, Columns
+from ucray.formats.tables.columns import Column, InputTable
 from ucray.formats.tables.headings import IGNORE, TIME_FIELDS, words_of
 from ucray.formats.tables.load.clock_changes import HOUR, changes_before, time_zones
 from ucray.formats.tables.load.stamps import (
@@ -51,16 +51,12 @@ class Labels(NamedTuple):
 
     column: Column
     codes: np.ndarray  # by row, an index into those
-    stamps: list[Stamp]
-    numbers: np.ndarray
+    stamps: Sequence[Stamp] = ()
+    numbers: np.ndarray = np.zeros(0)
 
     @property
     def by_row(self) -> np.ndarray:
         return self.numbers[self.codes]
-
-    @property
-    def clocks(self) -> np.ndarray:
-        return np.array([stamp.minutes for stamp in self.stamps], float)[self.codes]
 
     @property
     def has_dates(self) -> bool:
@@ -94,20 +90,20 @@ def _labels(column: Column) -> Labels | None:
         is_filled = np.array([not is_blank(cell) for cell in cells])
         index = index[np.maximum.accumulate(np.where(is_filled[index], np.arange(len(index)), 0))]
         cells = [cells[0] if is_blank(cell) else cell for cell in cells]
-    no_numbers = np.zeros(0)
     if column.field == "month" and month_number(as_text(cells[0])):
-        return Labels(column, index, [], np.array(_all_read(column, cells, lambda cell: month_number(as_text(cell)))))
+        months = _all_read(column, cells, lambda cell: month_number(as_text(cell)))
+        return Labels(column, index, numbers=np.array(months))
     if read_stamp(cells[0]):
-        return Labels(column, index, _all_read(column, cells, read_stamp), no_numbers)
+        return Labels(column, index, _all_read(column, cells, read_stamp))
     if read_counter(cells[0]) is None:
         return None
     has_fractions = any(WITH_FRACTIONS.fullmatch(as_text(cell)) for cell in cells)
     numbers = _all_read(column, cells, lambda cell: read_counter(cell, has_fractions))
     if column.field in ("time", "date") and all(map(serial_stamp, numbers)):
-        return Labels(column, index, [stamp for stamp in map(serial_stamp, numbers) if stamp], no_numbers)
+        return Labels(column, index, [stamp for stamp in map(serial_stamp, numbers) if stamp])
     if not all(abs(number) < 1e15 for number in numbers):
         raise InputError(f"the column {brief(column.heading)} has a number that is too large to be a time")
-    return Labels(column, index, [], np.array(numbers))
+    return Labels(column, index, numbers=np.array(numbers))
 
 
 def _settle_date_order(labels: Labels, readings: dict[str, list[int]], options: Options, notes: Notes) -> str:
@@ -163,7 +159,7 @@ def _without_missing_leap_day(days: np.ndarray) -> np.ndarray:
 
 
 def _by_clock(labels: Labels, days: np.ndarray | None) -> Times:
-    clocks = labels.clocks
+    clocks = np.array([stamp.minutes for stamp in labels.stamps], float)[labels.codes]
     if days is None:
         return Times(clocks)
     # A day's last period is often stamped 00:00 under that same day's date.
@@ -200,7 +196,7 @@ def _stated_minutes(labels: Labels) -> float | None:
     """The minutes that one count is, where the heading says so."""
     heading = words_of(labels.column.measure)
     minutes = next((minutes for pattern, minutes in MEASURES.items() if re.search(pattern, heading)), None)
-    return minutes or {"hour": HOUR, "minute": 1}.get(labels.column.field or "")
+    return minutes or {"hour": HOUR, "minute": 1}.get(labels.column.field)
 
 
 def _periods_per_day(numbers: np.ndarray, days: np.ndarray) -> int | None:
@@ -304,7 +300,7 @@ def _by_position(days: np.ndarray | None, zones: np.ndarray, options: Options, n
             notes.note("the load has no times, so a row was taken as an hour; --period-minutes overrides this.")
         step = options.period_minutes or HOUR
         return Times(positions * step, step=step)
-    rows = Labels(Column("of dates", "period", []), positions.astype(np.int64), [], np.unique(positions))
+    rows = Labels(Column("of dates", "period", []), positions.astype(np.int64), numbers=np.unique(positions))
     return _by_numbers(rows, days, zones, options, notes)
 
 
@@ -320,18 +316,18 @@ def _with_finer_part(times: Times, finer: Labels) -> Times:
     return times._replace(minutes=times.minutes + within_hour * HOUR / (within_hour.max() + 1))
 
 
-def _read_labels(table: Columns, notes: Notes) -> dict[str, Labels]:
+def _read_labels(table: InputTable, notes: Notes) -> dict[str, Labels]:
     parts = {}
     for column in table.all_of(*TIME_FIELDS):
         labels = _labels(column)
         if labels is not None:
-            parts[column.field or ""] = labels
+            parts[column.field] = labels
         elif column.field != "day":  # which may well name the day of the week
             notes.warn(f"{brief(column.cells[0])} in the column {brief(column.heading)} is not understood as a time.")
     return parts
 
 
-def read_times(table: Columns, zones: np.ndarray, options: Options, notes: Notes) -> Times:
+def read_times(table: InputTable, zones: np.ndarray, options: Options, notes: Notes) -> Times:
     """`zones` numbers each row's zone from 0."""
     parts = _read_labels(table, notes)
     stamped = [labels for labels in parts.values() if labels.stamps]

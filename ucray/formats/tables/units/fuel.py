@@ -10,8 +10,8 @@ from itertools import count, takewhile
 
 from ucray.errors import InputError, brief, number, within
 from ucray.formats.tables.account import Notes
-from ucray.formats.tables.columns import Column, Columns
-from ucray.formats.tables.headings import words_of
+from ucray.formats.tables.columns import Column, InputTable
+from ucray.formats.tables.headings import UNKNOWN, words_of
 from ucray.formats.tables.options import NeedsOption, Options
 from ucray.formats.tables.units.polynomial import COEFFICIENTS
 from ucray.formats.tables.units.rows import NOT_APPLICABLE, Row
@@ -33,17 +33,17 @@ def _gigajoules(column: Column) -> float | None:
     return next((size for pattern, size in HEAT_MEASURES.items() if re.search(pattern, words)), None)
 
 
-def _heat_columns(table: Columns) -> list[Column]:
+def _heat_columns(table: InputTable) -> list[Column]:
     """Those that give heat, and so need a fuel price. Coefficients a, b and c can be in heat too."""
     in_heat = [column for column in table.all_of(*COEFFICIENTS, "a", "c") if _gigajoules(column)]
     return table.all_of("heat_rate", "efficiency", "hr_avg_0", *START_HEATS) + in_heat
 
 
-def settle_cost_columns(table: Columns, options: Options) -> None:
+def settle_cost_columns(table: InputTable, options: Options) -> None:
     """Of several ways to give the cost, keep one that the user has named, or else the most direct."""
     own = [column for column in table.all_of(*OWN_COSTS) if not _gigajoules(column)]
-    rates = [column for column in table.read if (column.field or "").startswith(("heat_rate", "hr_", "output_pct"))]
-    price = table.get("fuel_price")
+    rates = [column for column in table.read if column.field.startswith(("heat_rate", "hr_", "output_pct"))]
+    price = table["fuel_price"] if "fuel_price" in table else None
     is_per_heat = price is not None and (_gigajoules(price) or IS_OF_HEAT.search(words_of(price.measure)))
     may_be_per_output = price and not (is_per_heat or price.is_named) and "cost" in words_of(price.heading)
     ways = [own, rates, table.all_of("efficiency")]
@@ -52,16 +52,16 @@ def settle_cost_columns(table: Columns, options: Options) -> None:
     chosen = next(filter(None, [*named, *usable]), [])
     unused = [column for way in ways if way is not chosen for column in way]
     if price and chosen is own and any("marginal" in words_of(column.heading) for column in own):
-        unused += [column for column in table.all_of("vom") if not column.is_named]  # a marginal cost holds its parts
-    if any(column.is_named for column in own):
-        unused += [column for column in table.all_of("cost_polynomial") if not column.is_named and len(own) > 1]
+        unused += table.guessed("vom")  # a marginal cost holds its parts
+    if any(column.is_named for column in own) and len(own) > 1:
+        unused += table.guessed("cost_polynomial")
     for column in unused:
-        table.change(column, None)
+        table.change(column, UNKNOWN)
     if price and not _heat_columns(table):
-        table.change(price, "cost_linear" if may_be_per_output and not own else None)
+        table.change(price, "cost_linear" if may_be_per_output and not own else UNKNOWN)
 
 
-def _price_per_heat(table: Columns) -> float:
+def _price_per_heat(table: InputTable) -> float:
     """What turns the table's fuel price into one per the table's measure of heat."""
     if "fuel_price" not in table:
         return 1.0
@@ -75,7 +75,7 @@ def _price_per_heat(table: Columns) -> float:
     return heat_size / price_size if heat_size and price_size else 1.0
 
 
-def _fuel_price(table: Columns, row: Row, options: Options) -> float:
+def _fuel_price(table: InputTable, row: Row, options: Options) -> float:
     given = options.fuel_price
     if isinstance(given, Mapping):
         given = {fuel.lower(): price for fuel, price in given.items()}.get(row.fuel)
@@ -150,9 +150,9 @@ def _startup_steps(row: Row, price: float) -> list[list[float]]:
     return steps
 
 
-def _price_heat(table: Columns, row: Row, options: Options, largest_rate: float) -> None:
+def _price_heat(table: InputTable, row: Row, options: Options, largest_rate: float) -> None:
     values = row.values
-    heat_fields = [column.field or "" for column in _heat_columns(table)]
+    heat_fields = [column.field for column in _heat_columns(table)]
     burns_fuel = any(value for field, value in values.items() if field in heat_fields or field.startswith("hr_"))
     price = _fuel_price(table, row, options) if burns_fuel else 0.0
     for field in (*COEFFICIENTS, "a", "c"):
@@ -177,28 +177,28 @@ def _add_vom(row: Row, is_only_cost: bool) -> None:
     if vom is None:
         return
     if "cost_points" in values:
-        values["cost_points"] = [
-            [*point[:1], *(cost + vom * point[0] for cost in point[1:])] for point in values["cost_points"]
-        ]
+        for point in values["cost_points"]:
+            point[1:] = [cost + vom * point[0] for cost in point[1:]]
     elif "cost_linear" in values or is_only_cost:
         values["cost_linear"] = values.get("cost_linear", 0) + vom
 
 
-def into_money(table: Columns, rows: list[Row], options: Options, notes: Notes) -> None:
+def into_money(table: InputTable, rows: list[Row], options: Options, notes: Notes) -> None:
     """Overwrite the rows' values. Their limits must be in MW already."""
     rates = [value for row in rows for field, value in row.values.items() if field.startswith(("heat_rate", "hr_"))]
+    largest_rate = max(rates, default=0)
     has_heat = bool(_heat_columns(table))
     is_only_cost = not rates and not table.all_of(*OWN_COSTS)
     for row in rows:
         with within(row.place):
             row.values |= row.values.pop("cost_polynomial", {})
             if has_heat:
-                _price_heat(table, row, options, max(rates, default=0))
+                _price_heat(table, row, options, largest_rate)
             _add_vom(row, is_only_cost)
     if has_heat and "fuel_price" in table and options.fuel_price is not None:
         notes.record("column", [table["fuel_price"].heading], "fuel_price, where --fuel-price gives none")
     if has_heat:
-        measure = "Btu or kJ per kWh" if max(rates, default=0) > PER_KWH_FROM else "per MWh"
+        measure = "Btu or kJ per kWh" if largest_rate > PER_KWH_FROM else "per MWh"
         notes.note("heat was multiplied by the fuel price." + (f" The heat rates are {measure}." if rates else ""))
     elif options.fuel_price is not None:
         notes.warn("--fuel-price has no effect, since no column of heat is read.")

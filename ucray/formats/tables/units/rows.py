@@ -10,8 +10,8 @@ from ucray.errors import LIMITS_PAGE, LONGEST_QUOTE, InputError, brief, within
 from ucray.features.ramps.limits import RAMP_FIELDS
 from ucray.formats.tables.account import Notes
 from ucray.formats.tables.cells import Cell, as_figure, as_text, is_blank
-from ucray.formats.tables.columns import Columns, settle_decimal
-from ucray.formats.tables.headings import IGNORE, LABEL_FIELDS, words_of
+from ucray.formats.tables.columns import InputTable
+from ucray.formats.tables.headings import IGNORE, words_of
 from ucray.formats.tables.units.polynomial import coefficients, looks_like_polynomial
 
 NOT_APPLICABLE = (-1.0, 9999.0, 99999.0, 999999.0, 1e6)  # in a ramp limit or a time, these mean "none"
@@ -42,14 +42,14 @@ def _pairs(text: str) -> list[list[float]]:
         raise InputError(f"{brief(text)} is not a list of pairs such as 50:900 100:1700") from None
 
 
-def _number(table: Columns, field: str, cell: Cell) -> float:
+def _number(table: InputTable, field: str, cell: Cell) -> float:
     value = table.sheet.number(as_figure(cell) if field in YES_NO_FIELDS else cell)
     if not math.isfinite(value):
         raise InputError(f"{brief(cell)} is too large")
     return value
 
 
-def _value(table: Columns, field: str, cell: Cell) -> Any:
+def _value(table: InputTable, field: str, cell: Cell) -> Any:
     """What a cell says, or None if it gives no value. That of a field which may vary by period is a list."""
     text = as_text(cell)
     if is_blank(cell) or (field in ("ramp", *RAMP_FIELDS) and text.lower() in INFINITY_WORDS):
@@ -65,7 +65,7 @@ def _value(table: Columns, field: str, cell: Cell) -> Any:
     return [_number(table, field, word) for word in ([cell] if is_one_number else text.split())]
 
 
-def find_written_costs(table: Columns) -> None:
+def find_written_costs(table: InputTable) -> None:
     """Read a cost that is written out as such, whatever its heading seems to say."""
     for column in [*table.unread, *table.all_of("fuel_price", "cost_linear", "cost_points")]:
         is_free = "cost_polynomial" not in table and column.field != IGNORE
@@ -73,16 +73,16 @@ def find_written_costs(table: Columns) -> None:
             table.change(column, "cost_polynomial")
 
 
-def _label(table: Columns, field: str, index: int) -> str:
+def _label(table: InputTable, field: str, index: int) -> str:
     return as_text(table[field].cells[index]) if field in table else ""
 
 
-def _name(table: Columns, index: int, noun: str) -> str:
+def _name(table: InputTable, index: int, noun: str) -> str:
     """A row without a name is named after its position, as U1 or S1."""
     return _label(table, "name", index) or f"{noun[0].upper()}{index + 1}"
 
 
-def _is_thermal(table: Columns, index: int) -> bool:
+def _is_thermal(table: InputTable, index: int) -> bool:
     kind = words_of(f"{_label(table, 'kind', index)} {_label(table, 'fuel', index)}")
     if NOT_THERMAL.search(kind) or _label(table, "thermal", index).lower() in ("0", "false", "no"):
         return False
@@ -90,9 +90,9 @@ def _is_thermal(table: Columns, index: int) -> bool:
     return has_cost or not HYDRO.search(kind)
 
 
-def thermal_rows(table: Columns, notes: Notes) -> list[int]:
+def thermal_rows(table: InputTable, notes: Notes) -> list[int]:
     """The indexes of the rows that are thermal units."""
-    are_thermal = [_is_thermal(table, index) for index in range(len(table.read[0].cells))]
+    are_thermal = [_is_thermal(table, index) for index in range(table.row_count)]
     if not any(are_thermal):
         raise InputError(f"has no thermal unit. {LIMITS_PAGE}")
     left_out = [_name(table, index, "unit") for index, is_thermal in enumerate(are_thermal) if not is_thermal]
@@ -105,18 +105,17 @@ def thermal_rows(table: Columns, notes: Notes) -> list[int]:
     return [index for index, is_thermal in enumerate(are_thermal) if is_thermal]
 
 
-def read_rows(table: Columns, indexes: Iterable[int], noun: str) -> list[Row]:
+def read_rows(table: InputTable, indexes: Iterable[int], noun: str) -> list[Row]:
     """These rows, each of which is a "unit" or a "store"."""
-    settle_decimal(table)
-    figures = [column for column in table.read if column.field not in LABEL_FIELDS]
+    table.settle_decimal()
     rows = []
     for index in indexes:
         name = _name(table, index, noun)
         row = Row(name, _label(table, "fuel", index).lower(), f"{noun} {name[:LONGEST_QUOTE]}", {})
-        for column in figures:
+        for column in table.value_columns:
             with within(f"{row.place}: column {brief(column.heading)}"):
-                value = _value(table, column.field or "", column.cells[index])
+                value = _value(table, column.field, column.cells[index])
             if value is not None:
-                row.values[column.field or ""] = value
+                row.values[column.field] = value
         rows.append(row)
     return rows

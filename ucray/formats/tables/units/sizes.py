@@ -6,7 +6,7 @@ from statistics import median
 
 from ucray.errors import InputError, brief, whole, within
 from ucray.formats.tables.account import Notes
-from ucray.formats.tables.columns import Column, Columns
+from ucray.formats.tables.columns import Column, InputTable
 from ucray.formats.tables.headings import words_of
 from ucray.formats.tables.measures import RAMP_RATES, SHARE_FIELDS, is_per_mw, is_share, minutes_of_rate, size_of_share
 from ucray.formats.tables.units.rows import NOT_APPLICABLE, Row
@@ -22,7 +22,7 @@ IN_MEGAWATTS = re.compile(r"\bmw\b|mw$")
 EXPORTED_HEADINGS = {"p_min", "p_max", "min_up", "min_down", "initial_hours"}
 
 
-def is_pypsa(table: Columns) -> bool:
+def is_pypsa(table: InputTable) -> bool:
     return any(words_of(column.heading) == "p nom" for column in table.all_of("p_max"))
 
 
@@ -47,7 +47,7 @@ def _settle_unit_size(row: Row, is_total: bool) -> None:
         values["p_max"] = total / max(values["count"], 1)
 
 
-def _share_of_capacity(table: Columns, column: Column, rows: list[Row], notes: Notes) -> float | None:
+def _share_of_capacity(table: InputTable, column: Column, rows: list[Row], notes: Notes) -> float | None:
     """The share of its unit's capacity that a 1 in this column is, or None if the column is in MW."""
     given = [row.values[column.field] for row in rows if column.field in row.values]
     values = [value for value in given if value not in NOT_APPLICABLE]
@@ -71,19 +71,18 @@ def _share_of_capacity(table: Columns, column: Column, rows: list[Row], notes: N
     return 1.0
 
 
-def _convert_limits(table: Columns, rows: list[Row], notes: Notes) -> None:
+def _convert_limits(table: InputTable, rows: list[Row], notes: Notes) -> None:
     for column in table.all_of(*SHARE_FIELDS, "p_min_share"):
-        field = column.field or ""
         share = _share_of_capacity(table, column, rows, notes)
         if share is not None:
-            _scale(rows, field, share, by_capacity=True)
+            _scale(rows, column.field, share, by_capacity=True)
             notes.note(f"{column.heading} is in {'percent' if share < 1 else 'shares'} of each unit's capacity.")
-        if field in RAMP_RATES and (minutes := minutes_of_rate(column.measure)):
-            _scale(rows, field, MINUTES_PER_HOUR / minutes)
+        if column.field in RAMP_RATES and (minutes := minutes_of_rate(column.measure)):
+            _scale(rows, column.field, MINUTES_PER_HOUR / minutes)
             notes.note(f"{column.heading} was multiplied by {MINUTES_PER_HOUR / minutes:g}, to be per hour.")
     for column in table.all_of(*STARTUP_FIELDS):
         if is_per_mw(column.measure):
-            _scale(rows, column.field or "", 1, by_capacity=True)
+            _scale(rows, column.field, 1, by_capacity=True)
             notes.note(f"{column.heading} was multiplied by each unit's capacity.")
     for row in rows:
         if "p_min_share" in row.values:
@@ -111,7 +110,7 @@ def _free_uncommittable(row: Row) -> None:
     row.values["must_run"] = row.values.get("p_min", 0) > 0
 
 
-def into_megawatts(table: Columns, rows: list[Row], period_hours: float, notes: Notes) -> None:
+def into_megawatts(table: InputTable, rows: list[Row], period_hours: float, notes: Notes) -> None:
     """Overwrite the rows' values."""
     if "p_max_share" in table and "p_max" not in table:
         raise InputError(f"the column {brief(table['p_max_share'].heading)} is in p.u.; convert it to MW")
