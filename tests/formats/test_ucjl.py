@@ -132,7 +132,7 @@ def test_known_optima_are_reached_and_the_judge_accepts_them(name):
 
 
 @needs_reference
-def test_the_example_schedule_is_priced_as_it_claims():
+def test_the_example_schedule_is_evaluated_as_it_claims():
     found = ucray.check(UCJL / "small/grid12.json", UCJL / "small/grid12-schedule.json")
     assert found.feasible and found.objective == pytest.approx(532_215.01, abs=0.01)
     assert found.dispatched_objective == pytest.approx(found.objective)
@@ -147,7 +147,7 @@ def test_auto_finds_the_optimum_where_outages_leave_a_unit_on_one_line():
 
 
 @needs_reference
-def test_auto_comes_close_on_a_large_congested_grid():
+def test_auto_comes_close_on_a_large_congested_network():
     path = UCJL / "matpower/case1354pegase/2017-02-01.json.gz"
     schedule = ucray.solve("solver.iterations=3", instance=path)
     assert judged(path, schedule) == [] and schedule.bound < schedule.objective < 1.003 * 19_117_765

@@ -76,7 +76,24 @@ def read_instance(path: PathLike) -> Instance:
 
 
 def save_instance(instance: Instance, path: PathLike) -> None:
-    """Write an instance file: ucray's JSON, unless another format claims the ending of the name."""
+    """Write an instance file, which `load_instance` and every command can read.
+
+    Parameters
+    ----------
+    instance : Instance
+        The instance to write.
+    path : path
+        The file, which is replaced if it exists. Missing folders are made. The format is ucray's JSON, unless a
+        registered format claims the ending of the name.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> instance = ucray.load_instance("wood4")
+    >>> ucray.save_instance(instance, "copy.json")
+    >>> ucray.load_instance("copy.json") == instance
+    True
+    """
     file_name = os.fspath(path).lower()
     writers = (each.write for each in registered() if each.write and file_name.endswith(each.suffixes))
     write = next(writers, instance_text)

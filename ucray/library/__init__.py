@@ -1,1 +1,1 @@
-"""The built-in systems, the published figures, and the generator of fleets."""
+"""The built-in systems, the published results, and the generator of fleets."""

@@ -112,7 +112,31 @@ def other_startup_rule(instance: Instance) -> str | None:
 
 
 def load_instance(source: Instance | PathLike) -> Instance:
-    """A built-in instance by its name, or an instance file of any registered format by its path."""
+    """Load a built-in instance by its name, or read an instance file.
+
+    Parameters
+    ----------
+    source : str, path or Instance
+        A built-in name such as `"wood4"`, `"kazarlis40"` or `"fleet7-30x48"`; `ucray list` shows them. Or the path of
+        a file in ucray's JSON, that of pglib-uc or that of UnitCommitment.jl, gzipped or not. The format is
+        recognised from the content. An `Instance` is returned as it is.
+
+    Returns
+    -------
+    Instance
+
+    Raises
+    ------
+    InputError
+        If the name is unknown or the file is faulty. Tables and MATPOWER cases are read by `import_tables` instead.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> instance = ucray.load_instance("wood4")
+    >>> len(instance.units), instance.hours
+    (4, 8)
+    """
     if isinstance(source, Instance):
         return source
     if not isinstance(source, str | os.PathLike):

@@ -22,7 +22,7 @@ from ucray.model.unit import ExponentialStartup, Startup, StepStartup, Unit
 UNIT_COUNT = (8, 150)  # drawn on a log scale, so small fleets are the more common
 HORIZONS = (24, 24, 48, 48, 72, 96, 168)  # hours; one that is listed twice is twice as likely
 COST_SCALE_EXPONENT = (-1, 1)  # every cost is multiplied by ten to this power
-EXPONENTIAL_CHANCE = 0.4  # that a fleet's start-up costs are exponential, and not a step
+EXPONENTIAL_PROBABILITY = 0.4  # that a fleet's start-up costs are exponential, and not a step
 SLOWNESS_HOURS = (4, 13)  # the most that the largest unit's minimum times exceed one hour; the end is excluded
 
 # A unit. Money is before the cost scale.
@@ -141,9 +141,33 @@ def _market(rng: np.random.Generator, load_shape: np.ndarray, cost_scale: float)
 
 
 def random_instance(seed: int, *, units: int | None = None, hours: int | None = None, profit: bool = False) -> Instance:
-    """A fleet under a daily load cycle. The seed picks the cost scale, minimum times and start-up rule.
+    """Generate a random fleet under a daily load cycle. The same arguments always give the same instance.
 
-    Unless they are given, it also picks 8 to 150 units and 24 to 168 hours.
+    It is the instance that the name `fleetSEED[-UNITSxHOURS][-profit]` stands for.
+
+    Parameters
+    ----------
+    seed : int
+        0 or more. It picks the units, the load, the cost scale, the minimum times and the start-up rule.
+    units : int, optional
+        The number of units. By default the seed picks 8 to 150.
+    hours : int, optional
+        The horizon in hours. By default the seed picks 24 to 168.
+    profit : bool, default False
+        Add a market with spot and reserve prices, so that profit is maximised.
+
+    Returns
+    -------
+    Instance
+
+    Examples
+    --------
+    >>> import ucray
+    >>> instance = ucray.random_instance(7, units=30, hours=48)
+    >>> instance.name
+    'fleet7-30x48'
+    >>> instance == ucray.load_instance("fleet7-30x48")
+    True
     """
     rng = np.random.default_rng(whole("seed", seed, 0))
     # Both sizes are drawn even if they are given, so that the later draws are the same either way.
@@ -155,7 +179,7 @@ def random_instance(seed: int, *, units: int | None = None, hours: int | None = 
 
     traits = FleetTraits(
         cost_scale=10 ** rng.uniform(*COST_SCALE_EXPONENT),
-        exponential_startups=rng.random() < EXPONENTIAL_CHANCE,
+        exponential_startups=rng.random() < EXPONENTIAL_PROBABILITY,
         slowness_hours=int(rng.integers(*SLOWNESS_HOURS)),
     )
     fleet = tuple(_unit(rng, f"U{index + 1}", traits) for index in range(units))

@@ -1,4 +1,4 @@
-"""Known optima and the papers' figures, for reports. No solver imports this."""
+"""Known optima and the papers' results, for reports. No solver imports this."""
 
 import csv
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Optimum:
     best_known: float  # the objective of the best schedule found
     bound: float  # no schedule is better than this
     proven: bool  # whether the best known schedule is optimal
-    is_published: bool = False  # if so, both figures are another solver's, and a close yardstick but no proof
+    is_published: bool = False  # if so, both numbers are another solver's, and a close yardstick but no proof
 
     @property
     def word(self) -> str:
@@ -29,7 +29,7 @@ class Optimum:
 
 
 class Statistics(NamedTuple):
-    """What a paper can print about a method's runs. None stands for a figure that it leaves out."""
+    """What a paper can print about a method's runs. None stands for a number that it leaves out."""
 
     best: float | None
     mean: float | None
@@ -94,7 +94,7 @@ def optima() -> dict[str, Optimum]:
 
 @cache
 def _library_files() -> dict[str, tuple[str, Optimum]]:
-    """The name and the published figures of each known file of UnitCommitment.jl's library, by its fingerprint."""
+    """The name and the published results of each known file of UnitCommitment.jl's library, by its fingerprint."""
     return {
         row["fingerprint"]: (row["file"], Optimum(float(row["best_cost"]), float(row["bound"]), False, True))
         for row in _rows("ucjl.csv")
@@ -113,7 +113,7 @@ def known_optimum(name: str) -> Optimum:
 
 
 def _printed_row(row: dict[str, str]) -> Published:
-    def figure(column: str) -> float | None:
+    def printed(column: str) -> float | None:
         return float(row[column]) if row.get(column) else None
 
     return Published(
@@ -121,22 +121,22 @@ def _printed_row(row: dict[str, str]) -> Published:
         table=row["table"],
         instance=row["instance"],
         method=row["method"],
-        statistics=Statistics._make(map(figure, Statistics._fields)),
+        statistics=Statistics._make(map(printed, Statistics._fields)),
         runs=int(row["runs"]) if row["runs"] else None,
-        seconds=figure("seconds_per_run"),
+        seconds=printed("seconds_per_run"),
         note=row["note"],
     )
 
 
 @cache
 def published() -> list[Published]:
-    """The papers' figures for methods that ucray has."""
+    """The papers' results for methods that ucray has."""
     return [_printed_row(row) for row in _rows("published.csv")]
 
 
 @cache
 def quoted() -> list[Published]:
-    """The figures of rival methods, as the papers quote them from elsewhere."""
+    """The results of rival methods, as the papers quote them from elsewhere."""
     return [_printed_row(row) for row in _rows("quoted.csv")]
 
 
@@ -165,5 +165,5 @@ def gap_percent(objective: float | None, reference: float | None, sense: str) ->
 
 
 def without_noise(value: float) -> float:
-    """Two pricings of one schedule can differ in their last digits, and must still tie."""
+    """Two evaluations of one schedule can differ in their last digits, and must still tie."""
     return float(f"{value:.{SIGNIFICANT_DIGITS}g}")

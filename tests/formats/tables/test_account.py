@@ -42,7 +42,7 @@ def test_every_column_and_every_other_row_has_its_fate(files):
     rows = {entry.name: entry.fate for entry in account.entries if entry.kind == "row"}
     assert rows == dict.fromkeys(WIND, "left out, as no thermal unit") | {
         "'Fleet of 2031'": "left out, as it is above the header",
-        "'MW $/MWh'": "read as the columns' measures",
+        "'MW $/MWh'": "read as the columns' units of measurement",
         "'Total  250'": "left out, as a total, a note or a repeated header",
         "Coal": "made into 2 units",
         "Old": "left out, as its count is 0",

@@ -83,7 +83,7 @@ def test_all_missing_options_are_named_at_once(cli, tmp_path):
     assert "5 things must be settled" in refusal and all(option in refusal for option in named)
 
 
-def test_a_fault_that_no_option_mends_is_named_beside_them(cli, tmp_path):
+def test_a_fault_that_no_option_fixes_is_named_beside_them(cli, tmp_path):
     (tmp_path / "u.csv").write_text("pmin,pmax,b,hot,cold,CSH\n90,80,20,1,2,3\n")
     (tmp_path / "l.csv").write_text(LOAD)
     refusal = cli("import", "u.csv", "l.csv", "--output", "x.json", status=2)[1]

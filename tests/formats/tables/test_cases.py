@@ -33,7 +33,7 @@ def test_a_first_row_of_data_is_no_header(imported):
 
 
 @pytest.mark.parametrize("units", ["units.csv", "reordered.csv"])
-def test_a_missing_value_in_the_first_row_is_no_measure(imported, units):
+def test_a_missing_value_in_the_first_row_is_no_unit_of_measurement(imported, units):
     ramps = {unit.name: (unit.ramp_up, unit.ramp_down) for unit in imported("first-row-na", units).units}
     assert ramps == {"coal": (None, None), "gas": (30, 30), "oil": (15, 15)}
 

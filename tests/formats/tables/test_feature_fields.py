@@ -97,7 +97,7 @@ def test_the_fields_of_an_outside_feature_read_back_unchanged(outside_feature, t
     assert all(copy == instance and "outside" in copy.features for copy in read_back(instance, tmp_path))
 
 
-def test_an_outside_feature_brings_its_spellings_and_measures(outside_feature, tmp_path):
+def test_an_outside_feature_brings_its_spellings_and_units_of_measurement(outside_feature, tmp_path):
     (unit,) = imported(tmp_path, "Capacity,b,Cooling (m³/MWh),Lead time (days)\n100,20,1.5,2\n").units
     assert (unit.p_max, unit.water_use, unit.lead_time) == (100, 1.5, 2)
 
@@ -184,7 +184,7 @@ def test_a_title_about_emissions_leaves_the_fuel_coefficients(tmp_path):
         ("t/MMBtu", "mmbtu"),
     ],
 )
-def test_emissions_in_another_measure_are_refused(tmp_path, measure, named):
+def test_emissions_in_another_unit_of_measurement_are_refused(tmp_path, measure, named):
     below = f"name,Pmax,b,emission_linear\n,MW,$/MWh,{measure}\nG1,100,20,900\n"
     for units in (with_column(f"emission_linear ({measure})"), with_column(f"emission_linear {measure}"), below):
         with pytest.raises(ucray.InputError, match=f"is in {named}; convert it, since ucray works in metric tonnes"):

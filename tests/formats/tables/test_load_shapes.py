@@ -56,7 +56,7 @@ def test_every_shape_gives_the_same_demand(read, load):
 
 
 @pytest.mark.parametrize("first", ["NaN", "inf", "#DIV/0!", "about 110"])
-def test_a_damaged_first_figure_is_not_taken_for_a_heading(read, first):
+def test_a_damaged_first_number_is_not_taken_for_a_heading(read, first):
     with pytest.raises(ucray.InputError, match="position 1"):
         read(f"{first},170,140,90\n")
 
@@ -108,7 +108,7 @@ def test_a_row_for_each_month_is_no_zone_and_no_hour(read, corner):
 
 
 @pytest.mark.parametrize("load", ["load\nn/a\n110\n", "North,South\nn/a,n/a\n60,50\n", "load\n100\n\n110\n120\n"])
-def test_a_missing_figure_does_not_shorten_a_load_without_times(read, load):
+def test_a_missing_number_does_not_shorten_a_load_without_times(read, load):
     with pytest.raises(ucray.InputError, match="empty"):
         read(load)
 
@@ -147,7 +147,7 @@ def test_subtotals_are_no_units_and_thousands_no_money(read):
         read(units="name,pmax,b,Start cost (k€)\nA,200,10,40\n")
 
 
-def test_a_stamp_without_its_figure_is_no_footnote(read):
+def test_a_stamp_without_its_number_is_no_footnote(read):
     with pytest.raises(ucray.InputError, match="it is empty"):
         read("time,load\n2031-05-04 00:00,\n2031-05-04 01:00,110\n")
 

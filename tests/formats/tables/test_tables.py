@@ -111,8 +111,8 @@ def test_a_hole_in_b_is_not_taken_for_doubt_about_a_and_c(tmp_path):
         imported(tmp_path, "Pmax,a,b,c\n100,700,20,0.002\n80,370,,0.007\n")
 
 
-def test_a_needed_column_without_figures_is_named(tmp_path):
-    with pytest.raises(ucray.InputError, match="l.csv: the column for demand has no figures"):
+def test_a_needed_column_without_numbers_is_named(tmp_path):
+    with pytest.raises(ucray.InputError, match="l.csv: the column for demand has no numbers"):
         imported(tmp_path, f"{HEADER}\n100,10,20,1,1,0\n", "hour,load,reserve\n1,-,5\n")
 
 

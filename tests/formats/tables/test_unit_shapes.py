@@ -36,12 +36,12 @@ def fields(unit, names):
         ("up_time_before,down_time_before", "0,4", "initial_hours", -4),
     ],
 )
-def test_a_column_in_its_own_measure(read, headings, cells, field, value):
+def test_a_column_in_its_own_unit_of_measurement(read, headings, cells, field, value):
     (unit,) = read(units=f"name,Pmax,marginal cost,{headings}\nA,200,10,{cells}\n").units
     assert getattr(unit, field) == value
 
 
-def test_a_measure_may_stand_below_its_heading(read):
+def test_a_unit_of_measurement_may_stand_below_its_heading(read):
     (unit,) = read(units="name,Pmax,b,Pmin,ramp\n,MW,$/MWh,%,MW/min\nA,200,10,30,2\n").units
     assert fields(unit, "p_min ramp_up") == (60, 120)
 

@@ -50,12 +50,12 @@ class Notes:
 def _totals(instance: Instance) -> str:
     energy = sum(instance.demand) * instance.period_minutes / MINUTES_PER_HOUR
     capacity = sum(unit.p_max for unit in instance.units)
-    power = sum(np.max(store.discharge_max) for store in instance.storage)
-    level = sum(np.max(store.level_max) for store in instance.storage)
-    storage = f", storage {power:,.8g} MW and {level:,.8g} MWh" if instance.storage else ""
+    power = sum(np.max(storage.discharge_max) for storage in instance.storage)
+    level = sum(np.max(storage.level_max) for storage in instance.storage)
+    with_storage = f", storage {power:,.8g} MW and {level:,.8g} MWh" if instance.storage else ""
     return (
         f"Peak {max(instance.demand):,.8g} MW, energy {energy:,.12g} MWh, "
-        f"periods of {instance.period_minutes:g} minutes, fleet's capacity {capacity:,.8g} MW{storage}."
+        f"periods of {instance.period_minutes:g} minutes, fleet's capacity {capacity:,.8g} MW{with_storage}."
     )
 
 

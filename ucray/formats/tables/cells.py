@@ -67,7 +67,7 @@ def as_text(cell: Cell) -> str:
     return cell
 
 
-def as_figure(cell: Cell) -> Cell:
+def flag_as_number(cell: Cell) -> Cell:
     """A yes or a no as 1 or 0. Any other cell stays as it is."""
     return YES_NO_WORDS.get(as_text(cell).lower(), cell)
 

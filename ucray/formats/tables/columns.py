@@ -30,7 +30,7 @@ class Column(NamedTuple):
     heading: str  # as the file has it
     field: str  # or UNKNOWN, or IGNORE
     cells: list[Cell]
-    measure: str = ""  # its heading, and any cells below that which give its measure
+    measure: str = ""  # its heading, and any cells below that which give its unit of measurement
     is_named: bool = False  # whether the user has said what it is
 
 
@@ -81,7 +81,7 @@ class InputTable:
 
 
 def _without_percent_signs(column: Column) -> Column:
-    """If every figure has the sign %, it becomes part of the column's measure."""
+    """If every number has the sign %, it becomes part of the column's unit of measurement."""
     if column.field in LABEL_FIELDS or not all(as_text(cell).endswith("%") or is_blank(cell) for cell in column.cells):
         return column
     cells: list[Cell] = [as_text(cell).rstrip("% ") for cell in column.cells]
@@ -98,7 +98,7 @@ def columns_under(sheet: Sheet, vocabulary: Vocabulary, layout: Layout) -> Input
     layout = with_blocks_stacked(layout)
     rows = rows_by_kind(layout)
     if not rows[DATA]:
-        raise InputError("has headings but no rows of figures")
+        raise InputError("has headings but no rows of numbers")
     columns = []
     for position, cells in enumerate(transposed(rows.pop(DATA))):
         heading = as_text(layout.header[position])

@@ -114,7 +114,32 @@ def write_tables(path: PathLike, tables: dict[str, Rows]) -> None:
 
 
 def export_tables(instance: Instance, units: PathLike, load: PathLike | None = None) -> None:
-    """Write an instance as two CSV or TSV files, or as one .xlsx workbook."""
+    """Write an instance as tables that `import_tables` reads back unchanged.
+
+    Parameters
+    ----------
+    instance : Instance
+        The instance to write.
+    units : path
+        The file for the table of units: CSV, or by its ending `.tsv` or `.xlsx`. Without `load` it must be an `.xlsx`
+        workbook, which gets the sheets `units`, `load` and, if the instance has storage units, `storage`.
+    load : path, optional
+        The file for the table of load, with one row for each period.
+
+    Raises
+    ------
+    InputError
+        If the instance has something that tables cannot hold, such as a network; `save_instance` writes any instance.
+        Storage needs the single workbook.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> original = ucray.load_instance("wood4")
+    >>> ucray.export_tables(original, "units.csv", "load.csv")
+    >>> ucray.import_tables("units.csv", "load.csv", name="wood4") == original
+    True
+    """
     if load is None and Path(units).suffix.lower() != ".xlsx":
         raise InputError("a CSV or TSV file holds one table; name a second file for the load, or use .xlsx")
     _refuse_what_tables_lack(instance)

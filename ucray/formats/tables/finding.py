@@ -32,7 +32,7 @@ STORAGE = TableKind("storage", storage_vocabulary, ("level_max", "capacity", "du
 
 
 def _columns_as_listed(sheets: Sequence[Sheet], kind: TableKind, names: str | Sequence[str]) -> InputTable:
-    """The columns of a table whose fields the user has listed in order. Any header gives only their measures."""
+    """The columns whose fields the user has listed in order. A header gives only units of measurement."""
     vocabulary = kind.vocabulary()
     flag = flag_of(f"{kind.prefix}columns")
     listed = names.split(",") if isinstance(names, str) else names
@@ -93,5 +93,5 @@ def find_table(sheets: Sequence[Sheet], kind: TableKind, options: Options) -> In
     listed = getattr(options, f"{kind.prefix}columns")
     table = _by_headings(sheets, kind, options) if listed is None else _columns_as_listed(sheets, kind, listed)
     if not table.all_of(*kind.needed):
-        raise InputError(f"the column for {kind.needed[0]} has no figures")
+        raise InputError(f"the column for {kind.needed[0]} has no numbers")
     return table

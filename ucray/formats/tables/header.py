@@ -2,8 +2,8 @@
 
 The header may be below a title, and may be the first column instead of a row. So each of the first rows, and each of
 the first columns, is tried as the header. Of those that name a field which the table must have, the best has a number
-under that field, and names the most fields. What follows the header is data, apart from a row of measures, totals and
-footnotes.
+under that field, and names the most fields. What follows the header is data, apart from totals, footnotes and a
+row of units of measurement.
 """
 
 import re
@@ -41,7 +41,7 @@ SPREADSHEET_ERROR = re.compile(r"#\S+")
 # What a row can be, as the account says it.
 ABOVE = "left out, as it is above the header"
 DATA = "read"
-MEASURES = "read as the columns' measures"
+MEASURES = "read as the columns' units of measurement"
 ANNOTATION = "left out, as a total, a note or a repeated header"
 ABOUT_FUEL = re.compile(r"(?i)fuel|cost")
 
@@ -58,9 +58,9 @@ class Layout(NamedTuple):
 class Merit(NamedTuple):
     """How likely a row is to be the header. The greater merit is the better, and the earlier entries weigh more."""
 
-    has_figure_below: bool
+    hflag_as_number_below: bool
     fields_named: int
-    row_index: int  # of two rows that are otherwise as good, the lower is nearer to the figures
+    row_index: int  # of two rows that are otherwise as good, the lower is nearer to the numbers
 
 
 def _is_annotation(row: list[Cell], summary: re.Pattern[str]) -> bool:
@@ -75,24 +75,24 @@ def _is_annotation(row: list[Cell], summary: re.Pattern[str]) -> bool:
     return is_long_and_alone and not (looks_numeric(label) or read_stamp(label))
 
 
-def _figure_fields(fields: list[str | None]) -> dict[int, str]:
-    """The fields that are figures and not labels, by position."""
+def _value_fields(fields: list[str | None]) -> dict[int, str]:
+    """The fields that are values and not labels, by position."""
     return {position: field for position, field in enumerate(fields) if field and field not in LABEL_FIELDS}
 
 
 def _holds_data(layout: Layout, row: list[Cell]) -> bool:
-    """Whether a row has a time that begins with a digit, or a figure, or only says that its figures are missing."""
+    """Whether a row has a time that begins with a digit, or a number, or only says that its numbers are missing."""
     times = [cell for field, cell in zip(layout.fields, row, strict=True) if field in TIME_FIELDS]
-    figures = [row[position] for position in _figure_fields(layout.fields) if row[position] != ""]
-    if any(as_text(cell)[:1].isdigit() for cell in times) or any(map(looks_numeric, figures)):
+    values = [row[position] for position in _value_fields(layout.fields) if row[position] != ""]
+    if any(as_text(cell)[:1].isdigit() for cell in times) or any(map(looks_numeric, values)):
         return True
     if times and all(map(is_blank, times)):
         return False
-    return bool(figures) and all(is_blank(cell) or SPREADSHEET_ERROR.fullmatch(as_text(cell)) for cell in figures)
+    return bool(values) and all(is_blank(cell) or SPREADSHEET_ERROR.fullmatch(as_text(cell)) for cell in values)
 
 
 def _labelled_rows(layout: Layout) -> Iterator[tuple[str, list[Cell]]]:
-    """Each row below the header, after what it is. Rows of measures come before the first data."""
+    """Each row below the header, after what it is. Units of measurement come before the first data."""
     has_begun = False
     summary = SUBTOTAL if set(layout.fields).isdisjoint(TIME_FIELDS) else SUMMARY_OF_PERIODS
     for row in layout.rows:
@@ -133,15 +133,16 @@ def _group_heading(row_above: list[Cell], position: int) -> str:
 def layout_at(cells: Cells, index: int, vocabulary: Vocabulary) -> Layout:
     """The layout with this row as its header. A heading that only looks like a field gets none.
 
-    That shows in the measure below it, or in the group heading above it. So a column b with t/MWh below it is headed
-    "b (t/MWh)", which is no fuel cost and which the user can name. And a column "load area" that holds text is no load.
+    That shows in the unit of measurement below it, or in the group heading above it. So a column b with t/MWh below it
+    is headed "b (t/MWh)", which is no fuel cost and which the user can name. And a column "load area" that holds text
+    is no load.
     """
     header = list(cells[index])
     meanings = {heading: vocabulary.field_of(heading) for heading in set(header)}
     fields = [meanings[heading] for heading in header]
     layout = Layout(header, fields, cells[index + 1 :], above=cells[:index])
     named = {place for place, heading in enumerate(header) if as_text(heading).lower() in vocabulary.named}
-    guessed = {place: field for place, field in _figure_fields(fields).items() if place not in named}
+    guessed = {place: field for place, field in _value_fields(fields).items() if place not in named}
     for position, field in guessed.items():
         below = [row[position] for row in layout.rows[:ROWS_LOOKED_AT] if not is_blank(row[position])]
         if field == "zone_demand" and below and count_numeric(below) == 0:

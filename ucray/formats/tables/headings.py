@@ -1,7 +1,7 @@
 """What a table's headings mean, in the spellings that people use.
 
 A heading is reduced to its lower-case letters and digits, so that "Min. up-time" and "MinUpTime" are one spelling.
-If that spelling is unknown, it is tried again without its measure, which may be in brackets or follow the name.
+If that spelling is unknown, it is tried again without its unit of measurement, in brackets or after the name.
 The spellings here are those of the model's own fields. Each feature declares those of its fields.
 """
 
@@ -99,10 +99,10 @@ LOAD_FAMILIES = {
 CURVE_POINT = re.compile(r"(?P<kind>outputpct|hravg|hrincr)(?P<point>\d{1,2})")
 CURVE_KINDS = {"outputpct": "output_pct", "hravg": "hr_avg", "hrincr": "hr_incr"}
 TIME_FIELDS = ("time", "date", "year", "month", "day", "hour", "minute", "period")
-# These describe a row, and every other field is a figure.
+# These describe a row, and every other field is a number.
 LABEL_FIELDS = ("name", "kind", "fuel", "zone", "bus", "period_minutes", *TIME_FIELDS)
 SUMMED_FIELDS = ("demand", "zone_demand", "wind", "solar", "reserve", "renewable_min", "renewable_max")
-REPEATABLE_FIELDS = (*SUMMED_FIELDS, "capacity")  # a store has one capacity in MW and one in MWh
+REPEATABLE_FIELDS = (*SUMMED_FIELDS, "capacity")  # a storage unit has one capacity in MW and one in MWh
 # The fields of tables that give other fields in another way.
 STANDS_FOR = {
     "p_min_share": ("p_min",),
@@ -118,7 +118,7 @@ IGNORE_SPELLINGS = (IGNORE, "_", "-", "")
 LONGEST_HEADING = 200  # characters; the rest of a heading is not looked at
 
 IN_BRACKETS = re.compile(r"[(\[{].*[)\]}]")
-# A measure after the name.
+# A unit of measurement after the name.
 TRAILING_MEASURE = re.compile(
     r"[$€£].*"  # cost $/h
     r"|\s+in\s+\S+$"  # capacity in MW
@@ -130,7 +130,7 @@ TRAILING_MEASURE = re.compile(
     rf"|(?i:[ _]{MASS}{PER}.*)"  # emission_linear t/MWh
     rf"|(?i:[ _](usd|eur|gbp){PER}{MASS}$)"  # carbon price EUR/t
 )
-# A measure that is run together with the name, as in "PmaxMW".
+# A unit of measurement that is run together with the name, as in "PmaxMW".
 ATTACHED_MEASURE = re.compile(r"(mw(/?h(r|our)?)?2?|hours|hrs|hr|h|usd|eur|mwmin|m{1,2}btu)$")
 # An ignored column of text with one of these in its heading would have changed the problem.
 MATTERS = re.compile(
@@ -169,7 +169,7 @@ def _spelling(text: str) -> str:
 
 
 def _spellings_of(heading: str) -> tuple[str, ...]:
-    """What a heading may be a spelling of: all of it, less and less of its measure, or its words turned round."""
+    """What a heading may be a spelling of: all of it, less and less of what follows the name, or its words rotated."""
     without_brackets = IN_BRACKETS.sub("", heading)
     name = TRAILING_MEASURE.sub("", without_brackets)
     *others, last = words_of(name).split() or [""]
@@ -178,7 +178,7 @@ def _spellings_of(heading: str) -> tuple[str, ...]:
 
 
 def _beside_name(heading: str) -> str:
-    """The parts of a heading that give a measure or a remark."""
+    """The parts of a heading that give a unit of measurement or a remark."""
     in_brackets = IN_BRACKETS.findall(heading)
     trailing = [match[0] for match in TRAILING_MEASURE.finditer(IN_BRACKETS.sub("", heading))]
     return " ".join(in_brackets + trailing)
@@ -206,11 +206,11 @@ class Vocabulary:
         return replace(self, named={heading: self.field_named(name) for heading, name in usable.items()})
 
     def measure(self, field: str) -> str:
-        """The measure that a field's feature declares. It is empty for the model's own fields."""
+        """The unit of measurement that a field's feature declares. It is empty for the model's own fields."""
         return self.declared[field].measure if field in self.declared else ""
 
     def rules_out(self, field: str, remark: str) -> bool:
-        """Whether a measure or remark beside a heading shows that it is not this field, though spelt like it."""
+        """Whether a unit of measurement or a remark shows that a heading is not the field that it spells."""
         return field not in LABEL_FIELDS and is_other_kind(remark, self.measure(field))
 
     def _spelt_like(self, heading: str) -> str | None:
@@ -224,7 +224,7 @@ class Vocabulary:
         return next((field for field, family in self.families.items() if family.search(words)), None)
 
     def meaning(self, heading: Cell) -> str | None:
-        """The field that a heading spells, with or without its measure."""
+        """The field that a heading spells, with or without its unit of measurement."""
         text = _plain_heading(heading)
         field = self._spelt_like(text)
         if field is None or field == text:

@@ -226,7 +226,94 @@ def import_tables(
     contingencies: bool = False,
     single_bus: bool = False,
 ) -> Instance:
-    """Read CSV, TSV, Excel or MATLAB tables. The options are those of `ucray import`; how it read them is logged."""
+    """Make an instance from a table of units, a table of load and perhaps one of storage, or from a MATPOWER case.
+
+    A file may be CSV, TSV, `.xlsx` or a MATLAB script, which is read as text and never run. Headings are known by
+    their usual spellings, and by those of PyPSA, GenX and RTS-GMLC. What became of each column is logged, with a
+    warning for each default; `explain_import` returns that account. The keywords are the options of `ucray import`.
+
+    Parameters
+    ----------
+    units : path
+        The table of units, or a MATPOWER case, which becomes a DC network.
+    load : path, optional
+        The table of load. Without it, the load is taken from another sheet or table of `units`. A MATPOWER case
+        without one gets a single period, with its buses' `Pd` as the load and no reserve.
+    name : str, optional
+        The instance's name. By default it is that of the file of units, without its ending.
+    columns, load_columns : str or sequence of str, optional
+        The fields of a table's columns in order, for a table with no header, as in `"name,p_max,ignore,cost_linear"`.
+    headings : mapping of str to str, optional
+        The field of each heading that is not understood, or `"ignore"` to leave its column out. Such a column wins
+        over any other that only looks like that field. On the command line this is `--heading HEADING=FIELD`.
+    sheet, load_sheet : str, optional
+        The name or title of the table to read, in a file that has several.
+    quadratic : {"a", "c"}, optional
+        Which of the columns `a` and `c` is the quadratic cost coefficient. By default their sizes settle it.
+    cold_start_hours : {"after-stop", "after-min-down"}, optional
+        From when a column of cold-start hours counts: from the shut-down, or from the end of the minimum down time.
+        It is required if the table has such a column.
+    reserve_fraction : float, optional
+        The reserve as a share of demand, from 0 to 1. It replaces a reserve column, and is required without one.
+    reserve_call_probability : float, optional
+        The probability that reserve is called. A load with prices makes a profit instance, which needs this or a
+        column of that name.
+    decimal : {".", ","}, optional
+        The decimal mark, where a file's numbers do not show it.
+    encoding : str, optional
+        The text encoding. By default it is Unicode in any form, and failing that Windows-1252.
+    fuel_price : float or mapping of str to float, optional
+        The price per unit of heat, for all units or by the name in their `fuel` column. Heat rates, efficiencies and
+        start-up heat are multiplied out with it. It replaces a column of fuel prices.
+    period_minutes : float, optional
+        How many minutes a row of the load lasts, where its labels only count. The default is then 60.
+    average_minutes : float, optional
+        Average the rows over even periods of this many minutes. Each row holds until the next.
+    day : str or int, optional
+        The first day to keep: a date such as `"2031-05-04"`, or a day's number from 1.
+    days : int, optional
+        How many days to keep. The default is one if `day` is given, and else all.
+    date_order : {"dmy", "mdy"}, optional
+        The order of day and month. It is not needed if only one order gives consecutive days.
+    time_zone : str, optional
+        The zone whose summer time the stamps follow, such as `"America/Santiago"`, or `"UTC"` for none. The clock
+        changes of Europe, the United States, Australia and New Zealand are known without it.
+    fill_gaps : bool, default False
+        Interpolate missing rows and empty cells of the load linearly.
+    repeats : {"mean", "first", "last", "sum"}, optional
+        How to merge rows that have the same time.
+    total : str, optional
+        The column or zone that is the total of the others and is taken alone, or `"none"` to sum them all.
+    storage : path, optional
+        A table with one row for each storage unit. The sheet `storage` of an exported workbook is read without it.
+    storage_columns : str or sequence of str, optional
+        As `columns`, for the table of storage.
+    storage_sheet : str, optional
+        As `sheet`, for the table of storage.
+    contingencies : bool, default False
+        Make the loss of each line of a MATPOWER case an N-1 contingency.
+    single_bus : bool, default False
+        Leave out the network of a MATPOWER case, as a load with prices requires.
+
+    Returns
+    -------
+    Instance
+
+    Raises
+    ------
+    InputError
+        If a table is faulty or can mean two things. The message names all the options that settle it.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> from pathlib import Path
+    >>> _ = Path("units.csv").write_text("Unit,Pmin [MW],Pmax [MW],Marginal cost\\nCoal,50,200,20\\nGas,0,100,45")
+    >>> _ = Path("load.csv").write_text("Time,Load\\n00:00,180\\n00:30,250")
+    >>> instance = ucray.import_tables("units.csv", "load.csv", reserve_fraction=0.1)
+    >>> instance.period_minutes, instance.demand, instance.reserve
+    (30, (180.0, 250.0), (18.0, 25.0))
+    """
     given: dict[str, Any] = locals() | {"headings": headings or {}}
     options = Options(**{field.name: given[field.name] for field in fields(Options)})
     return TableImport(units, load, options).run().instance

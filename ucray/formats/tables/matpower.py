@@ -89,7 +89,7 @@ def _cost_cells(cost: Record, p_min: float, p_max: float) -> list[Cell]:
     count = whole("the n of its cost", cost["n"], 0) * (2 if cost["model"] == PIECEWISE else 1)
     terms = [number("its cost", term) for term in list(cost.values())[len(COLUMNS["gencost"]) :][:count]]
     if len(terms) < count:
-        raise InputError(f"its row of gencost has fewer figures than its n of {cost['n']:g} asks for")
+        raise InputError(f"its row of gencost has fewer numbers than its n of {cost['n']:g} asks for")
     if cost["model"] == PIECEWISE:
         return ["", "", "", _curve(terms, p_min, p_max)]
     rising = terms[::-1] + [0.0] * QUADRATIC_TERMS
@@ -228,8 +228,8 @@ class MatpowerCase:
             return arguments
         if arguments["market"] is not None:
             raise InputError(f"prices make a profit instance, which has no network; {SINGLE_BUS}")
-        if any(store.bus is None for store in arguments["storage"]):
-            raise InputError(f"each store needs its bus, in a column of that name; or {SINGLE_BUS}")
+        if any(storage.bus is None for storage in arguments["storage"]):
+            raise InputError(f"each storage unit needs its bus, in a column of that name; or {SINGLE_BUS}")
         self._account_for_columns("bus", notes)
         self._account_for_columns("branch", notes)
         units = [replace(unit, bus=_bus_name(self._generators[unit.name]["bus"])) for unit in arguments["units"]]

@@ -1,12 +1,13 @@
-"""The measure that a heading gives, held against the measure of the field that it seems to name.
+"""The unit of measurement that a heading gives, held against that of the field which it seems to name.
 
-Two things can be wrong. The measure may be of the right kind and another size, as kW is for MW: the column is then
-refused, since every figure would be wrong by a factor. Or it may be of another kind, as in "b (t/MWh)" or "SD ($)":
-the heading then only looks like the field, here the linear fuel cost or the shut-down ramp, and does not name it.
+Two things can be wrong. It may be of the right kind and another size, as kW is for MW: the column is then refused,
+since every number would be wrong by a factor. Or it may be of another kind, as in "b (t/MWh)" or "SD ($)": the heading
+then only looks like the field, here the linear fuel cost or the shut-down ramp, and does not name it.
 
 A few other sizes are converted and not refused: shares of capacity, ramps per minute, and heat rates.
 
-A field's own measure is the one that its feature declares, such as "t/MWh". The model's own fields have none here.
+A field's own unit of measurement is the `Field.measure` that its feature declares, such as "t/MWh". The model's own
+fields have none here. Names in the code follow that attribute, because `unit` means a generating unit.
 """
 
 import re
@@ -33,7 +34,7 @@ NOT_TONNES = re.compile(
 )
 MASS = r"(?:[km]?g|lbs?|[km]?t|(?:short[ _-]?)?ton(?:ne)?s?)(?:[ _]?(?:co2e?|nox))?"
 PER = r"[ _]?(?:/|per)[ _]?"
-# A mass in a measure. The short symbols count only beside a slash, because "P(t)" is a function of time.
+# A mass in a unit of measurement. Short symbols count only beside a slash, as "P(t)" is a function of time.
 MASS_MEASURE = re.compile(
     rf"(?<![a-z]){MASS}{PER}|{PER}{MASS}(?![a-z])|(?<![a-z])(kg|lbs?|tons|tonnes?)(?![a-z])", re.IGNORECASE
 )
@@ -45,11 +46,11 @@ PER_YEAR = re.compile(r"(/|-|per |mw ?)(yr|year|annum)\b|(?<!\bn)/a\b")
 PER_MW = re.compile(r"(/|per)[ _]?mw(?![a-z])")
 RAMP_RATES = ("ramp", "ramp_up", "ramp_down")
 SHARE_FIELDS = ("p_min", "initial_power", "ramp_startup", "ramp_shutdown", *RAMP_RATES)  # may be shares of capacity
-# A store's levels may be shares of its capacity, and its ratios may be in percent.
+# A storage unit's levels may be shares of its capacity, and its ratios may be in percent.
 LEVEL_FIELDS = ("level_min", "initial_level", "final_level_min", "final_level_max")
 RATIO_FIELDS = ("efficiency", "charge_efficiency", "discharge_efficiency", "round_trip_efficiency", "loss")
 OWN_MEASURE_FIELDS = ("heat_rate", "hr_", "output_pct", "p_max_share", "p_min_share")  # whose readers look at it
-SIGN_IN_CELLS = "% in each cell"  # added to the measure of such a column
+SIGN_IN_CELLS = "% in each cell"  # added to the unit of measurement of such a column
 
 
 def _plain(text: str) -> str:
@@ -62,13 +63,13 @@ def _involves_tonnes(own_measure: str) -> bool:
 
 
 def is_about_emissions(text: str) -> bool:
-    """Whether a text names a pollutant, or has a mass in its measure."""
+    """Whether a text names a pollutant, or has a mass in its unit of measurement."""
     plain = _plain(text)
     return bool(EMISSION_WORD.search(plain) or MASS_MEASURE.search(plain))
 
 
 def is_other_kind(given: str, own_measure: str) -> bool:
-    """Whether the measure or remark that is `given` beside a field's name shows that something else is meant."""
+    """Whether the unit of measurement or remark beside a field's name shows that something else is meant."""
     if PER_YEAR.search(_plain(given)):
         return True
     takes_mass = _involves_tonnes(own_measure) or is_about_emissions(own_measure)
@@ -89,7 +90,7 @@ def size_of_share(given: str, largest: float) -> float:
 
 
 def minutes_of_rate(given: str) -> int | None:
-    """The 15 of MW/15 min, or 1 for MW/min. None for a measure that is not per minute."""
+    """The 15 of MW/15 min, or 1 for MW/min. None if it is not per minute."""
     match = PER_MINUTE.search(_plain(given))
     return int(match["minutes"] or 1) if match else None
 
@@ -99,7 +100,7 @@ def is_per_mw(given: str) -> bool:
 
 
 def other_size(given: str, own_measure: str) -> str | None:
-    """The part of `given` that is a measure of another size than ucray works in, if it has one."""
+    """The part of `given` that is a unit of measurement of another size than ucray works in, if it has one."""
     if own_measure == "MW":  # the load of "Day 1" is not measured in days
         given = re.sub(r"(?i)(?<!/)(?<!per )\bday", "", given.replace("_", " "))
     match = OTHER_SIZE.search(_plain(given))
@@ -112,7 +113,7 @@ def other_size(given: str, own_measure: str) -> str | None:
 
 
 def refuse_other_size(heading: str, given: str, field: str, own_measure: str) -> None:
-    """Refuse a column whose measure is of another size than ucray's, unless it is converted for this field."""
+    """Refuse a column whose unit of measurement is of another size than ucray's, unless that is converted."""
     if field.startswith(OWN_MEASURE_FIELDS):
         return
     text = _plain(given)

@@ -1,8 +1,8 @@
 """Finding each unit's cells in a schedule that was typed from a paper.
 
 Such a table has hours as its rows or as its columns, and may have a title, headings, hour labels and totals around
-the figures. The instance says how many units and hours to expect. The table is tried both ways round: the rows of
-figures must number the hours, and the columns that are left once labels and totals are dropped must number the units.
+the numbers. The instance says how many units and hours to expect. The table is tried both ways round: there must be
+a row of values for each hour, and, once labels and totals are dropped, a column for each unit.
 If neither way fits, the likely slip is named.
 """
 
@@ -17,9 +17,9 @@ from ucray.formats.tables.cells import (
     Cell,
     Cells,
     Sheet,
-    as_figure,
     as_text,
     count_filled,
+    flag_as_number,
     holds_numbers,
     is_blank,
     looks_numeric,
@@ -47,7 +47,7 @@ TOTAL_HEADING = re.compile(
 )
 UNIT_NUMBER = re.compile(r"(?i)(unit|gen|u|g|p)[ _#]?\d")
 NUMBERED_HEADING = re.compile(r"\D*(?P<number>\d{1,9})\D*")
-# A cell under a heading that gives only its measure, such as "(MW)".
+# A cell under a heading that gives only its unit of measurement, such as "(MW)".
 MEASURE_ONLY = re.compile(r"(?i)[(\[].*[)\]]|mw|h|\$|-")
 IN_MW = re.compile(r"(?i)[ _]*[(\[]?mwh?[)\]]?$")  # after a name
 MISSPELT_LIKENESS = 0.8  # from 0 to 1
@@ -56,8 +56,8 @@ TOTAL_TOLERANCE = 0.01  # a column within this share of the units' sum is their 
 HOURS_PER_MISSING_LABEL = 8  # labels that lack more than one in this many hours are not taken for the hours
 
 
-def _is_figure(cell: Cell) -> bool:
-    return looks_numeric(as_figure(cell))
+def _is_value(cell: Cell) -> bool:
+    return looks_numeric(flag_as_number(cell))
 
 
 def _counts_up(cells: list[Cell]) -> bool:
@@ -104,12 +104,12 @@ def _parts_by_name(instance: Instance, columns: list[Column]) -> Parts | None:
 
 
 def _could_be_a_unit(column: Column, is_first: bool) -> bool:
-    """Whether a column holds figures, and is neither the hours' labels nor headed as a total."""
+    """Whether a column holds numbers, and is neither the hours' labels nor headed as a total."""
     if HOUR_HEADING.fullmatch(column.heading) or (is_first and _counts_up(column.cells)):
         return False
     if TOTAL_HEADING.fullmatch(column.heading) and not UNIT_NUMBER.search(column.heading):
         return False
-    return all(_is_figure(cell) or is_blank(cell) for cell in column.cells)
+    return all(_is_value(cell) or is_blank(cell) for cell in column.cells)
 
 
 def in_numbered_order(names: list[str]) -> list[int] | None:
@@ -124,10 +124,10 @@ def _total_follows(columns: list[Column], units: int) -> bool:
     """Whether the column after the first `units` columns is their sum."""
     plain = Sheet(name="", cells=[], separator=None)
     try:
-        figures = np.array([[plain.number(cell or 0.0) for cell in column.cells] for column in columns])
+        numbers = np.array([[plain.number(cell or 0.0) for cell in column.cells] for column in columns])
     except InputError:
         return False
-    return np.allclose(figures[:units].sum(axis=0), figures[units], rtol=TOTAL_TOLERANCE)
+    return np.allclose(numbers[:units].sum(axis=0), numbers[units], rtol=TOTAL_TOLERANCE)
 
 
 def _parts_by_position(instance: Instance, columns: list[Column]) -> Parts | None:
@@ -152,7 +152,7 @@ def _is_total(row: list[Cell], is_last: bool) -> bool:
 
 
 def _heading(rows_above: Cells, position: int) -> str:
-    """The nearest cell above a column that says more than its measure."""
+    """The nearest cell above a column that says more than its unit of measurement."""
     for row in reversed(rows_above):
         text = as_text(row[position])
         if text and not MEASURE_ONLY.fullmatch(text):
@@ -163,15 +163,15 @@ def _heading(rows_above: Cells, position: int) -> str:
 def _parts_with_hours_as_rows(instance: Instance, cells: Cells, renamed: Mapping[str, str]) -> Parts | None:
     """The parts of a table, if it fits the instance with one row per hour."""
     last = len(cells) - 1
-    numeric = [index for index, row in enumerate(cells) if holds_numbers(map(as_figure, row))]
+    numeric = [index for index, row in enumerate(cells) if holds_numbers(map(flag_as_number, row))]
     body = [index for index in numeric if not _is_total(cells[index], is_last=index == last)]
     if len(body) == instance.hours + 1:
         first = cells[body[0]]
-        if not _is_figure(first[0]) or _counts_up(first[: len(instance.units)]) or _counts_up(first[1:]):
+        if not _is_value(first[0]) or _counts_up(first[: len(instance.units)]) or _counts_up(first[1:]):
             body = body[1:]  # it is a header that numbers the units, such as "Hour 1 2 3"
     if len(body) != instance.hours:
         return None
-    # A row with only one text, however often it is repeated, is a title, unless that is a measure.
+    # A row with only one text, however often repeated, is a title, unless that is a unit of measurement.
     above = cells[: body[0]]
     header_rows = [row for row in above if len(set(row) - {""}) > 1 or MEASURE_ONLY.fullmatch(as_text(row[-1]))]
     body_columns = transposed([cells[index] for index in body])
@@ -208,8 +208,8 @@ def _choose_layout(cells: Cells, hours: int, by_rows: Parts, by_columns: Parts) 
     raise InputError("hours could be its rows or its columns; say which with --hours-as rows or --hours-as columns")
 
 
-def _mostly_figures(cells: list[Cell]) -> bool:
-    return 2 * sum(map(_is_figure, cells)) > len(cells)
+def _mostly_values(cells: list[Cell]) -> bool:
+    return 2 * sum(map(_is_value, cells)) > len(cells)
 
 
 def _refuse_stray_text(cells: Cells) -> None:
@@ -217,10 +217,10 @@ def _refuse_stray_text(cells: Cells) -> None:
     body = cells[1:]
     for row in body:
         for position, cell in enumerate(row[1:], 1):
-            if _is_figure(cell) or is_blank(cell):
+            if _is_value(cell) or is_blank(cell):
                 continue
             column = [other[position] for other in body if position < len(other)]
-            if _mostly_figures(row[1:]) and _mostly_figures(column):
+            if _mostly_values(row[1:]) and _mostly_values(column):
                 place = f"column {position + 1} of the row that starts with {brief(as_text(row[0]))}"
                 raise InputError(f"{brief(cell)} in {place} is not a number")
 
@@ -239,7 +239,7 @@ def _refuse_missing_hour(instance: Instance, cells: Cells) -> None:
 
 def find_parts(instance: Instance, sheet: Sheet, hours_as: str | None, headings: Mapping[str, str]) -> Parts:
     """The cells of a sheet that hold the schedule. `hours_as` is "rows", "columns", or None to try both."""
-    without_titles = [row for row in sheet.cells if count_filled(row) > 1 or _is_figure(row[0]) or row[0] == ""]
+    without_titles = [row for row in sheet.cells if count_filled(row) > 1 or _is_value(row[0]) or row[0] == ""]
     cells = _with_bit_strings_split(without_titles, instance.hours)
     renamed = {heading.strip().lower(): name for heading, name in headings.items()}
     is_rectangle = len({len(row) for row in cells}) == 1

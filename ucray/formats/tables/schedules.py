@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ucray.errors import InputError, within
-from ucray.formats.tables.cells import Cell, Cells, Sheet, as_figure, is_blank
+from ucray.formats.tables.cells import Cell, Cells, Sheet, flag_as_number, is_blank
 from ucray.formats.tables.schedule_layout import Parts, find_parts
 from ucray.formats.tables.schedule_rows import long_table, parts_of_long_table
 from ucray.model.audit import Rounding
@@ -31,11 +31,11 @@ class Reading(NamedTuple):
 
 
 def _cell_digits(sheet: Sheet, cell: Cell) -> str:
-    return "0" if is_blank(cell) else sheet.digits(as_figure(cell))
+    return "0" if is_blank(cell) else sheet.digits(flag_as_number(cell))
 
 
 def _digits(instance: Instance, sheet: Sheet, rows: Cells) -> list[list[str]]:
-    """Each unit's figures as text, which keeps the number of decimals that they were given."""
+    """Each unit's numbers as text, which keeps the number of decimals that they were given."""
     digits = []
     for unit, row in zip(instance.units, rows, strict=True):
         unit_digits = []

@@ -1,4 +1,4 @@
-"""CSV, TSV and Excel files as grids of cells.
+"""CSV, TSV and Excel files as rectangles of cells.
 
 A text file's separator is found by trial. Each candidate splits the first lines, and the best is the one that gives
 rows of one length and cells that are numbers. Sizes are judged before and while a file is parsed, so that a small file
@@ -231,7 +231,7 @@ def read_sheets(data: bytes, *, encoding: str | None = None, decimal: str | None
         raise InputError("holds no table")
     is_one_cell = all(len(sheet.cells) == len(sheet.cells[0]) == 1 for sheet in sheets)
     if is_one_cell and not any(looks_numeric(sheet.cells[0][0]) for sheet in sheets):
-        raise InputError("has one line of text, and no rows of figures")
+        raise InputError("has one line of text, and no rows of numbers")
     for sheet in sheets:
         sheet.decimal = sheet.decimal or decimal
     return sheets

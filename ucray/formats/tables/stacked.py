@@ -1,6 +1,6 @@
 """Several tables, one below another in one sheet, or the load to the right of the units.
 
-A new table begins at a header that follows figures and is not the header above them again. Such a row has no figures,
+A new table begins at a header that follows numbers and is not the header above them again. Such a row has no numbers,
 and either names two fields or is set off by a title or an empty row. A table with its periods as columns begins with
 the row that numbers them.
 """
@@ -45,20 +45,20 @@ def _first_rows(sheet: Sheet) -> list[int]:
     rows = sheet.cells[:LONGEST_SEARCH]
     breaks = sheet.breaks
     firsts = [0]
-    header_rows: Cells = []  # of the table in hand: all of its rows before the first figures
-    rows_of_figures = 0
+    header_rows: Cells = []  # of the table in hand: all of its rows before the first numbers
+    rows_of_numbers = 0
     for index, row in enumerate(rows):
         follows_title = index > 0 and _is_title(rows[index - 1])
-        is_new = rows_of_figures > 0 and row not in header_rows
+        is_new = rows_of_numbers > 0 and row not in header_rows
         begins_table = is_new and _begins_table(row, follows_title, index in breaks, vocabulary)
         heads_one_column = is_new and _is_title(row) and any(map(_is_one_number, rows[index + 1 : index + 2]))
         if begins_table or heads_one_column:
             firsts.append(index - 1 if begins_table and follows_title else index)
             header_rows = []
-            rows_of_figures = 0
+            rows_of_numbers = 0
         if any(map(looks_numeric, row)):
-            rows_of_figures += 1
-        elif rows_of_figures == 0:
+            rows_of_numbers += 1
+        elif rows_of_numbers == 0:
             header_rows.append(row)
     return firsts
 

@@ -1,4 +1,4 @@
-"""From the columns of a table of storage to stores."""
+"""From the columns of a table of storage to storage units."""
 
 import math
 import re
@@ -59,12 +59,12 @@ def storage_vocabulary() -> Vocabulary:
 
 
 def _stated_measure(column: Column) -> str:
-    """The measure of power or energy that a column says it is in, in lower case."""
+    """The unit of power or energy that a column says it is in, in lower case."""
     return " ".join(POWER_OR_ENERGY.findall(column.measure)[-1:]).lower()
 
 
 def settle_storage_columns(table: InputTable, has_buses: bool) -> None:
-    """A capacity is a power or an energy, by its measure or else by which of the two the table lacks."""
+    """A capacity is a power or an energy, by its unit of measurement or else by which of the two the table lacks."""
     for column in table.all_of("capacity", "level_max", "p_max"):
         measure = _stated_measure(column) or ("mw" if table.all_of("level_max", "duration") else "mwh")
         if column.field == "capacity" or (_stated_measure(column) and not column.is_named):
@@ -119,7 +119,7 @@ def _convert_shares(table: InputTable, column: Column, rows: list[Row], notes: N
         values[field] = np.round(np.multiply(values[field], share * whole), DECIMALS).tolist()
 
 
-def _store(row: Row, bus: str | None) -> Storage:
+def _storage_unit(row: Row, bus: str | None) -> Storage:
     values = {field: value[0] if np.shape(value) == (1,) else value for field, value in row.values.items()}
     if "round_trip_efficiency" in values:  # an efficiency that is not given is what the other leaves of it
         both = max(values.pop("round_trip_efficiency"), 0)
@@ -132,7 +132,7 @@ def _store(row: Row, bus: str | None) -> Storage:
 
 
 def read_storage(table: InputTable, notes: Notes) -> tuple[Storage, ...]:
-    rows = read_rows(table, range(table.row_count), "store")
+    rows = read_rows(table, range(table.row_count), "storage unit")
     for values in (row.values for row in rows):
         power = values.pop("p_max", None)
         for field, share in (("charge_max", "p_min_share"), ("discharge_max", "p_max_share")):
@@ -145,10 +145,10 @@ def read_storage(table: InputTable, notes: Notes) -> tuple[Storage, ...]:
     for column in table.all_of(*LEVEL_FIELDS, *RATIO_FIELDS):
         _convert_shares(table, column, rows, notes)
     if any(row.values.keys().isdisjoint((*EFFICIENCIES, "round_trip_efficiency")) for row in rows):
-        notes.warn("a store without an efficiency has no losses.")
+        notes.warn("a storage unit without an efficiency has no losses.")
     buses = table["bus"].cells if "bus" in table else [""] * len(rows)
-    stores = []
+    storage = []
     for row, bus in zip(rows, buses, strict=True):
         with within(row.place):
-            stores.append(_store(row, None if is_blank(bus) else as_text(bus)))
-    return tuple(stores)
+            storage.append(_storage_unit(row, None if is_blank(bus) else as_text(bus)))
+    return tuple(storage)

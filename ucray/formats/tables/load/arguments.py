@@ -44,7 +44,7 @@ def _market_columns(table: InputTable) -> list[Column]:
 
 
 def _refuse_empty_lines(table: InputTable) -> None:
-    """Where no times show it, an empty line among the figures may or may not be a period without a value."""
+    """Where no times show it, an empty line among the numbers may or may not be a period without a value."""
     cells = table.sheet.cells
     if all(column.heading == POSITION for column in table.all_of(*TIME_FIELDS)):
         for row in sorted(table.sheet.breaks - {0, len(cells)}):
@@ -98,7 +98,7 @@ def _numbers(table: InputTable, column: Column, zone: Zone, fill_gaps: bool, not
                 raise needs_filling(f"{place}: it is empty. Fill it in") from None
     known = ~np.isnan(values)
     if not known.any() or not np.abs(values[known]).max() <= LARGEST_NUMBER:
-        raise InputError(f"the column {brief(column.heading)} has no figures there, or one that is too large")
+        raise InputError(f"the column {brief(column.heading)} has no numbers there, or one that is too large")
     notes.record("row", row_stretches(table, zone.rows[~known]), "interpolated where a cell is empty")
     return np.where(known, values, np.interp(zone.minutes, zone.minutes[known], values[known]))
 
@@ -175,7 +175,7 @@ def _refuse_missing_options(table: InputTable, options: Options) -> None:
         )
     if prices and options.reserve_call_probability is None and "reserve_call_probability" not in table:
         raise NeedsOption(
-            "prices make a profit instance, which needs the chance that reserve is called, such as "
+            "prices make a profit instance, which needs the probability that reserve is called, such as "
             "--reserve-call-probability 0.05; or for least cost, use --heading HEADING=ignore",
             [{"reserve_call_probability": 0.05}, leave_out],
         )

@@ -1,6 +1,6 @@
 """Finding the load, even in a table that has no heading for it.
 
-Such a table has a column for each zone, a row for each zone, a row for each day, or only the figures.
+Such a table has a column for each zone, a row for each zone, a row for each day, or only the numbers.
 """
 
 import re
@@ -28,10 +28,10 @@ from ucray.formats.tables.load.sums import VERSION
 from ucray.formats.tables.load.variables import with_variables_as_columns
 
 DEMAND_FIELDS = ("demand", "zone_demand")
-POSITION = "position"  # the heading that is given to the count of bare figures
-FEWEST_PERIODS_ACROSS = 23  # a row for each day has at least so many figures
+POSITION = "position"  # the heading that is given to the count of bare numbers
+FEWEST_PERIODS_ACROSS = 23  # a row for each day has at least so many numbers
 LABELS_LOOKED_AT = 20  # fewer than a day has hours, so that a count has not begun again
-DAMAGED_FIGURE = re.compile(r"(?i)^#\S+$|^inf(inity)?$|(^| )[-+]?[\d.,]+(e[-+]?\d+)?$")
+DAMAGED_NUMBER = re.compile(r"(?i)^#\S+$|^inf(inity)?$|(^| )[-+]?[\d.,]+(e[-+]?\d+)?$")
 # A column with one of these in its heading is not taken for a zone.
 NO_ZONE = re.compile(
     r"price|cost|lmp|reserve|weight|duration|length|factor|share|flow|loss|hydro|nuclear|import|export|generation"
@@ -50,32 +50,32 @@ def _with_lettered_zones(vocabulary: Vocabulary, sheet: Sheet) -> Vocabulary:
 
 
 def _are_times(cells: list[Cell]) -> bool:
-    """Whether cells without a heading are labels of time, and not figures."""
+    """Whether cells without a heading are labels of time, and not numbers."""
     first = cells[:LABELS_LOOKED_AT]
     return bool(first) and (all(map(read_stamp, first)) or (len(cells) > 1 and counts_up(first)))
 
 
-def _is_figure(cell: Cell) -> bool:
+def _is_value(cell: Cell) -> bool:
     return looks_numeric(cell) or is_time_label(cell)
 
 
 def _begins_with_data(cells: Cells, vocabulary: Vocabulary) -> bool:
-    """Whether the first row is no header: it has figures, and text only where the next row has text too."""
+    """Whether the first row is no header: it has numbers, and text only where the next row has text too."""
     first, second = (row[:LABELS_LOOKED_AT] for row in (cells[0], cells[min(1, len(cells) - 1)]))
-    texts = [position for position, cell in enumerate(first) if not (_is_figure(cell) or is_blank(cell))]
+    texts = [position for position, cell in enumerate(first) if not (_is_value(cell) or is_blank(cell))]
     if first[0] == "" or not texts:
         return first[0] != ""
-    is_like_data = not any(_is_figure(second[position]) or vocabulary.meaning(first[position]) for position in texts)
+    is_like_data = not any(_is_value(second[position]) or vocabulary.meaning(first[position]) for position in texts)
     return is_like_data and len(texts) < count_filled(first) and not _are_times(first[1:])
 
 
 def _is_heading(cell: Cell) -> bool:
-    """Whether the first of some bare figures is their heading, and not one of them that is damaged."""
-    return not is_blank(cell) and not DAMAGED_FIGURE.search(as_text(cell))
+    """Whether the first of some bare numbers is their heading, and not one of them that is damaged."""
+    return not is_blank(cell) and not DAMAGED_NUMBER.search(as_text(cell))
 
 
 def _header_index(cells: Cells, vocabulary: Vocabulary) -> int:
-    """Of several rows above the figures, the header is the one that names the most fields."""
+    """Of several rows above the numbers, the header is the one that names the most fields."""
     above = list(takewhile(lambda row: not holds_numbers(row), cells[:HEADER_SEARCH_ROWS]))
     if len(cells[0]) > MOST_HEADINGS or len(above) < 2:
         return 0
@@ -95,7 +95,7 @@ def _runs_across(cells: Cells, corner: str | None) -> bool:
 
 
 def _without_header(cells: Cells) -> Layout | None:
-    """Figures alone, or beside their times, as rows or as columns."""
+    """Numbers alone, or beside their times, as rows or as columns."""
     if len(cells) == 2 and len(cells[0]) > 2 and _are_times(cells[0]):
         cells = transposed(cells)
     if len(cells[0]) == 1:
@@ -156,7 +156,7 @@ def _time_field(labels: list[Cell], taken: Sequence[str | None]) -> str:
 
 
 def _layout(cells: Cells, vocabulary: Vocabulary) -> Layout | None:
-    """Of a table that begins with its header, or with its figures."""
+    """Of a table that begins with its header, or with its numbers."""
     if _begins_with_data(cells, vocabulary) or (len(cells[0]) == 1 and not _is_heading(cells[0][0])):
         return _without_header(cells)
     cells = _with_times_down(cells, vocabulary.field_of(cells[0][0]))

@@ -233,7 +233,7 @@ def _slots(table: InputTable, chosen: ChosenRows, options: Options) -> tuple[np.
         usual = lengths[counts.argmax()]
         place = _around(table, chosen.zones, slots[np.flatnonzero(steps != usual)[0]])
         raise NeedsOption(
-            f"has uneven steps: most are {usual:g} minutes, but {place}. Mend the times, or average the rows "
+            f"has uneven steps: most are {usual:g} minutes, but {place}. Fix the times, or average the rows "
             f"over even periods with --average-minutes {usual:g}",
             [{"average_minutes": int(usual) if usual % 1 == 0 else float(usual)}],
         )
@@ -244,7 +244,7 @@ def _slots(table: InputTable, chosen: ChosenRows, options: Options) -> tuple[np.
     place = _around(table, chosen.zones, slots[np.flatnonzero(steps > 1.5 * step)[0]])
     count = round((slots[-1] - slots[0]) / step) + 1
     if count > min(MOST_SLOTS, 100 * len(slots)):
-        raise InputError(f"has a gap that is too long to fill: {place}. Mend the times, or keep one day with --day")
+        raise InputError(f"has a gap that is too long to fill: {place}. Fix the times, or keep one day with --day")
     if options.fill_gaps:
         return slots[0] + step * np.arange(count), step
     if count > 2 * len(slots):

@@ -75,7 +75,7 @@ def _all_read(column: Column, cells: list[Cell], read: Callable[[Cell], Value | 
         value = read(cell)
         if value is None:
             raise NeedsOption(
-                f"{brief(cell)} in the column {brief(column.heading)} is not a time like the others; mend it, or "
+                f"{brief(cell)} in the column {brief(column.heading)} is not a time like the others; fix it, or "
                 "take the rows as they stand with --heading HEADING=ignore",
                 [{"headings": {column.heading: IGNORE}}],
             )
@@ -258,7 +258,7 @@ def _within_days(numbers: np.ndarray, days: np.ndarray) -> np.ndarray:
 
 
 def _to_whole_minutes(minutes: np.ndarray) -> np.ndarray:
-    """Hours such as 0.33 and 0.67 are rounded figures."""
+    """Hours such as 0.33 and 0.67 are rounded numbers."""
     rounded = np.round(minutes)
     stay_apart = len(np.unique(rounded)) == len(np.unique(minutes))
     return rounded if stay_apart and np.abs(minutes - rounded).max() <= PRINTED_HOURS else minutes

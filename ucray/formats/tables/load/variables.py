@@ -31,8 +31,8 @@ def with_variables_as_columns(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
         return sheet
     rows = sheet.cells[first + 1 :]
     variable = _variable_position(header, rows, vocabulary)
-    figures = [position for position, cells in enumerate(transposed(rows[:MOST_VARIABLES])) if holds_numbers(cells)]
-    values = [position for position in figures if position not in labels]
+    numbers = [position for position, cells in enumerate(transposed(rows[:MOST_VARIABLES])) if holds_numbers(cells)]
+    values = [position for position in numbers if position not in labels]
     if variable is None or len(values) != 1:
         return sheet
     others = [position for position in range(len(header)) if position not in (*labels, variable, *values)]

@@ -17,7 +17,7 @@ from ucray.formats.tables.units.polynomial import COEFFICIENTS
 from ucray.formats.tables.units.rows import NOT_APPLICABLE, Row
 
 PER_KWH_FROM = 100  # a heat rate above this is in Btu or kJ per kWh, and so a thousand times that per MWh
-# The measures of heat, each in GJ. That of a heat rate is the same per MWh as a thousandth of it is per kWh.
+# The units of heat, each in GJ. That of a heat rate is the same per MWh as a thousandth of it is per kWh.
 HEAT_MEASURES = {r"btu": 1.055056, r"\b[kgm]j\b": 1.0}
 MWH_IN_GJ = 3.6
 IS_OF_HEAT = re.compile(r"\b(mwh ?)?th(ermal)?\b|price")
@@ -28,7 +28,7 @@ EXAMPLE_PRICE = 3
 
 
 def _gigajoules(column: Column) -> float | None:
-    """The size of the measure of heat that a heading gives."""
+    """The size of the unit of heat that a heading gives."""
     words = words_of(column.measure)
     return next((size for pattern, size in HEAT_MEASURES.items() if re.search(pattern, words)), None)
 
@@ -62,7 +62,7 @@ def settle_cost_columns(table: InputTable, options: Options) -> None:
 
 
 def _price_per_heat(table: InputTable) -> float:
-    """What turns the table's fuel price into one per the table's measure of heat."""
+    """What turns the table's fuel price into one per the table's unit of heat."""
     if "fuel_price" not in table:
         return 1.0
     column = table["fuel_price"]
@@ -89,7 +89,7 @@ def _fuel_price(table: InputTable, row: Row, options: Options) -> float:
     known = {fuel.lower() for fuel in options.fuel_price} if isinstance(options.fuel_price, Mapping) else set()
     lacking = {fuel: EXAMPLE_PRICE for fuel in fuels if fuel and fuel.lower() not in known}
     raise NeedsOption(
-        "its heat needs a fuel price, in the same measure of heat; add a column for it, or give "
+        "its heat needs a fuel price, in the same unit of measurement; add a column for it, or give "
         "--fuel-price PRICE for all units, or --fuel-price FUEL=PRICE for each fuel",
         [{"fuel_price": lacking if row.fuel and lacking else EXAMPLE_PRICE}],
     )

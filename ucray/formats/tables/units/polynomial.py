@@ -22,7 +22,7 @@ SPELLINGS |= {"\N{MULTIPLICATION SIGN}": "*", "\N{MIDDLE DOT}": "*", "{": "", "}
 
 
 def _plain(text: str) -> str:
-    """The right-hand side, without spaces or a measure, and with a sign in front."""
+    """The right-hand side, without spaces or a unit of measurement, and with a sign in front."""
     for fancy, plain in SPELLINGS.items():
         text = text.replace(fancy, plain)
     text = "".join(unicodedata.normalize("NFKC", text).lower().split()).rpartition("=")[2]

@@ -9,7 +9,7 @@ from typing import Any
 from ucray.errors import LIMITS_PAGE, LONGEST_QUOTE, InputError, brief, within
 from ucray.features.ramps.limits import RAMP_FIELDS
 from ucray.formats.tables.account import Notes
-from ucray.formats.tables.cells import Cell, as_figure, as_text, is_blank
+from ucray.formats.tables.cells import Cell, as_text, flag_as_number, is_blank
 from ucray.formats.tables.columns import InputTable
 from ucray.formats.tables.headings import IGNORE, words_of
 from ucray.formats.tables.units.polynomial import coefficients, looks_like_polynomial
@@ -19,7 +19,7 @@ INFINITY_WORDS = ("inf", "infinity")  # in a ramp limit, so do these
 PAIR_FIELDS = ("cost_points", "startup_steps")  # written as 50:900 100:1700
 YES_NO_FIELDS = ("must_run", "initial_hours", "committable", "thermal", "simultaneous")  # may be written as words
 SPACED_THOUSANDS = re.compile(r"[1-9]\d{0,2} \d{3}([.,]\d+)?")  # one number, where a cell may hold one for each period
-# What a unit makes of these depends on the weather or on a store, which its row does not give.
+# What a unit makes of these depends on the weather or on stored energy, which its row does not give.
 NOT_THERMAL = re.compile(
     r"\b((on|off)(shore)?)?wind|solar|photovoltaic|\b(rt)?pv\b|\bcsp\b|storage|batter|\bbess\b|pumped|sync\w* cond"
     r"|\bror\b|run of river|\b(wnd|sun)$"
@@ -43,7 +43,7 @@ def _pairs(text: str) -> list[list[float]]:
 
 
 def _number(table: InputTable, field: str, cell: Cell) -> float:
-    value = table.sheet.number(as_figure(cell) if field in YES_NO_FIELDS else cell)
+    value = table.sheet.number(flag_as_number(cell) if field in YES_NO_FIELDS else cell)
     if not math.isfinite(value):
         raise InputError(f"{brief(cell)} is too large")
     return value
@@ -106,7 +106,7 @@ def thermal_rows(table: InputTable, notes: Notes) -> list[int]:
 
 
 def read_rows(table: InputTable, indexes: Iterable[int], noun: str) -> list[Row]:
-    """These rows, each of which is a "unit" or a "store"."""
+    """These rows, each of which is a "unit" or a "storage unit"."""
     table.settle_decimal()
     rows = []
     for index in indexes:
