@@ -23,12 +23,14 @@ NOT_IN_TABLES = ("ramp_rules", *UNIT_SERIES)  # a unit's fields; its others need
 EXCEL_DIGITS = 16  # openpyxl keeps this many digits of a number
 
 
-def _cell(value: Any) -> Any:
-    """A list goes in one cell: numbers as 50 80 80, and pairs as 50:900 100:1700. Yes and no become 1 and 0."""
-    if not isinstance(value, list):
-        return int(value) if isinstance(value, bool) else value
-    items = [item if isinstance(item, list) else [item] for item in value]
-    return " ".join(":".join(map(repr, parts)) for parts in items)
+def _cell(column: str, value: Any) -> Any:
+    """A list goes in one cell: numbers as 50 80 80, and pairs as 50:900 100:1700."""
+    if isinstance(value, list):
+        items = [item if isinstance(item, list) else [item] for item in value]
+        return " ".join(":".join(map(repr, parts)) for parts in items)
+    if isinstance(value, bool) and column != "must_run":  # a feature's column is read back as numbers
+        return int(value)
+    return value
 
 
 def _unit_cells(unit: Unit) -> dict[str, Any]:
@@ -44,10 +46,8 @@ def _unit_cells(unit: Unit) -> dict[str, Any]:
 def _rows(records: list[dict[str, Any]]) -> Rows:
     """One row per record, with every column that any of them needs."""
     header = list(dict.fromkeys(column for record in records for column in record))
-    rows: Rows = [header]
-    for record in records:
-        rows.append([record.get(column) if column == "must_run" else _cell(record.get(column)) for column in header])
-    return rows
+    rows = [[_cell(column, record.get(column)) for column in header] for record in records]
+    return [header, *rows]
 
 
 def _load_rows(instance: Instance) -> Rows:
