@@ -75,25 +75,26 @@ def _with_arrays(schedule: ScheduleRecord) -> tuple[Instance, ScheduleRecord]:
 
 def schedule_chart(schedule: ScheduleRecord, kind: str, paper: bool) -> "Chart":
     from ucray.analysis.figures.canvas import PAPER, SCREEN, styled
-    from ucray.analysis.figures.of_schedule import SCHEDULE_FIGURES, has_figure
+    from ucray.analysis.figures.of_schedule import SCHEDULE_FIGURES
 
     if kind not in SCHEDULE_FIGURES:
         raise unknown("kind of plot", kind, SCHEDULE_FIGURES)
     instance, schedule = _with_arrays(schedule)
-    if not has_figure(instance, kind):
-        raise InputError(f"{instance.name} has no {'storage' if kind == 'storage' else 'lines with limits'} to plot")
     look = PAPER if paper else SCREEN
     with styled(look):
-        return SCHEDULE_FIGURES[kind](look, instance, schedule, f"{instance.name}: {kind}")
+        chart = SCHEDULE_FIGURES[kind](look, instance, schedule, f"{instance.name}: {kind}")
+    if chart is None:
+        raise InputError(f"{instance.name} has no {'storage' if kind == 'storage' else 'lines with limits'} to plot")
+    return chart
 
 
 def schedule_html(schedule: ScheduleRecord) -> str:
     """What a notebook shows."""
-    from ucray.analysis.html import Picture, html_picture, html_tables
+    from ucray.analysis.text.html import html_picture, html_tables
 
-    picture = Picture.of(schedule_chart(schedule, "dispatch", paper=False))
+    chart = schedule_chart(schedule, "dispatch", paper=False)
     instance, schedule = _with_arrays(schedule)
     table = schedule_table(instance, schedule)
     if schedule.objective is not None:
         table.notes.append(f"{'Profit' if instance.market else 'Total cost'}: {money(schedule.objective)}.")
-    return html_picture(picture) + html_tables([table])
+    return str(html_picture(chart.caption, chart.image("svg"))) + html_tables([table])

@@ -17,7 +17,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -37,20 +36,39 @@ BATCHES_PER_PROCESS = 4  # at least so many are made, and at most so many wait
 
 @dataclass(frozen=True, kw_only=True)
 class Verification:
-    """What `verify` found."""
+    """What `verify` found when it checked stored runs again.
 
-    runs: int  # that were checked
-    failures: dict[str, tuple[str, ...]]  # what is wrong, by a run's id or the path of a damaged file
+    A run fails if its schedule breaks a constraint, if its cost is not the stored one or not the end of its trace, if
+    its instance is changed or missing, or if its solver, keys and seed do not give its id. A bound cannot be proven
+    without solving again, so it fails only if a verified schedule or a known optimum refutes it. Deleted rows, counts,
+    times and a trace's earlier points cannot be checked.
+
+    Attributes
+    ----------
+    runs : int
+        How many runs were checked.
+    failures : dict of str to tuple of str
+        What is wrong, by the id of each run that fails or the path of each damaged file.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> results = ucray.run(instance="wood4", solver="priority_list", seeds=2, executor="inline", out="study")
+    >>> found = ucray.verify(results)
+    >>> found.passed, found.runs, found.failures
+    (True, 2, {})
+    """
+
+    runs: int
+    failures: dict[str, tuple[str, ...]]
 
     @property
     def passed(self) -> bool:
+        """Whether no run fails and no file is damaged."""
         return not self.failures
 
 
-class Finding(NamedTuple):
-    run_id: str
-    faults: list[str]
-
+Findings = list[tuple[str, list[str]]]  # each run's id and its faults
 
 _instances: dict[str, Instance | None] = {}  # by id; only a process that checks has them
 
@@ -97,8 +115,8 @@ def _faults_of(row: Row) -> list[str]:
         return [f"its schedule cannot be read: {error}"]
 
 
-def _check(batch: pa.Table) -> list[Finding]:
-    return [Finding(row["run_id"], _faults_of(row)) for row in rows_of(batch)]
+def _check(batch: pa.Table) -> Findings:
+    return [(row["run_id"], _faults_of(row)) for row in rows_of(batch)]
 
 
 class _Verifier:
@@ -118,8 +136,8 @@ class _Verifier:
             for first in range(0, len(wanted), size):
                 yield part.take(wanted[first : first + size])  # a slice would be sent with its whole part
 
-    def _findings(self, executor: ProcessPoolExecutor) -> Iterator[list[Finding]]:
-        waiting: deque[Future[list[Finding]]] = deque()
+    def _findings(self, executor: ProcessPoolExecutor) -> Iterator[Findings]:
+        waiting: deque[Future[Findings]] = deque()
         for _, folder, run_ids in self.selection.ids_by_folder(self.selection.matching_runs):
             for batch in self._batches_of(folder, set(run_ids.to_pylist())):
                 waiting.append(executor.submit(_check, batch))

@@ -1,4 +1,4 @@
-"""One function per command: it calls the API, prints, and returns the exit status.
+"""One function per command, named NAME_command: it calls the API, prints, and returns the exit status.
 
 A command imports what only it needs when it is called, so that the others start quickly.
 """
@@ -7,9 +7,8 @@ import logging
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ucray
 from ucray.analysis.text.terminal import as_terminal
@@ -18,6 +17,9 @@ from ucray.cli.progress import showing_progress, watch
 from ucray.errors import InputError, brief, counted, printable
 from ucray.files import write_output
 from ucray.solvers import LIBRARIES
+
+if TYPE_CHECKING:
+    from ucray.analysis.selection.runs import Selection
 
 log = logging.getLogger("ucray")
 
@@ -40,6 +42,12 @@ class Words(NamedTuple):
         return ucray.open_results(*self.paths, where=self.where, exclude=self.exclude, **options)
 
 
+def _selection(results: "ucray.Results") -> "Selection":
+    from ucray.api.results import selection_of
+
+    return selection_of(results)
+
+
 def _sorted_words(words: list[str]) -> Words:
     """Tell paths from KEY=VALUE and KEY!=VALUE. A word that names something on disk is a path, even with "=" in it."""
     found = Words([], {}, {})
@@ -59,9 +67,8 @@ def _sorted_words(words: list[str]) -> Words:
     return found
 
 
-def run(arguments: Namespace) -> int:
+def run_command(arguments: Namespace) -> int:
     from ucray.analysis.tables.summary import failures_table
-    from ucray.api.results import selection_of
 
     if arguments.dry_run:
         sys.stdout.write(listings.plan_text(ucray.dry_run(*arguments.settings, redo=arguments.redo)))
@@ -70,8 +77,8 @@ def run(arguments: Namespace) -> int:
         results = ucray.run(*arguments.settings, on_progress=on_progress, redo=arguments.redo)
     sys.stdout.write(results.report(width=printing.terminal_width()))
 
-    groups = selection_of(results).groups
-    failures = failures_table(groups, infeasible_too=False)
+    groups = _selection(results).groups
+    failures = failures_table(groups, ("error", "timeout"))
     if failures is not None:
         failures.rows = failures.rows[:FAILURES_SHOWN]
         sys.stderr.write(f"\nFailed runs\n{as_terminal(failures)}")
@@ -80,7 +87,7 @@ def run(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def solve(arguments: Namespace) -> int:
+def solve_command(arguments: Namespace) -> int:
     try:
         schedule = ucray.solve(*arguments.settings)
     except ucray.NoSchedule as error:
@@ -90,7 +97,7 @@ def solve(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def tune(arguments: Namespace) -> int:
+def tune_command(arguments: Namespace) -> int:
     with showing_progress() as on_progress:
         tuning = ucray.tune(*arguments.settings, on_progress=on_progress)
     print("\n".join(map(printable, tuning.summary.splitlines())))
@@ -121,7 +128,7 @@ def _write_report(results: "ucray.Results", arguments: Namespace) -> None:
         sys.stdout.write(text)
 
 
-def report(arguments: Namespace) -> int:
+def report_command(arguments: Namespace) -> int:
     results = _sorted_words(arguments.words).open(
         group_by=arguments.group_by and arguments.group_by.split(","),
         newest=arguments.newest,
@@ -139,7 +146,7 @@ def report(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def status(arguments: Namespace) -> int:
+def status_command(arguments: Namespace) -> int:
     from ucray.analysis.status import StatusReader
 
     reader = StatusReader(arguments.folder)
@@ -150,7 +157,7 @@ def status(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def export(arguments: Namespace) -> int:
+def export_command(arguments: Namespace) -> int:
     words = _sorted_words(arguments.words)
     sources = words.paths
     from_campaign = len(sources) != 1 or os.path.isdir(sources[0]) or words.where or words.exclude or arguments.run_id
@@ -169,11 +176,9 @@ def export(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def repeat(arguments: Namespace) -> int:
-    from ucray.api.results import selection_of
-
+def repeat_command(arguments: Namespace) -> int:
     results = _sorted_words(arguments.words).open()
-    row = selection_of(results).row(arguments.run_id)
+    row = _selection(results).row(arguments.run_id)
     differences = ucray.repeat(results, row["run_id"], plugin=arguments.plugin)
     verdict = "does not match" if differences else "matches"
     print(printable(f"Run {row['run_id']} ({row['instance']}, {row['solver']}, seed {row['seed']}) {verdict}."))
@@ -200,12 +205,10 @@ def _confirmed(question: str) -> bool:
     return answer.strip().lower() in ("y", "yes")
 
 
-def remove(arguments: Namespace) -> int:
-    from ucray.api.results import selection_of
-
+def remove_command(arguments: Namespace) -> int:
     results = _sorted_words(arguments.words).open()
     runs = counted(len(results), "run")
-    sys.stdout.write(listings.removal_text(selection_of(results).groups))
+    sys.stdout.write(listings.removal_text(_selection(results).groups))
     if arguments.dry_run or not len(results):
         print(f"{runs} would go. Nothing was removed.")
         return exit_status.SUCCESS
@@ -217,23 +220,22 @@ def remove(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def verify(arguments: Namespace) -> int:
+def verify_command(arguments: Namespace) -> int:
     results = _sorted_words(arguments.words).open()
     with showing_progress() as on_progress:
         found = ucray.verify(results, on_progress=on_progress)
-    sys.stdout.write(printing.verification_text(found, results))
+    sys.stdout.write(printing.verification_text(found, _selection(results)))
     return exit_status.SUCCESS if found.passed else exit_status.FAILURE
 
 
 def _instance_to_check(words: list[str]) -> "ucray.Instance":
     """A built-in name or a file, or the one instance of a campaign folder that its filters leave."""
-    from ucray.api.results import selection_of
     from ucray.library.catalogue import is_built_in
 
     first, *filters = words
     if not filters and (is_built_in(first) or not os.path.isdir(first)):
         return ucray.load_instance(first)
-    selection = selection_of(_sorted_words(words).open())
+    selection = _selection(_sorted_words(words).open())
     subjects = [selection.subjects[each] for each in selection.runs["instance_id"].unique().to_pylist()]
     if len(subjects) != 1:
         names = brief([subject.label for subject in subjects])
@@ -244,7 +246,7 @@ def _instance_to_check(words: list[str]) -> "ucray.Instance":
     return subject.instance
 
 
-def check(arguments: Namespace) -> int:
+def check_command(arguments: Namespace) -> int:
     instance = _instance_to_check(arguments.instance)
     found = ucray.check(
         instance,
@@ -288,7 +290,7 @@ def _is_same_file(first: str, second: str) -> bool:
     return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
 
 
-def import_(arguments: Namespace) -> int:
+def import_command(arguments: Namespace) -> int:
     from ucray.diagnosis.bounds import evident_fault
 
     options: dict[str, Any] = vars(arguments)  # the others are named as `import_tables` names them
@@ -314,7 +316,7 @@ def import_(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def list_(arguments: Namespace) -> int:
+def list_command(arguments: Namespace) -> int:
     if arguments.solver in LIBRARIES:
         sys.stdout.write(listings.library_text(arguments.solver))
     elif arguments.solver:
@@ -324,7 +326,7 @@ def list_(arguments: Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def prepare(arguments: Namespace) -> int:
+def prepare_command(arguments: Namespace) -> int:
     from ucray.kernels.cache import cache_folder, wanted_folder
     from ucray.solvers.preparation import prepare_solvers
 
@@ -334,20 +336,3 @@ def prepare(arguments: Namespace) -> int:
         log.info(printable(f"Ready: {name}"))
     print(printable(f"The compiled kernels are in {cache_folder()}."))
     return exit_status.SUCCESS
-
-
-COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    "run": run,
-    "solve": solve,
-    "tune": tune,
-    "report": report,
-    "status": status,
-    "export": export,
-    "verify": verify,
-    "repeat": repeat,
-    "remove": remove,
-    "check": check,
-    "import": import_,
-    "list": list_,
-    "prepare": prepare,
-}

@@ -1,11 +1,10 @@
 """What `ucray list`, `ucray remove` and `ucray run --dry-run` print."""
 
 import dataclasses
-import json
 import typing
 from typing import TYPE_CHECKING, Any
 
-from ucray.analysis.text.table import Table, money
+from ucray.analysis.text.table import Table, as_typed, first_few, money
 from ucray.analysis.text.terminal import as_terminal
 from ucray.errors import counted
 from ucray.library.references import optimum_of
@@ -24,16 +23,12 @@ FAMILIES = {
 }
 
 
-def _as_typed(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
-
-
 def plan_text(records: list[dict[str, Any]]) -> str:
     """The cells of a grid and how many of their runs are left, from the records of `dry_run`."""
     table = Table("", ["instance", "solver", "variant", "runs", "left"], text_columns=3)
     for record in records:
         keys = {name: record["params"][name] for name in record["changed"]} | record["settings"]
-        variant = " ".join(f"{key}={_as_typed(value)}" for key, value in keys.items())
+        variant = " ".join(f"{key}={as_typed(value)}" for key, value in keys.items())
         table.rows.append([record["instance"], record["solver"], variant, f"{record['runs']:,}", f"{record['left']:,}"])
     runs = sum(record["runs"] for record in records)
     left = sum(record["left"] for record in records)
@@ -43,11 +38,12 @@ def plan_text(records: list[dict[str, Any]]) -> str:
 
 def removal_text(groups: list["Group"]) -> str:
     """The runs that a removal would take."""
-    from ucray.analysis.tables.summary import seeds_text
+    from ucray.analysis.tables.summary import MOST_SEEDS_LISTED
 
     table = Table("", ["instance", "solver", "seeds", "runs"], text_columns=3)
     for group in groups:
-        table.rows.append([group.subject.label, group.label, seeds_text(group.runs["seed"]), f"{group.run_count:,}"])
+        seeds = first_few(group.runs["seed"], MOST_SEEDS_LISTED)
+        table.rows.append([group.subject.label, group.label, seeds, f"{group.run_count:,}"])
     return as_terminal(table)
 
 
@@ -72,7 +68,7 @@ def parameters_text(source: str) -> str:
     solver = solver_class(spec)
     table = Table(f"{spec.name}, version {spec.version}", ["key", "default", "meaning"], text_columns=3)
     for name, parameter in solver.described().items():
-        default = "required" if parameter.default is dataclasses.MISSING else _as_typed(parameter.default)
+        default = "required" if parameter.default is dataclasses.MISSING else as_typed(parameter.default)
         meaning = parameter.doc
         choices = typing.get_args(parameter.type)
         if choices:

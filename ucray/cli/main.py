@@ -47,9 +47,9 @@ def main(words: list[str] | None = None) -> int:
     _set_up()
     try:
         name, arguments = parse(words)
-        from ucray.cli.commands import COMMANDS  # only now, so that --help need not wait for it
+        from ucray.cli import commands  # only now, so that --help need not wait for it
 
-        status = COMMANDS[name](arguments)
+        status = getattr(commands, f"{name}_command")(arguments)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:

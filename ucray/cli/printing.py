@@ -17,8 +17,8 @@ from ucray.verification.check import Check
 from ucray.verification.verifier import verify
 
 if TYPE_CHECKING:
+    from ucray.analysis.selection.runs import Selection
     from ucray.analysis.verification import Verification
-    from ucray.api.results import Results
 
 GAP_DECIMALS = 4  # Enough to show one part in a million, in percent.
 
@@ -28,23 +28,23 @@ def terminal_width() -> int | None:
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
 
 
-def _aligned(figures: dict[str, str]) -> str:
-    """One line for each figure, after its name."""
-    width = max(map(len, figures)) + 2
-    return "".join(f"{name:{width}}{value}\n" for name, value in figures.items())
+def _aligned(values: dict[str, str]) -> str:
+    """One line for each value, after its name."""
+    width = max(map(len, values)) + 2
+    return "".join(f"{name:{width}}{value}\n" for name, value in values.items())
 
 
-def _accounts(priced: Verdict | Check, instance: Instance) -> dict[str, str]:
+def _accounts(evaluation: Verdict | Check, instance: Instance) -> dict[str, str]:
     """What a schedule earns, what it costs by kind, and its other totals, by the name of each line."""
-    figures = {}
+    values = {}
     if instance.market:
-        figures["revenue"] = money(priced.revenue)
-    for kind, cost in priced.costs.items():
-        figures[f"{kind} cost"] = money(cost, priced.fuel_cost)
-    figures["profit" if instance.market else "total cost"] = money(priced.objective)
-    for name, quantity in priced.quantities.items():
-        figures[name] = money(quantity)
-    return figures
+        values["revenue"] = money(evaluation.revenue)
+    for kind, cost in evaluation.costs.items():
+        values[f"{kind} cost"] = money(cost, evaluation.fuel_cost)
+    values["profit" if instance.market else "total cost"] = money(evaluation.objective)
+    for name, quantity in evaluation.quantities.items():
+        values[name] = money(quantity)
+    return values
 
 
 def schedule_text(schedule: ScheduleRecord) -> str:
@@ -57,38 +57,38 @@ def schedule_text(schedule: ScheduleRecord) -> str:
     def gap_to(reference: float) -> str:
         return fixed(gap_percent(schedule.objective, reference, instance.sense), GAP_DECIMALS)
 
-    figures = _accounts(verify(instance, schedule), instance)
+    values = _accounts(verify(instance, schedule), instance)
     known = optimum_of(instance)
     if known:
-        figures[known.word] = f"{money(known.best_known)} (gap {gap_to(known.best_known)}%)"
+        values[known.word] = f"{money(known.best_known)} (gap {gap_to(known.best_known)}%)"
     if schedule.bound is not None:
-        figures["bound"] = f"{money(schedule.bound)} (gap at most {gap_to(schedule.bound)}%)"
-    figures["seconds"] = duration(schedule.seconds)
+        values["bound"] = f"{money(schedule.bound)} (gap at most {gap_to(schedule.bound)}%)"
+    values["seconds"] = duration(schedule.seconds)
     remarks = "".join(f"{remark}\n" for remark in remarks_on(instance))
-    return f"{as_terminal(table)}\n{_aligned(figures)}{remarks}"
+    return f"{as_terminal(table)}\n{_aligned(values)}{remarks}"
 
 
 def check_text(found: Check, instance: Instance) -> str:
     """What `ucray check` prints."""
-    figures = _accounts(found, instance)
+    values = _accounts(found, instance)
     dispatched = found.dispatched_objective
-    figures["exactly dispatched"] = "not feasible" if dispatched is None else money(dispatched)
+    values["exactly dispatched"] = "not feasible" if dispatched is None else money(dispatched)
     known = optimum_of(instance)
     if known:
         gap = "" if found.gap is None else f" (gap {fixed(found.gap, GAP_DECIMALS)}%)"
-        figures[known.word] = money(found.optimum) + gap
+        values[known.word] = money(found.optimum) + gap
 
     faults = "".join(f"{printable(fault)}\n" for fault in found.faults)
     verdict = "Feasible." if found.feasible else f"Not feasible: {counted(len(found.faults), 'fault')}."
     notes = "".join(f"{note}\n" for note in found.notes)
-    return f"{faults}{verdict}\n{_aligned(figures)}{notes}"
+    return f"{faults}{verdict}\n{_aligned(values)}{notes}"
 
 
-def verification_text(found: "Verification", results: "Results") -> str:
+def verification_text(found: "Verification", selection: "Selection") -> str:
     """What `ucray verify` prints: a line for each run that fails, with its first fault."""
     if found.passed:
         return f"Verified {counted(found.runs, 'run')}: every schedule, cost and bound holds.\n"
-    runs = results.runs(schedules=False).select(["run_id", "instance", "solver", "seed"]).to_pylist()
+    runs = selection.runs.select(["run_id", "instance", "solver", "seed"]).to_pylist()
     names = {run["run_id"]: "Run {run_id} ({instance}, {solver}, seed {seed})".format_map(run) for run in runs}
     lines = []
     for key, (first, *others) in found.failures.items():

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 SHORTEST_PAUSE = 5.0  # Seconds between plain lines, at least.
 PAUSE_WITHOUT_ESTIMATE = 60.0  # The same, while the time left is not known, and a line would say little.
 ELAPSED_PER_PAUSE = 10  # Pauses grow to the time so far over this, so that a long campaign's log stays short.
+LONGEST_PAUSE = 300.0  # They grow no further than this many seconds.
 START_SECONDS = 10  # For a watched campaign to start.
 WATCH_SECONDS = 1.0  # Between two readings of a folder, at least.
 READING_SHARE = 0.2  # A large folder is read more seldom, so that it takes no more than this share of the time.
-LONGEST_PAUSE = 300.0  # They grow no further than this many seconds.
 
 
 class _PlainLines:
@@ -42,7 +42,11 @@ class _PlainLines:
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Callable[[Progress], None]]:
+def showing_progress() -> Iterator[Callable[[Progress], None]]:
+    """Gives the function to pass as `on_progress`."""
+    if not sys.stderr.isatty():
+        yield _PlainLines().show
+        return
     import rich.console
     import rich.progress
 
@@ -63,16 +67,6 @@ def _progress_bar() -> Iterator[Callable[[Progress], None]]:
             bar.update(task, completed=progress.done, total=progress.total, description=progress_text(progress))
 
         yield show
-
-
-@contextmanager
-def showing_progress() -> Iterator[Callable[[Progress], None]]:
-    """Gives the function to pass as `on_progress`."""
-    if sys.stderr.isatty():
-        with _progress_bar() as show:
-            yield show
-    else:
-        yield _PlainLines().show
 
 
 def _readings(read: Callable[[], Status]) -> Iterator[str]:

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 import ucray
-from ucray.analysis.full_report import FullReport
 from ucray.analysis.paper.floats import table_floats
 from ucray.analysis.paper.references import bibtex
 from ucray.analysis.paper.setup import Setup
 from ucray.analysis.selection.runs import Selection
+from ucray.analysis.tables.full_report import FullReport
 from ucray.analysis.text.table import Bold, Table
 
 

@@ -1,31 +1,26 @@
 """The figures that compare methods across instances."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ucray.analysis.figures.canvas import (
-    LINE_HEIGHT,
+from ucray.analysis.figures.canvas import POINTS_PER_INCH, Chart, Look, line_count, text_width
+from ucray.analysis.figures.curves import (
     LINEAR_GAP,
     MOST_CURVES,
-    POINTS_PER_INCH,
-    Chart,
-    Look,
-    line_count,
+    draw_shares,
+    first_shown,
     line_styles,
     make_gap_axis,
     make_logarithmic,
-    marked_points,
-    text_width,
-    wrapped,
 )
+from ucray.analysis.selection.groups import Group
 from ucray.analysis.selection.traces import Traces
-from ucray.analysis.statistics.attainment import TARGETS, evaluations_to_targets, performance_gaps
+from ucray.analysis.statistics.attainment import TARGETS, evaluations_to_targets, performance_gaps, target_reference
 from ucray.analysis.statistics.inference import LEVEL, cliques, critical_difference
 from ucray.analysis.statistics.ranking import League
-from ucray.analysis.tables.comparison import Growth, friedman_note
+from ucray.analysis.tables.comparison import friedman_note, growths
 from ucray.analysis.text.table import naming
 from ucray.errors import counted
 
@@ -38,20 +33,13 @@ def _best_methods(league: League) -> tuple[list[int], list[str]]:
     """The places in the league of the methods to draw, and notes on those that are not."""
     places = np.argsort(league.mean_ranks, kind="stable")[:MOST_CURVES].tolist()
     places.sort(key=lambda place: league.methods[place][0].method_number)
-    notes = league.notes
-    if len(places) < len(league.methods):
-        notes = [f"The leading {len(places)} of {len(league.methods):,} methods are shown.", *notes]
-    return places, notes
+    return places, first_shown(MOST_CURVES, len(league.methods), "leading") + league.notes
 
 
 def _draw_shares(chart: Chart, league: League, points: np.ndarray, shares: dict[int, np.ndarray]) -> None:
     """One step curve for each method, by its place in the league."""
-    (axes,) = chart.axes
     methods = [league.methods[place][0] for place in shares]
-    lines = []
-    for number, (curve, style) in enumerate(zip(shares.values(), line_styles(methods), strict=True)):
-        lines += axes.step(points, curve, where="post", markevery=marked_points(curve, number, len(shares)), **style)
-    axes.set_ylim(-0.03, 1.03)
+    lines = draw_shares(chart.axes[0], methods, points, list(shares.values()))
     chart.add_legend(lines, [method.label for method in methods])
 
 
@@ -80,7 +68,10 @@ def targets_reached(look: Look, league: League, traces: Traces) -> Chart | None:
     if not league.methods:
         return None
     places, notes = _best_methods(league)
-    needed = {place: evaluations_to_targets(league, place, traces) for place in places}
+    needed: dict[int, list[np.ndarray]] = {place: [] for place in places}  # by method, and then by instance
+    for rows in zip(*league.methods, strict=True):
+        for place in places:
+            needed[place].append(evaluations_to_targets(rows[place], traces, target_reference(rows)))
     reaching = {place: each for place, each in needed.items() if np.isfinite(np.concatenate(each)).any()}
     if not reaching:
         return None
@@ -124,7 +115,7 @@ def critical_differences(look: Look, league: League) -> Chart | None:
     difference = critical_difference(count, len(league.ranks))
     bars = cliques(ranks, difference)
     labels = [
-        wrapped(f"{league.methods[place][0].label} ({rank:.2f})", look, LABEL_SHARE, most_lines=4)
+        look.wrapped(f"{league.methods[place][0].label} ({rank:.2f})", LABEL_SHARE, most_lines=4)
         for place, rank in zip(order, ranks, strict=True)
     ]
     on_left = (count + 1) // 2
@@ -138,7 +129,7 @@ def critical_differences(look: Look, league: League) -> Chart | None:
         friedman_note(league),
         *league.notes,
     ]
-    height = (top - bottom) * LINE_HEIGHT * look.font_size / POINTS_PER_INCH + 0.1
+    height = look.inches_for(top - bottom) + 0.1
     chart = Chart(look, f"Mean ranks over {counted(len(league.ranks), 'instance')}", notes, height)
     axes = chart.add_subplot()
     axes.set_axis_off()
@@ -153,23 +144,20 @@ def critical_differences(look: Look, league: League) -> Chart | None:
         level = first_label - spacing * (number if is_left else count - 1 - number)
         edge = 1 - 4 * ranks_per_point if is_left else count + 4 * ranks_per_point
         axes.plot([rank, rank, edge], [0, level, level], color="0.35", linewidth=0.6, gid="method")
-        place: dict[str, Any] = {
-            "xytext": (-2 if is_left else 2, 0),
-            "ha": "right" if is_left else "left",
-            "va": "center",
-        }
-        axes.annotate(label, (edge, level), textcoords="offset points", **place)
+        offset, alignment = (-2, "right") if is_left else (2, "left")
+        axes.annotate(label, (edge, level), (offset, 0), textcoords="offset points", ha=alignment, va="center")
     for number, (first, last) in enumerate(bars):
         level = -0.45 - 0.4 * number
         axes.plot([ranks[first], ranks[last]], [level, level], color="black", linewidth=2.2, gid="clique")
     return chart
 
 
-def time_against_size(look: Look, growths: Sequence[Growth]) -> Chart | None:
-    if not growths:
+def time_against_size(look: Look, groups: Sequence[Group]) -> Chart | None:
+    fitted = growths(groups)
+    if not fitted:
         return None
-    shown = sorted(growths, key=lambda growth: growth.method.method_number)[:MOST_CURVES]
-    notes = [f"The first {MOST_CURVES} of {len(growths)} methods are shown."] if len(growths) > MOST_CURVES else []
+    shown = sorted(fitted, key=lambda growth: growth.method.method_number)[:MOST_CURVES]
+    notes = first_shown(MOST_CURVES, len(fitted))
     notes.append("Where no run was feasible, it is the time of the infeasible ones.")
     chart = Chart(look, "Mean time of a run against the size of the fleet", notes)
     axes = chart.add_subplot(xlabel="units", ylabel="seconds")

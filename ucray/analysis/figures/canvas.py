@@ -1,10 +1,9 @@
-"""What all figures share: their size and type on a screen or in a paper, and the styles that tell methods apart.
+"""What all figures share: their size and type on a screen or in a paper, their captions and their legends.
 
 Figures are drawn without Matplotlib's global state, and leave the user's own settings as they were.
 """
 
 import io
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,33 +14,21 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import EngFormatter, FixedLocator, LogLocator, NullLocator
 
-from ucray.analysis.selection.groups import Group
 from ucray.analysis.text.wrapping import wrapped_lines
 from ucray.errors import printable
 
 POINTS_PER_INCH = 72
 LINE_HEIGHT = 1.35  # in font sizes
 MOST_LABEL_LINES = 3
-LEGEND_ENTRY_ROOM = 4.2  # what a legend's entry takes besides its text, in font sizes
+LEGEND_ENTRY_SPACE = 4.2  # what a legend's entry takes besides its text, in font sizes
 LEGEND_COLUMNS = 4
-LINEAR_GAP = 0.01  # Below this gap in percent an axis is linear, so that it can show a gap of zero.
-FEW_DECADES = 2.2  # A logarithmic axis that spans fewer powers of ten also gets ticks at 2 and 5.
-FEW_DECADES_ACROSS = 1.5  # The same for a horizontal axis of gaps, whose labels take more room.
-MOST_LOG_TICKS = 7
-MARKERS_PER_CURVE = 5
 
-# Dark enough to print, from the palettes of Okabe and Ito and of Paul Tol. Markers and dashes do the work in grey.
+# Dark enough to print, from the palettes of Okabe and Ito and of Paul Tol.
 COLOURS = "#000000 #D55E00 #0072B2 #009E73 #CC79A7 #E69F00 #332288 #777777 #882255 #56B4E9 #999933 #44AA99".split()
-MARKERS = "os^Dv*Px<h>d"
-DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
-MOST_CURVES = len(COLOURS)
 BAR_COLOUR = "#0072B2"
 SHARED_STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name with a dollar sign stays text
@@ -67,6 +54,16 @@ class Look:
     font: str
     font_size: float  # points
     titled: bool  # whether the caption is drawn into the figure
+
+    def wrapped(self, text: str, share: float, most_lines: int = MOST_LABEL_LINES) -> str:
+        """The text in lines that fit this share of the figure's width."""
+        space = share * self.width * POINTS_PER_INCH
+        lines = wrapped_lines(printable(text), lambda line: text_width(line, self) <= space)
+        return "\n".join(lines[:most_lines]) + ("..." if len(lines) > most_lines else "")
+
+    def inches_for(self, lines: float) -> float:
+        """The height of so many lines of text."""
+        return lines * LINE_HEIGHT * self.font_size / POINTS_PER_INCH
 
 
 SCREEN = Look(width=6.4, plot_height=3.1, font="DejaVu Sans", font_size=9, titled=True)
@@ -94,13 +91,6 @@ def text_width(text: str, look: Look, bold: bool = False) -> float:
     return max(widths, default=0.0)
 
 
-def wrapped(text: str, look: Look, share: float, most_lines: int = MOST_LABEL_LINES) -> str:
-    """The text in lines that fit this share of the figure's width."""
-    room = share * look.width * POINTS_PER_INCH
-    lines = wrapped_lines(printable(text), lambda line: text_width(line, look) <= room)
-    return "\n".join(lines[:most_lines]) + ("..." if len(lines) > most_lines else "")
-
-
 def line_count(text: str) -> int:
     return text.count("\n") + 1
 
@@ -114,27 +104,40 @@ class Chart(Figure):
         self.caption = caption
         self.set_label(" ".join([f"{caption}.", *notes]))  # the whole caption
         if look.titled:
-            title = "\n".join([wrapped(caption, look, 0.97), *(wrapped(note, look, 0.97, 6) for note in notes)])
+            title = "\n".join([look.wrapped(caption, 0.97), *(look.wrapped(note, 0.97, 6) for note in notes)])
             self.suptitle(title, x=0.01, ha="left", fontsize=look.font_size)
-            self.make_room(line_count(title))
+            self._grow(line_count(title))
 
-    def make_room(self, lines: float) -> None:
+    @staticmethod
+    def of_rows(look: Look, caption: str, notes: Sequence[str], lines: float) -> "Chart":
+        """One with a row for each of several things, which together are as high as so many lines of text."""
+        chart = Chart(look, caption, notes, height=0.25 * look.plot_height)
+        chart._grow(lines)
+        return chart
+
+    def _grow(self, lines: float) -> None:
         """Grow by so many lines of text, so that the plot keeps its height."""
-        self.set_figheight(self.get_figheight() + lines * LINE_HEIGHT * self.look.font_size / POINTS_PER_INCH)
+        self.set_figheight(self.get_figheight() + self.look.inches_for(lines))
 
     def add_legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         """A legend below the plot, in as many columns as fit."""
-        labels = [wrapped(label, self.look, 0.84) for label in labels]
-        widths = [text_width(label, self.look) + LEGEND_ENTRY_ROOM * self.look.font_size for label in labels]
-        room = self.look.width * POINTS_PER_INCH
+        labels = [self.look.wrapped(label, 0.84) for label in labels]
+        widths = [text_width(label, self.look) + LEGEND_ENTRY_SPACE * self.look.font_size for label in labels]
+        space = self.look.width * POINTS_PER_INCH
         columns = min(len(labels), LEGEND_COLUMNS)
-        while columns > 1 and sum(column.max() for column in np.array_split(widths, columns)) > room:
+        while columns > 1 and sum(column.max() for column in np.array_split(widths, columns)) > space:
             columns -= 1
         lines = [line_count(label) for label in labels]
-        self.make_room(max(column.sum() for column in np.array_split(lines, columns)) + 0.6)
+        self._grow(max(column.sum() for column in np.array_split(lines, columns)) + 0.6)
         # Labels are passed outright, because Matplotlib would leave out a line whose own label starts with "_".
         spacing = {"handlelength": 2.6, "handletextpad": 0.5, "columnspacing": 1.0, "labelspacing": 0.25}
         self.legend(handles, labels, loc="outside lower center", ncols=columns, borderpad=0.1, **spacing)
+
+    def add_colour_bar(self, picture: Any, label: str) -> None:
+        bar = self.colorbar(picture, label=label, aspect=25, pad=0.02)
+        assert bar.solids is not None
+        bar.solids.set_rasterized(False)
+        bar.solids.set_edgecolor("face")  # or a PDF viewer shows seams
 
     def draw(self, renderer: Any) -> None:
         with styled(self.look):  # ticks are made only now
@@ -153,72 +156,3 @@ class Chart(Figure):
 
     def _repr_png_(self) -> bytes:
         return self.image("png")
-
-
-def line_styles(groups: Sequence[Group]) -> list[dict[str, Any]]:
-    """A colour, a marker and dashes for each group. A method has the same in every figure, if there are enough."""
-    numbers = [group.method_number for group in groups]
-    if max(numbers, default=0) >= MOST_CURVES:
-        numbers = list(range(len(groups)))
-    return [
-        {
-            "color": COLOURS[number % MOST_CURVES],
-            "linestyle": DASHES[number % len(DASHES)],
-            "marker": MARKERS[number % MOST_CURVES],
-            "markersize": 4,
-            "markeredgewidth": 0.8,
-            "markerfacecolor": "white" if number % 2 else COLOURS[number % MOST_CURVES],
-        }
-        for number in numbers
-    ]
-
-
-def marked_points(values: np.ndarray, place: int, curves: int, across: int | None = None) -> list[int]:
-    """Where a curve gets its markers: at its end, and at a few points that are staggered from curve to curve.
-
-    `across` is how many points the whole axis has, if the curve has fewer.
-    """
-    drawn = np.flatnonzero(np.isfinite(values))
-    stride = max((across or len(values)) // MARKERS_PER_CURVE, 1)
-    offset = place * stride // curves
-    return sorted({int(point) for point in drawn if point % stride == offset} | {int(drawn[-1])})
-
-
-def _short_number(value: float, _position: Any = None) -> str:
-    return EngFormatter(sep="")(value) if value >= 1000 else f"{value:g}"
-
-
-def make_logarithmic(axes: Axes, name: str = "x") -> None:
-    """Call it once the curves are drawn. `name` is the axis."""
-    axes.set(**{f"{name}scale": "log"})
-    axis: Axis = getattr(axes, f"{name}axis")
-    decades = np.ptp(np.log10(axis.get_view_interval()))
-    steps = (1, 2, 3, 4, 6) if decades < 1 else (1, 2, 5) if decades < FEW_DECADES else (1,)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=MOST_LOG_TICKS))
-    axis.set_major_formatter(_short_number)
-    axis.set_minor_formatter("")
-
-
-def make_gap_axis(axes: Axes, name: str, gaps: np.ndarray, from_zero: bool = False) -> None:
-    """A logarithmic axis for these gaps in percent, which is linear near zero so that it can show an optimum."""
-    finite = gaps[np.isfinite(gaps)]
-    high = 1.4 * max(finite.max(initial=0.0), LINEAR_GAP)
-    low = finite.min(initial=high) / 1.4
-    if from_zero or low < LINEAR_GAP:
-        low = -0.15 * LINEAR_GAP
-    axes.set(**{f"{name}scale": matplotlib.scale.SymmetricalLogScale(None, linthresh=LINEAR_GAP, linscale=0.6)})
-    axes.set(**{f"{name}lim": (low, high)})
-    has_room = math.log10(high / max(low, LINEAR_GAP)) < (FEW_DECADES if name == "y" else FEW_DECADES_ACROSS)
-    steps = (1, 2, 5) if has_room else (1,)
-    ticks = [step * LINEAR_GAP * 10**power for power in range(12) for step in steps]
-    axis: Axis = getattr(axes, f"{name}axis")
-    axis.set_major_locator(FixedLocator([tick for tick in (0.0, *ticks) if low <= tick <= high]))
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(_short_number)
-
-
-def add_colour_bar(chart: Chart, picture: Any, label: str) -> None:
-    bar = chart.colorbar(picture, label=label, aspect=25, pad=0.02)
-    assert bar.solids is not None
-    bar.solids.set_rasterized(False)
-    bar.solids.set_edgecolor("face")  # or a PDF viewer shows seams

@@ -1,8 +1,7 @@
-"""The figures of one schedule, by their kind."""
+"""The figures of one schedule, by their kind. Each function returns None if the instance lacks what it draws."""
 
 from ucray.analysis.figures.network_and_storage import congestion_chart, storage_chart
 from ucray.analysis.figures.schedules import commitment_chart, stacked_dispatch
-from ucray.model.instance import Instance
 
 SCHEDULE_FIGURES = {
     "dispatch": stacked_dispatch,
@@ -10,9 +9,3 @@ SCHEDULE_FIGURES = {
     "congestion": congestion_chart,
     "storage": storage_chart,
 }
-
-
-def has_figure(instance: Instance, kind: str) -> bool:
-    if kind == "congestion":
-        return any(line.limit is not None or line.emergency_limit is not None for line in instance.lines)
-    return kind != "storage" or bool(instance.storage)

@@ -8,17 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import QuadMesh
 
-from ucray.analysis.figures.canvas import (
-    BAR_COLOUR,
-    Chart,
-    Look,
-    add_colour_bar,
-    line_count,
+from ucray.analysis.figures.canvas import BAR_COLOUR, Chart, Look, line_count
+from ucray.analysis.figures.curves import (
     make_gap_axis,
     make_logarithmic,
-    wrapped,
 )
-from ucray.analysis.figures.runs import feasible_count, gap_label
+from ucray.analysis.figures.runs import gap_label
 from ucray.analysis.selection.groups import Group, sortable, value_text
 from ucray.analysis.selection.tunings import Setting, TuningRuns
 from ucray.analysis.statistics.attainment import gaps_of, target_reference
@@ -47,7 +42,7 @@ def _varied_keys(groups: Sequence[Group]) -> dict[str, list[Any]]:
 def _name_ticks(look: Look, axis: Axis, values: Sequence[Any]) -> None:
     places = range(0, len(values), 1 + (len(values) - 1) // MOST_TICKS)
     share = min(0.6 / len(places), 0.2) if axis.axis_name == "x" else 0.2  # type: ignore[attr-defined]
-    axis.set_ticks(places, [wrapped(value_text(values[place]), look, share) for place in places])
+    axis.set_ticks(places, [look.wrapped(value_text(values[place]), share) for place in places])
 
 
 def _write_in_cells(axes: Axes, picture: QuadMesh, gaps: np.ndarray, counts: Mapping[Any, str]) -> None:
@@ -77,8 +72,8 @@ def heat_map(look: Look, rows: Sequence[Group], solver_rows: Sequence[Group]) ->
         cell = (y_values.index(group.keys.get(y_key)), x_values.index(group.keys.get(x_key)))
         if 2 * len(group.objectives) > group.run_count:
             gaps[cell] = gap
-        if len(group.objectives) < group.run_count:
-            counts[cell] = feasible_count(group)
+        if group.lacks_schedules:
+            counts[cell] = group.feasible_count
 
     notes = ["Means are over the feasible runs, and a cell is blank unless those are most."] if counts else []
     chart = Chart(look, f"{subject.label}: {solver_rows[0].solver_label}, mean of each setting", notes)
@@ -89,23 +84,19 @@ def heat_map(look: Look, rows: Sequence[Group], solver_rows: Sequence[Group]) ->
     _name_ticks(look, axes.yaxis, y_values)
     if max(gaps.shape) <= MOST_CELLS_NUMBERED:
         _write_in_cells(axes, picture, gaps, counts)
-    add_colour_bar(chart, picture, gap_label(rows))
+    chart.add_colour_bar(picture, gap_label(rows))
     return chart
 
 
 def importance(look: Look, shares: Mapping[str, float]) -> Chart:
     """How much each parameter mattered in a tuning."""
     names = sorted(shares, key=lambda name: shares[name])
-    labels = [wrapped(name, look, 0.4) for name in names]
-    chart = Chart(look, "Parameter importance (PED-ANOVA)", height=0.25 * look.plot_height)
-    chart.make_room(len(names) * (max(map(line_count, labels)) + 0.6))
+    labels = [look.wrapped(name, 0.4) for name in names]
+    lines = len(names) * (max(map(line_count, labels)) + 0.6)
+    chart = Chart.of_rows(look, "Parameter importance (PED-ANOVA)", [], lines)
     axes = chart.add_subplot(xlabel="share")
     axes.barh(range(len(names)), [shares[name] for name in names], color=BAR_COLOUR, tick_label=labels)
     return chart
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def parameter_against_result(look: Look, tuning: TuningRuns, key: str) -> Chart | None:
@@ -120,7 +111,7 @@ def parameter_against_result(look: Look, tuning: TuningRuns, key: str) -> Chart 
     chart = Chart(look, "Tuning: one parameter against the result", notes)
     axes = chart.add_subplot(xlabel=key, ylabel="mean gap (%)")
     values: list[Any] = sorted({setting.keys.get(key) for setting in settings}, key=sortable)
-    numeric = all(map(_is_number, values))
+    numeric = all(type(value) in (int, float) for value in values)
 
     def position(setting: Setting) -> Any:
         return setting.keys.get(key) if numeric else values.index(setting.keys.get(key))

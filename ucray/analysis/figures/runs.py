@@ -6,25 +6,24 @@ cannot be drawn is named in the figure's notes, and a row with infeasible runs s
 
 from collections import Counter
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
-from ucray.analysis.figures.canvas import (
-    BAR_COLOUR,
+from ucray.analysis.figures.canvas import BAR_COLOUR, Chart, Look, line_count
+from ucray.analysis.figures.curves import (
     MOST_CURVES,
-    Chart,
-    Look,
-    line_count,
+    draw_shares,
+    first_shown,
     line_styles,
     make_gap_axis,
     make_logarithmic,
     marked_points,
-    wrapped,
 )
 from ucray.analysis.selection.groups import Group
 from ucray.analysis.selection.traces import Trace, Traces
-from ucray.analysis.statistics.attainment import final_gaps, gaps_at, gaps_of, target_reference, times_to_target
+from ucray.analysis.statistics.attainment import gaps_at, gaps_of, target_reference, times_to_target
 from ucray.analysis.statistics.ranking import in_rank_order
 from ucray.analysis.text.table import naming
 
@@ -33,20 +32,19 @@ MOST_RUNS_TRACED = 200  # A convergence curve sums up no more runs than this.
 MOST_CURVES_SHADED = 4  # With more curves than this, their quartiles would hide each other.
 CURVE_POINTS = 80  # A curve is drawn through this many points.
 EARLIEST = 1e-6  # A logarithmic axis has no zero, so anything earlier is drawn here.
-
-
-def feasible_count(group: Group) -> str:
-    return f"{len(group.objectives)}/{group.run_count}"
+INK = {"color": "black", "linewidth": 0.7}
+MEDIAN = {"color": BAR_COLOUR, "linewidth": 2}
+DOT: dict[str, Any] = {"marker": "o", "markersize": 2.5, "markeredgecolor": "black", "markerfacecolor": "none"}
+BOX: dict[str, Any] = {"boxprops": INK, "whiskerprops": INK, "capprops": INK, "medianprops": MEDIAN, "flierprops": DOT}
 
 
 def counted_label(group: Group) -> str:
     """The row's label, with its feasible runs unless that is all of them."""
-    return group.label if len(group.objectives) == group.run_count else f"{group.label} ({feasible_count(group)})"
+    return f"{group.label} ({group.feasible_count})" if group.lacks_schedules else group.label
 
 
 def count_note(groups: Sequence[Group]) -> list[str]:
-    lacking = any(len(group.objectives) < group.run_count for group in groups)
-    return ["A fraction gives the feasible runs."] if lacking else []
+    return ["A fraction gives the feasible runs."] if any(group.lacks_schedules for group in groups) else []
 
 
 def _leading(rows: Sequence[Group], most: int) -> tuple[list[Group], list[str]]:
@@ -61,7 +59,7 @@ def _leading(rows: Sequence[Group], most: int) -> tuple[list[Group], list[str]]:
         place_within_solver.append(better_rows[group.solver])
         better_rows[group.solver] += 1
     chosen = np.argsort(place_within_solver, kind="stable")[:most]
-    notes = [f"The leading {most} of {len(ranked):,} rows are shown."] if len(ranked) > most else []
+    notes = first_shown(most, len(ranked), "leading", "rows")
     return [ranked[index] for index in sorted(chosen)], notes
 
 
@@ -71,12 +69,12 @@ def gap_label(rows: Sequence[Group]) -> str:
     return f"gap to the {reference} (%)"
 
 
-def _quartiles(own_traces: Sequence[Trace], grid: np.ndarray, rows: Sequence[Group], along: str) -> np.ndarray | None:
+def _quartiles(own_traces: Sequence[Trace], steps: np.ndarray, rows: Sequence[Group], along: str) -> np.ndarray | None:
     """Rows of points, lower quartiles, medians and upper quartiles. None if the median run never has a schedule."""
     if not own_traces:
         return None
     last = max(EARLIEST, *(trace[along][-1] for trace in own_traces))
-    points = np.append(grid[grid < last], last)
+    points = np.append(steps[steps < last], last)
     reference = target_reference(rows)
     gaps = np.array([gaps_at(points, trace, along, reference, rows[0].subject.sense) for trace in own_traces])
     median = np.median(gaps, axis=0)
@@ -92,8 +90,8 @@ def convergence(look: Look, rows: Sequence[Group], traces: Traces, along: str) -
     shown.sort(key=lambda group: group.method_number)
     traces_by_row = [traces.of(group, MOST_RUNS_TRACED) for group in shown]
     ends = [max(trace[along][end], EARLIEST) for own in traces_by_row for trace in own for end in (0, -1)]
-    grid = np.geomspace(min(ends, default=1), max(ends, default=1), CURVE_POINTS)
-    curves = [_quartiles(own, grid, rows, along) for own in traces_by_row]
+    steps = np.geomspace(min(ends, default=1), max(ends, default=1), CURVE_POINTS)
+    curves = [_quartiles(own, steps, rows, along) for own in traces_by_row]
     drawn = [group for group, curve in zip(shown, curves, strict=True) if curve is not None]
     drawn_curves = [curve for curve in curves if curve is not None]
     missing = [counted_label(group) for group, curve in zip(shown, curves, strict=True) if curve is None]
@@ -140,13 +138,12 @@ def time_to_target(look: Look, rows: Sequence[Group], traces: Traces, target: fl
 
     notes += naming("No run came that close", missing) + count_note(shown)
     chart = Chart(look, f"{rows[0].subject.label}: time to come within {target:g}%", notes)
-    axes = chart.add_subplot(xlabel="seconds", ylabel="share of runs", ylim=(-0.03, 1.03))
+    axes = chart.add_subplot(xlabel="seconds", ylabel="share of runs")
     all_times = np.concatenate(times_by_row)
     points = np.geomspace(all_times.min() / 2, all_times.max() * 2, 4 * CURVE_POINTS)
-    lines = []
-    for place, (group, times, style) in enumerate(zip(drawn, times_by_row, line_styles(drawn), strict=True)):
-        shares = np.searchsorted(times, points, "right") / group.run_count
-        lines += axes.step(points, shares, where="post", markevery=marked_points(shares, place, len(drawn)), **style)
+    hits_so_far = [np.searchsorted(times, points, "right") for times in times_by_row]
+    shares = [count / group.run_count for count, group in zip(hits_so_far, drawn, strict=True)]
+    lines = draw_shares(axes, drawn, points, shares)
     make_logarithmic(axes)
     chart.add_legend(lines, [counted_label(group) for group in drawn])
     return chart
@@ -158,41 +155,28 @@ def boxes(look: Look, rows: Sequence[Group]) -> Chart | None:
     reference = target_reference(rows)
     if not reference or not any(group.objectives for group in shown):
         return None
-    gets_box = [np.median(final_gaps(group, reference) or [np.inf]) < np.inf for group in shown]
     notes.append("Rows are in order of rank, with their feasible runs on the right.")
-    if any(group.objectives and not has_box for group, has_box in zip(shown, gets_box, strict=True)):
+    if any(group.objectives and not group.is_mostly_feasible for group in shown):
         notes.append("Where no more than half are feasible, those are drawn as dots.")
-    labels = [wrapped(group.label, look, 0.36) for group in shown]
-    chart = Chart(look, f"{rows[0].subject.label}: final results", notes, height=0.25 * look.plot_height)
-    chart.make_room(len(shown) * (1.15 * max(map(line_count, labels))))
+    labels = [look.wrapped(group.label, 0.36) for group in shown]
+    lines = len(shown) * (1.15 * max(map(line_count, labels)))
+    chart = Chart.of_rows(look, f"{rows[0].subject.label}: final results", notes, lines)
     axes = chart.add_subplot(xlabel=gap_label(rows))
 
     all_gaps = []
-    for place, (group, has_box) in enumerate(zip(shown, gets_box, strict=True)):
+    for place, group in enumerate(shown):
         gaps = gaps_of(group.objectives, reference, group.subject.sense)
         all_gaps.append(gaps)
-        ink = {"color": "black", "linewidth": 0.7}
-        dot: dict[str, Any] = {
-            "marker": "o",
-            "markersize": 2.5,
-            "markeredgecolor": "black",
-            "markerfacecolor": "none",
-        }
-        if has_box:
-            parts: dict[str, Any] = {
-                "boxprops": ink,
-                "whiskerprops": ink,
-                "capprops": ink,
-                "medianprops": {"color": BAR_COLOUR, "linewidth": 2},
-            }
-            axes.boxplot(gaps, positions=[place], orientation="horizontal", widths=0.6, flierprops=dot, **parts)
+        if group.is_mostly_feasible:
+            style = deepcopy(BOX)  # Matplotlib writes into it
+            axes.boxplot(gaps, positions=[place], orientation="horizontal", widths=0.6, **style)
         else:
-            axes.plot(gaps, np.full(len(gaps), place), linestyle="none", **dot)
+            axes.plot(gaps, np.full(len(gaps), place), linestyle="none", **DOT)
     make_gap_axis(axes, "x", np.concatenate(all_gaps))
     axes.set_yticks(range(len(shown)), labels)
     axes.set_ylim(len(shown) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     counts = axes.secondary_yaxis("right")
-    counts.set_ticks(range(len(shown)), [feasible_count(group) for group in shown])
+    counts.set_ticks(range(len(shown)), [group.feasible_count for group in shown])
     counts.tick_params(length=0)
     return chart

@@ -1,22 +1,17 @@
 """The command that writes a paper's folder again, whether it was first asked for from the shell or from Python."""
 
-import json
 import shlex
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from ucray.analysis.selection.filters import Filters
 from ucray.analysis.selection.groups import Group
 from ucray.analysis.selection.runs import Selection
-
-
-def _as_typed(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
+from ucray.analysis.text.table import as_typed
 
 
 def _filter_words(filters: Filters, relation: str) -> Iterator[str]:
     for key, values in filters.items():
-        texts = list(dict.fromkeys(map(_as_typed, values)))
+        texts = list(dict.fromkeys(map(as_typed, values)))
         # The command line keeps a value with commas both whole and in its parts.
         whole = [text for text in texts if "," in text and set(text.split(",")) <= set(texts)]
         yield f"{key}{relation}{whole[0] if whole else ','.join(texts)}"

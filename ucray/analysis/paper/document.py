@@ -8,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from ucray.analysis.figures.canvas import PAPER
-from ucray.analysis.figures.gallery import CONVERGENCE_KINDS
-from ucray.analysis.full_report import FullReport
+from ucray.analysis.figures.gallery import CONVERGENCE_KINDS, Gallery, charts
 from ucray.analysis.paper import methods, references
 from ucray.analysis.paper.floats import breakable, figure_float, table_floats
 from ucray.analysis.paper.setup import Setup
 from ucray.analysis.paper.wording import InWords
 from ucray.analysis.selection.baselines import without_a_baseline
 from ucray.analysis.tables import comparison, summary
+from ucray.analysis.tables.full_report import FullReport
 from ucray.analysis.text.table import Table, naming
 from ucray.errors import InputError, printable
 from ucray.files import write_output
@@ -46,7 +46,7 @@ def _tables(report: FullReport) -> Iterator[Table]:
         results.notes += [f"{line.rstrip('.')}." for line in tuning.verdict if not line.startswith("Run ")]
     yield results
     yield from report.duels_tables()
-    yield report.pairwise_table()
+    yield report.pairwise.table
     yield comparison.ranks_table(report.league)
     yield from summary.further_tables(selection)
     yield from methods.schedule_tables(report)
@@ -114,8 +114,8 @@ def write_paper(report: FullReport, folder: Path, command: str) -> list[str]:
         if table.rows:
             fragments[f"table-{name}.tex"] = table_floats(_in_words(table, words), name)
     pictures = {}
-    drawings = [drawing for drawing in report.drawings() if drawing.kind not in SCREEN_ONLY]
-    for _, stem, chart in report.charts(PAPER, drawings):
+    drawings = [drawing for drawing in Gallery(report).drawings() if drawing.kind not in SCREEN_ONLY]
+    for _, stem, chart in charts(PAPER, drawings):
         name = f"figure-{stem}".replace("_", "-")
         pictures[f"{name}.pdf"] = chart.image("pdf")
         fragments[f"{name}.tex"] = figure_float(words(str(chart.get_label())), name)

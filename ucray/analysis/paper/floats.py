@@ -21,11 +21,11 @@ COLUMN_WIDTH = 252
 PAGE_WIDTH = 516
 COLUMN_GAP = 6  # twice the \tabcolsep that is set below
 WIDEST_LABEL = 100  # a text column is wrapped at this width
-WIDEST_HEADING = 56  # a heading wider than this, and than its figures, is wrapped
+WIDEST_HEADING = 56  # a heading wider than this, and than its numbers, is wrapped
 SAFETY = 1.04  # on every width, for what Times has over the font that is measured
 SIGN_WIDTH = 2  # what a sign in mathematics has over the measured one
 
-MOST_LINES = 58  # of rows in one float, which leaves room on the page for its caption and notes
+MOST_LINES = 58  # of rows in one float, which leaves space on the page for its caption and notes
 LONGEST_WHOLE_WORD = 20  # characters; in running text, a longer word may be broken
 
 
@@ -51,22 +51,12 @@ def _wrapped_lines(cell: str, width: float) -> list[str]:
 def _as_lines(table: Table) -> list[list[list[str]]]:
     """By row, from the header to the totals, and by column: the lines of each cell."""
     body = [*table.rows, *table.totals]
-    widest = [WIDEST_LABEL] * table.text_columns
+    widest: list[float] = [WIDEST_LABEL] * table.text_columns
     if table.has_running_text:
         widest[-1] = PAGE_WIDTH - sum(widest[:-1]) - COLUMN_GAP * len(widest)
-    header = []
-    for column, heading in enumerate(table.header):
-        is_text = column < table.text_columns
-        room = widest[column] if is_text else max(WIDEST_HEADING, *(_width(row[column]) for row in body))
-        header.append(_wrapped_lines(heading, room))
-    rows = [
-        [
-            _wrapped_lines(cell, widest[column]) if column < table.text_columns else [cell]
-            for column, cell in enumerate(row)
-        ]
-        for row in body
-    ]
-    return [header, *rows]
+    for column in range(table.text_columns, len(table.header)):  # so that no number is wrapped
+        widest.append(max(WIDEST_HEADING, *(_width(row[column]) for row in body)))
+    return [list(map(_wrapped_lines, row, widest)) for row in (table.header, *body)]
 
 
 def _column_widths(table: Table) -> list[float]:
@@ -74,25 +64,18 @@ def _column_widths(table: Table) -> list[float]:
     return [max(_width(line) for cell in column for line in cell) + COLUMN_GAP for column in columns]
 
 
-def _with_columns(table: Table, columns: Sequence[int]) -> Table:
-    def picked(rows: Sequence[Sequence[str]]) -> list[list[str]]:
-        return [[row[column] for column in columns] for row in rows]
-
-    return replace(table, header=picked([table.header])[0], rows=picked(table.rows), totals=picked(table.totals))
-
-
 def _cut_by_columns(table: Table) -> list[Table]:
     """The fewest parts that fit the page, with about as many columns each."""
     widths = _column_widths(table)
     labels = list(range(table.text_columns))
-    figures = list(range(table.text_columns, len(widths)))
-    parts = [labels + figures]
-    for count in range(1, len(figures) + 1):
-        size = math.ceil(len(figures) / count)
-        parts = [labels + figures[start : start + size] for start in range(0, len(figures), size)]
+    numbers = list(range(table.text_columns, len(widths)))
+    parts = [labels + numbers]
+    for count in range(1, len(numbers) + 1):
+        size = math.ceil(len(numbers) / count)
+        parts = [labels + numbers[start : start + size] for start in range(0, len(numbers), size)]
         if all(sum(widths[column] for column in part) <= PAGE_WIDTH for part in parts):
             break
-    return [_with_columns(table, part) for part in parts]
+    return [table.with_columns(part) for part in parts]
 
 
 def _cut_by_rows(table: Table) -> list[Table]:

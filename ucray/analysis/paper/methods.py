@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ucray.analysis.full_report import FullReport
 from ucray.analysis.paper.wording import key_in_words
 from ucray.analysis.selection.baselines import is_baseline
 from ucray.analysis.selection.groups import SEVERAL, Group, by_method, value_text
+from ucray.analysis.selection.versions import is_built_in, is_plugin
+from ucray.analysis.tables.full_report import FullReport
 from ucray.analysis.text.table import NONE, Table, fixed, money
 from ucray.errors import printable
 from ucray.model.schedule import ScheduleRecord, series_total
 from ucray.model.series import series_in_balance
-from ucray.solvers import LIBRARIES
 from ucray.solvers.conditions import GENETIC, LAGRANGIAN
 
 log = logging.getLogger("ucray")
@@ -47,7 +47,7 @@ def _encoding(group: Group) -> str:
     if group.calls_a_problem:
         transfer = group.params.get("transfer", SEVERAL).replace("_", "-")
         return f"bits, {transfer}" if group.encoding == "bits" else str(group.encoding)
-    if group.is_built_in:
+    if is_built_in(group):
         return OWN_ENCODINGS.get(group.solver, NONE)
     return "its own"
 
@@ -55,7 +55,7 @@ def _encoding(group: Group) -> str:
 def _repair_in_search(group: Group) -> str:
     if group.calls_a_problem:
         return REPAIRS[group.params.get("repair")]
-    if group.is_built_in and group.solver in LAGRANGIAN:
+    if is_built_in(group) and group.solver in LAGRANGIAN:
         return RECOVERIES.get(group.params.get("recovery", True), "by rule")
     return NONE if group.encoding is None else "its own"
 
@@ -108,9 +108,8 @@ def _proposed(report: FullReport) -> list[Group]:
     def claim(rows: Sequence[Group]) -> tuple[bool, ...]:
         method = rows[0]
         is_labelled = method.solver_label in report.selection.view.labels.values()
-        is_own = not method.is_built_in and method.solver.partition(":")[0] not in LIBRARIES
         leads = method.label == leader
-        return (was_named and leads, not is_baseline(method), is_labelled, is_own, leads)
+        return (was_named and leads, not is_baseline(method), is_labelled, is_plugin(method), leads)
 
     return max(by_method(report.groups), key=claim)
 
@@ -135,7 +134,9 @@ def _schedule_table(group: Group, schedule: ScheduleRecord) -> Table | None:
             by_name = {own.title: series_total(schedule, own.name)}
         table.totals += [[SERIES_WORDS.get(own.name, "") + name, *cells(row)] for name, row in by_name.items()]
     if instance.renewable_max:
-        table.totals.append(["renewables", *cells(_from_renewables(schedule))])
+        others = sum(own.sign * series_total(schedule, own.name) for own in series_in_balance(instance))
+        renewables = np.array(instance.demand) - schedule.power.sum(axis=0) - others
+        table.totals.append(["renewables", *cells(renewables)])
     table.totals.append(["demand", *cells(instance.demand)])
     word = "profit" if instance.market else "cost"
     table.notes = [f"Its {word} is {money(group.best)}. A dash stands for a unit that is off."]
@@ -144,17 +145,12 @@ def _schedule_table(group: Group, schedule: ScheduleRecord) -> Table | None:
     return table
 
 
-def _from_renewables(schedule: ScheduleRecord) -> np.ndarray:
-    assert schedule.instance is not None and schedule.power is not None
-    others = sum(own.sign * series_total(schedule, own.name) for own in series_in_balance(schedule.instance))
-    return np.array(schedule.instance.demand) - schedule.power.sum(axis=0) - others
-
-
 def schedule_tables(report: FullReport) -> Iterator[Table]:
     """The proposed method's best schedule on each instance, unless it is too large for print."""
-    solved = [group for group in _proposed(report) if group.objectives]
-    for group in solved[:MOST_SCHEDULES]:
-        schedule = report.selection.best_schedule_of(group)
+    solved = [group for group in _proposed(report) if group.objectives][:MOST_SCHEDULES]
+    schedules = report.selection.best_schedules(solved)
+    for group in solved:
+        schedule = schedules[group.subject.id]
         is_too_large = np.any(schedule.commitment, axis=1).sum() * schedule.commitment.shape[1] > MOST_CELLS
         if is_too_large:
             log.warning(printable(f"The best schedule of {group.subject.label} is too large to print. {EXPORT_HINT}"))

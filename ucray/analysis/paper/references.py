@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ucray.analysis.paper.families import family_of
 from ucray.analysis.selection.groups import Group
 from ucray.analysis.selection.subjects import Subject
+from ucray.analysis.selection.versions import is_plugin
 
 
 class Source(NamedTuple):
@@ -178,7 +179,7 @@ OF_SOLVER = {
     **dict.fromkeys(("ga", "ma", "seeded_ma", "dp"), "valenzuela2002"),
     **dict.fromkeys(("lr", "pso_lr"), "balci2004"),
     **dict.fromkeys(("hpso", "mhpso"), "yen2011"),
-    **dict.fromkeys(("auto", "priority_list"), "ucray"),
+    **dict.fromkeys(("auto", "annealing", "branch_and_price", "priority_list"), "ucray"),
     **{f"{library}:": library for library in ("mealpy", "pymoo", "scipy")},
     "ipso": "yuan2005",
     "milp": "huangfu2018",
@@ -195,11 +196,12 @@ OF_INSTANCE = {
 
 
 def of_method(group: Group) -> list[str]:
-    """The keys of a method's sources. A plug-in has none."""
+    """The keys of a method's sources. A plug-in has none, even if it has a built-in solver's name."""
     library, colon, _ = group.solver.partition(":")
-    key = OF_SOLVER.get(library + colon)
-    keys = [key] if key else []
-    if key and group.params.get("subproblem") == "criterion":
+    if is_plugin(group) or library + colon not in OF_SOLVER:
+        return []
+    keys = [OF_SOLVER[library + colon]]
+    if group.params.get("subproblem") == "criterion":
         keys.append("zheng")
     if group.solver == "hpso":  # the method is theirs, and is built as Yen et al. describe it
         keys.insert(0, "ting2006")

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ucray.analysis.full_report import FullReport
 from ucray.analysis.paper import references
 from ucray.analysis.paper.floats import breakable
 from ucray.analysis.paper.wording import InWords, key_in_words
-from ucray.analysis.selection.groups import Group, by_method, by_subject
+from ucray.analysis.selection.groups import Group, by_method, by_subject, subjects_of
+from ucray.analysis.selection.versions import release_of
+from ucray.analysis.tables.full_report import FullReport
 from ucray.errors import counted
 from ucray.solvers import LIBRARIES
-from ucray.solvers.versions import unmarked
 
 MOST_LISTED = 24  # names or seeds in one list
 PACKAGES = {"numpy": "NumPy", "numba": "Numba", "highspy": "HiGHS"}  # those that a result can depend on
@@ -66,7 +66,7 @@ class Setup:
 
     def _contest(self) -> str:
         methods = [rows[0] for rows in by_method(self._groups)]
-        subjects = [rows[0].subject for rows in by_subject(self._groups)]
+        subjects = subjects_of(self._groups)
         method_names = _listed(self._name(each.label) + self._cite(references.of_method(each)) for each in methods)
         names = _listed(breakable(each.label) + self._cite(references.of_instance(each)) for each in subjects)
         return f"We ran {method_names} on {counted(len(subjects), 'instance')}: {names}."
@@ -97,7 +97,7 @@ class Setup:
         blind = [group.label for group in self._groups if group.searched_on_estimates]
         if blind:
             sentences.append(
-                f"Where ramp limits, storage or a network join the hours, {self._names(blind)} searched on hourly "
+                f"Where there are intertemporal or network constraints, {self._names(blind)} searched on hourly "
                 "estimates of the cost. The costs that we report are the true ones."
             )
         return list(dict.fromkeys(sentences))
@@ -118,7 +118,7 @@ class Setup:
         for package, name in PACKAGES.items():
             software.append(f"{name} {recorded(machine.get('packages', {}).get(package) for machine in machines)}")
         for library in LIBRARIES:
-            versions = [unmarked(group.version) for group in self._groups if group.solver.startswith(f"{library}:")]
+            versions = [release_of(group) for group in self._groups if group.solver.startswith(f"{library}:")]
             if versions:
                 software.append(f"{library} {recorded(versions)}")
         return [

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ucray.analysis.paper.families import family_of
-from ucray.analysis.selection.groups import Group, setting_text, value_text
+from ucray.analysis.selection.groups import Group, setting_text, subjects_of, value_text
 from ucray.analysis.selection.runs import Selection
 
 SETTINGS_IN_WORDS = {
@@ -53,7 +53,7 @@ class InWords:
 @contextmanager
 def named_for_print(selection: Selection) -> Iterator[None]:
     """For a while, give each instance that the user has not labelled its family, and its scenario in words."""
-    subjects = {group.subject.id: group.subject for group in selection.groups}.values()
+    subjects = subjects_of(selection.groups)
     before = [subject.label for subject in subjects]
     for subject in subjects:
         if subject.label in selection.view.labels.values() or not subject.label.startswith(subject.name):

@@ -1,6 +1,6 @@
 """What a row's schedules cost by kind, and their totals that are not money, such as tonnes emitted.
 
-A stored run holds only its objective, so the verifier prices its schedule again. That takes time, and is done only
+A stored run holds only its objective, so the verifier evaluates its schedule again. That takes time, and is done only
 for instances that may have more to show than fuel and start-ups.
 """
 
@@ -48,7 +48,7 @@ def _means(amounts: Sequence[Mapping[str, float]]) -> dict[str, float]:
 
 
 def mean_accounts(group: Group, by_run: AccountsByRun) -> Accounts | None:
-    """The mean over a group's `ok` runs, or None if none of them was priced."""
+    """The mean over a group's `ok` runs, or None if none of them was evaluated."""
     runs = [by_run[run_id] for run_id in group.runs["run_id"] if run_id in by_run]
     if not runs:
         return None
@@ -75,18 +75,12 @@ def accounts_table(groups: Sequence[Group], by_run: AccountsByRun) -> Table | No
     table = Table("Mean cost by kind", header, text_columns=2)
     for group, accounts in shown:
         total = math.fsum(accounts.costs.values())
-        amounts = [accounts.costs.get(kind) for kind in kinds]
-        amounts.append(total)
-        if group.subject.sense == "max":
-            amounts += [accounts.revenue, group.mean]
-        else:
-            amounts += [None, None]
+        costs = [accounts.costs.get(kind) for kind in kinds]
+        earnings = [accounts.revenue, group.mean] if group.subject.sense == "max" else [None, None]
         row = [group.subject.label, group.label]
-        row += [money(amount, total) for amount in amounts]
+        row += [money(amount, total) for amount in (*costs, total, *earnings)]
         row += [money(accounts.quantities.get(name)) for name in quantities]
         table.rows.append(row)
-    if all(group.subject.sense == "min" for group, _ in shown):
-        table.remove_column("revenue")
-        table.remove_column("profit")
-    table.notes = ["Means over the runs that ended in a schedule, each priced again by the verifier."]
-    return table
+    table.notes = ["Means over the runs that ended in a schedule, each evaluated again by the verifier."]
+    has_profits = any(group.subject.sense == "max" for group, _ in shown)
+    return table if has_profits else table.without("revenue").without("profit")

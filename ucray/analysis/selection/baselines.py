@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from ucray.analysis.selection.groups import Group, by_subject
 from ucray.analysis.selection.tunings import ALSO_RANS
+from ucray.analysis.selection.versions import is_built_in
 
 PRIORITY_LIST = "priority_list"
 RANDOM_SEARCH = "random_search"
@@ -18,7 +19,7 @@ IN_WORDS = {PRIORITY_LIST: "the priority list", RANDOM_SEARCH: "random search in
 
 def is_baseline(group: Group) -> bool:
     """A plug-in can be named random_search too, but it has a hash for its version."""
-    return group.solver in IN_WORDS and group.is_built_in
+    return group.solver in IN_WORDS and is_built_in(group)
 
 
 def _beats(losses: Sequence[float], rivals: Sequence[float]) -> bool:
@@ -41,17 +42,20 @@ def _keys_in_common(first: Group, second: Group) -> int:
     return len(first.keys.items() & second.keys.items()) - len(first.keys.keys() - second.keys.keys())
 
 
+def _fails_to_beat(name: str, group: Group, baselines: Sequence[Group]) -> bool:
+    """Of several rows of the named baseline, the one most like the method counts."""
+    counterparts = [each for each in baselines if each.solver == name and _is_counterpart(each, group)]
+    closest = max(counterparts, key=lambda each: (each.age, _keys_in_common(each, group)), default=None)
+    return closest is not None and not _beats(group.losses, closest.losses)
+
+
 def mark_unbeaten(groups: Sequence[Group]) -> None:
-    """Overwrite each group's `no_better_than`. Of several rows of a baseline, the one most like the method counts."""
+    """Fill in each group's `no_better_than`."""
     for rows in by_subject(group for group in groups if group.role not in ALSO_RANS and group.losses):
-        baselines = [group for group in rows if is_baseline(group)]
+        baselines = list(filter(is_baseline, rows))
         for group in rows:
-            group.no_better_than = []
-            for name in () if is_baseline(group) else IN_WORDS:
-                counterparts = [each for each in baselines if each.solver == name and _is_counterpart(each, group)]
-                closest = max(counterparts, key=lambda each: (each.age, _keys_in_common(each, group)), default=None)
-                if closest is not None and not _beats(group.losses, closest.losses):
-                    group.no_better_than.append(name)
+            if not is_baseline(group):
+                group.no_better_than = [name for name in IN_WORDS if _fails_to_beat(name, group, baselines)]
 
 
 def baseline_notes(groups: Sequence[Group]) -> list[str]:

@@ -57,13 +57,18 @@ def _printed_names(group: Group, key: str) -> list[str]:
     return []
 
 
+def _stored_values(group: Group, key: str) -> list[Any]:
+    """One for each run, or one that all share, or none if the group lacks the key."""
+    if key in PER_RUN:
+        return group.runs[key]
+    shared = _shared_keys(group)
+    return [shared[key]] if key in shared else []
+
+
 def _matching_runs(group: Group, key: str, wanted: Sequence[Any]) -> np.ndarray:
     """Which of a group's runs have one of these values."""
-    if key in PER_RUN:
-        return np.array([_matches(value, wanted) for value in group.runs[key]])
-    shared = _shared_keys(group)
-    values = [shared[key], *_printed_names(group, key)] if key in shared else []
-    return np.full(group.run_count, any(_matches(value, wanted) for value in values))
+    matches = [_matches(value, wanted) for value in (*_stored_values(group, key), *_printed_names(group, key))]
+    return np.array(matches) if key in PER_RUN else np.full(group.run_count, any(matches))
 
 
 def _no_match(groups: Sequence[Group], where: Filters, exclude: Filters) -> InputError:
@@ -72,10 +77,7 @@ def _no_match(groups: Sequence[Group], where: Filters, exclude: Filters) -> Inpu
     asked += [f"{key}!={','.join(map(str, wanted))}" for key, wanted in exclude.items()]
     stored = []
     for key in dict.fromkeys([*where, *exclude]):
-        if key in PER_RUN:
-            values = [value for group in groups for value in group.runs[key]]
-        else:
-            values = [_shared_keys(group)[key] for group in groups if key in _shared_keys(group)]
+        values = [value for group in groups for value in _stored_values(group, key)]
         texts = list(dict.fromkeys(map(value_text, values)))
         if texts:
             stored.append(f"{key}={','.join(texts[:MOST_VALUES_LISTED])}")

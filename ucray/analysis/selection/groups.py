@@ -1,30 +1,26 @@
-"""Stored runs gathered into the rows of a report.
+"""The rows of a report.
 
 A group is one row: the runs of one solver with one choice of settings on one instance, which differ only in their
 seeds. A method is a solver with one choice of parameters, whatever the instance.
 """
 
-import json
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, TypeVar
 
-import pyarrow as pa
-
-from ucray.analysis.selection.fairness import is_uncounted, passed_limit
 from ucray.analysis.selection.subjects import Subject
+from ucray.analysis.text.table import as_typed
 from ucray.errors import unknown
 from ucray.library.references import Statistics, without_noise
-from ucray.solvers import conditions
-from ucray.solvers.versions import as_run, is_built_in
 
-# Runs that agree in these columns make one group.
-IDENTITY = ("instance_id", "instance", "sense", "solver", "solver_version", "params", "settings", "changed")
+Item = TypeVar("Item")
+Key = TypeVar("Key")
+
 # A group keeps these columns, with one value for each of its runs. `position` is a run's place in the report's table.
 PER_RUN = (
     *("run_id", "seed", "status", "objective", "seconds", "iterations", "evaluations", "stopped_by", "message"),
@@ -54,7 +50,7 @@ class Group:
     pooled: list[str] = field(default_factory=list)  # the keys in which its runs differ, besides the seed
     role: str = ""  # in a tuning, or as the run for a bound: see tunings.py
     no_better_than: list[str] = field(default_factory=list)  # the baselines that it does not beat
-    # The rest are filled in by labels.py.
+    # The rest are filled in by versions.py and labels.py.
     age: Any = None  # sorts its solver's versions, the oldest first
     is_newest: bool = True
     versioned_name: str = ""
@@ -70,14 +66,16 @@ class Group:
         defaults = {"islands.count": 1} | ({"final_repair": self.final_repair} if self.final_repair else {})
         return params | defaults | self.settings | ({"folder": self.folder} if self.folder else {})
 
+    def was_given(self, key: str) -> bool:
+        """Whether a key has a value that the user chose."""
+        if key.startswith("solver."):
+            return key.removeprefix("solver.") in self.changed
+        return key in self.settings
+
     @property
     def is_fair(self) -> bool:
         """Whether it is known to have kept its limits. No other row is shown as a winner."""
         return not self.passed_limit and not (self.uncounted and "max_evaluations" in self.settings)
-
-    @property
-    def is_built_in(self) -> bool:
-        return is_built_in(self.solver, self.version)
 
     @property
     def repaired_cells(self) -> float | None:
@@ -93,6 +91,20 @@ class Group:
     def objectives(self) -> list[float]:
         """Those of the `ok` runs. No other run has one."""
         return [value for value in self.runs["objective"] if value is not None]
+
+    @property
+    def lacks_schedules(self) -> bool:
+        return len(self.objectives) < self.run_count
+
+    @property
+    def is_mostly_feasible(self) -> bool:
+        """Statistics of a minority of lucky runs would flatter a row."""
+        return 2 * len(self.objectives) > len(self.losses)
+
+    @property
+    def feasible_count(self) -> str:
+        """Such as "9/10"."""
+        return f"{len(self.objectives)}/{self.run_count}"
 
     @cached_property
     def losses(self) -> list[float]:
@@ -118,13 +130,9 @@ class Group:
         return min(self.objectives, key=self.subject.loss, default=None)
 
     @property
-    def best_position(self) -> int:
-        return self.runs["position"][self.runs["objective"].index(self.best)]
-
-    @property
     def mean(self) -> float | None:
         values = self.objectives
-        return math.fsum(values) / len(values) if values else None
+        return statistics.fmean(values) if values else None
 
     def mean_effort(self, column: str) -> float | None:
         """The mean of `seconds` or `evaluations` over the `ok` runs, or without any, over the infeasible ones."""
@@ -147,9 +155,9 @@ class Group:
         squares = math.fsum((value - mean) ** 2 for value in values)
         return math.sqrt(squares / (len(values) - 1))
 
-    @property
+    @cached_property
     def statistics(self) -> Statistics:
-        """The figures that a paper would print, over the `ok` runs."""
+        """The statistics that a paper would print, over the `ok` runs."""
         values = self.objectives
         mean = self.mean
         std = self.std
@@ -174,12 +182,8 @@ class Group:
 
 
 def value_text(value: Any) -> str:
-    """A setting's value as a user would type it."""
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    if isinstance(value, str):
-        return value
-    return json.dumps(value)
+    """A setting's value in a label, where a real number is rounded."""
+    return f"{value:.6g}" if isinstance(value, float) else as_typed(value)
 
 
 def setting_text(key: str, value: Any) -> str:
@@ -202,94 +206,26 @@ def full_key(key: str, known: set[str]) -> str:
     raise unknown("key", key, known)
 
 
-def _merge(groups: list[Group]) -> Group:
-    """One group with the runs of all, and only those parameters and settings on which all agree."""
-    first, *others = groups
-    common = {key for key, value in first.keys.items() if all(other.keys.get(key) == value for other in others)}
-    return Group(
-        subject=first.subject,
-        solver=first.solver,
-        version=first.version,
-        params={name: value for name, value in first.params.items() if f"solver.{name}" in common},
-        settings={key: value for key, value in first.settings.items() if key in common},
-        changed=sorted({name for group in groups for name in group.changed}),
-        runs={column: [value for group in groups for value in group.runs[column]] for column in PER_RUN},
-        folder=first.folder,
-        pooled=sorted({key for group in groups for key in group.keys} - common),
-        passed_limit=any(group.passed_limit for group in groups),
-        uncounted=any(group.uncounted for group in groups),
-        calls_a_problem=first.calls_a_problem,
-        encoding=first.encoding if all(other.encoding == first.encoding for other in others) else SEVERAL,
-        searched_on_estimates=any(group.searched_on_estimates for group in groups),
-        final_repair="search" if any(group.final_repair == "search" for group in groups) else first.final_repair,
-    )
-
-
-def _pool(groups: list[Group], keep: Sequence[str]) -> list[Group]:
-    """Merge groups that differ only in keys outside `keep`. Instances, solvers and versions stay apart."""
-    known = {"instance", "solver"}.union(*(group.keys for group in groups))
-    kept_keys = [full_key(key, known) for key in keep]
-    alike = defaultdict(list)
-    for group in groups:
-        kept_values = json.dumps([group.keys.get(key) for key in kept_keys])
-        alike[group.subject.id, group.solver, group.version, group.folder, kept_values].append(group)
-    return [_merge(members) for members in alike.values()]
-
-
-def report_order(group: Group) -> tuple[Any, ...]:
-    """Small fleets first, and then by instance, solver, version and settings."""
-    subject = group.subject
-    units = len(subject.instance.units) if subject.instance else 0
-    settings = [(key, sortable(value)) for key, value in group.keys.items()]
-    return (units, subject.label, group.solver, group.age, settings)
-
-
-def make_groups(
-    runs: pa.Table, subjects: Mapping[str, Subject], group_by: Sequence[str] | None = None, by_folder: bool = False
-) -> list[Group]:
-    """The rows of a report, not yet labelled. With `group_by`, runs that differ only in other keys share a row."""
-    identity = [*IDENTITY, "folder"] if by_folder else IDENTITY
-    as_lists = [(column, "list") for column in PER_RUN]
-    rows = runs.sort_by("seed").group_by(identity, use_threads=False).aggregate(as_lists).to_pylist()
-    groups = [
-        Group(
-            subject=subjects[row["instance_id"]],
-            solver=row["solver"],
-            version=row["solver_version"],
-            params=as_run(row["solver"], json.loads(row["params"])),
-            settings=json.loads(row["settings"]),
-            changed=json.loads(row["changed"]),
-            runs={column: row[f"{column}_list"] for column in PER_RUN},
-            folder=row.get("folder"),
-        )
-        for row in rows
-    ]
-    for group in groups:
-        group.passed_limit = passed_limit(group.settings, group.runs)
-        group.uncounted = is_uncounted(group.solver, group.version, group.params, group.settings, group.runs)
-        group.calls_a_problem = conditions.calls_a_problem(group.params)
-        group.encoding = conditions.encoding_of(group.solver, group.params)
-        if instance := group.subject.instance:
-            was_blind = conditions.searched_on_estimates(group.solver, group.version, group.params, instance)
-            group.searched_on_estimates = was_blind
-            group.final_repair = conditions.final_repair_of(group.solver, group.version, group.settings, instance)
-    return groups if group_by is None else _pool(groups, group_by)
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """The items under each key, in order of first appearance."""
+    gathered = defaultdict(list)
+    for item in items:
+        gathered[key(item)].append(item)
+    return dict(gathered)
 
 
 def by_subject(groups: Iterable[Group]) -> list[list[Group]]:
     """The groups of each instance."""
-    gathered = defaultdict(list)
-    for group in groups:
-        gathered[group.subject.id].append(group)
-    return list(gathered.values())
+    return list(grouped(groups, lambda group: group.subject.id).values())
 
 
 def by_method(groups: Iterable[Group]) -> list[list[Group]]:
     """The groups of each method, which share a label."""
-    gathered = defaultdict(list)
-    for group in groups:
-        gathered[group.label].append(group)
-    return list(gathered.values())
+    return list(grouped(groups, lambda group: group.label).values())
+
+
+def subjects_of(groups: Iterable[Group]) -> list[Subject]:
+    return [rows[0].subject for rows in by_subject(groups)]
 
 
 def with_best_run(rows: Iterable[Group]) -> Group | None:

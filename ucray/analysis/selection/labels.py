@@ -1,80 +1,14 @@
 """What rows are called. A label holds only what tells rows apart, and a note under the table has the rest."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ucray.analysis.selection.groups import Group, by_method, by_subject, setting_text
-from ucray.analysis.selection.versions import NEWEST, Ages, is_numbered, versioned_name
-from ucray.errors import InputError, brief, label, printable, unknown
-from ucray.solvers.versions import BUDGET_MARK, predates_mark, revision_mark, revision_of, unmarked
+from ucray.errors import InputError, brief, label, unknown
 
-log = logging.getLogger("ucray")
 # These keys say what a run had to work with, and may differ from one instance to the next within one method.
 TERMS = ("time_limit", "max_evaluations", "warm_start")
-
-
-def _predates_mark(group: Group) -> bool:
-    return predates_mark(group.solver, group.version, group.settings.get("max_evaluations"))
-
-
-def name_versions(groups: Sequence[Group], ages: Ages) -> None:
-    """Overwrite each group's `age`, `is_newest`, `versioned_name` and `solver_label`."""
-    by_solver = defaultdict(list)
-    for group in groups:
-        by_solver[group.solver].append(group)
-    for solver, rows in by_solver.items():
-        # A mark alone makes no other version, unless there are also runs of its kind from before it.
-        has_budget_mark = any(group.version.endswith(BUDGET_MARK) for group in rows)
-        budgets_differ = has_budget_mark and any(map(_predates_mark, rows))
-        last_revision = {own[0].subject.id: max(revision_of(each.version) for each in own) for own in by_subject(rows)}
-        outdated = [revision_of(group.version) < last_revision[group.subject.id] for group in rows]
-        newest_mark = revision_mark(max(last_revision.values()))
-        for group, is_outdated in zip(rows, outdated, strict=True):
-            keeps_budget = not (budgets_differ and _predates_mark(group))
-            revisions_behind = last_revision[group.subject.id] - revision_of(group.version)
-            group.age = (ages[solver, unmarked(group.version)], -revisions_behind, keeps_budget)
-            group.versioned_name = versioned_name(solver, group.version)
-            if any(outdated):
-                group.versioned_name += revision_mark(revision_of(group.version)) if is_outdated else newest_mark
-            if budgets_differ and group.version.endswith(BUDGET_MARK):
-                group.versioned_name += BUDGET_MARK
-        newest = max(group.age for group in rows)
-        several = len({group.versioned_name for group in rows}) > 1
-        for group in rows:
-            group.is_newest = group.age == newest
-            group.solver_label = solver
-            if several:
-                group.solver_label = group.versioned_name + (NEWEST if group.is_newest else "")
-
-
-def newest_groups(groups: Sequence[Group]) -> list[Group]:
-    """Those that no later version replaces. Two plug-ins of one name are one method only if a folder has run both."""
-    folders_of = defaultdict(set)  # by solver and version
-    newest_in: dict[tuple[str, str], Any] = {}  # by solver and folder: an age
-    for group in groups:
-        for folder in set(group.runs["folder"]):
-            folders_of[group.solver, unmarked(group.version)].add(folder)
-            newest_in[group.solver, folder] = max(newest_in.get((group.solver, folder), group.age), group.age)
-
-    def stands(group: Group) -> bool:
-        if is_numbered(group.solver, group.version):
-            return group.is_newest
-        folders = folders_of[group.solver, unmarked(group.version)]
-        return all(group.age == newest_in[group.solver, folder] for folder in folders)
-
-    kept = list(filter(stands, groups))
-    for name in dict.fromkeys(group.versioned_name for group in kept if not group.is_newest):
-        log.warning(printable(f"Warning: {name} is kept, since its later namesake in another folder may be unrelated."))
-    return kept
-
-
-def _was_given(group: Group, key: str) -> bool:
-    """Whether a key has a value that the user chose."""
-    if key.startswith("solver."):
-        return key.removeprefix("solver.") in group.changed
-    return key in group.settings
 
 
 def choose_shown_keys(groups: Sequence[Group]) -> None:
@@ -96,7 +30,7 @@ def choose_shown_keys(groups: Sequence[Group]) -> None:
     for group in groups:
         for key, value in group.keys.items():
             tells_apart = (group.solver_label, key) in varying or key in unequal
-            if tells_apart and (value is not None or _was_given(group, key)):
+            if tells_apart and (value is not None or group.was_given(key)):
                 group.shown[key] = value
 
 
@@ -109,7 +43,7 @@ def shared_keys_notes(groups: Sequence[Group]) -> list[str]:
     holders: dict[tuple[str, Any], list[Group]] = defaultdict(list)
     for group in groups:
         for key, value in group.keys.items():
-            if _was_given(group, key) and key not in group.shown:
+            if group.was_given(key) and key not in group.shown:
                 holders[key, value].append(group)
     all_instances = len(by_subject(groups))
     settings_of = defaultdict(list)

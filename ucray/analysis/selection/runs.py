@@ -1,7 +1,7 @@
 """The runs that a report covers, gathered from one or more campaign folders."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,12 +14,13 @@ import pyarrow.compute as pc
 from ucray.analysis.selection.accounts import Accounts, AccountsByRun, may_have_further_accounts
 from ucray.analysis.selection.baselines import mark_unbeaten
 from ucray.analysis.selection.filters import Filters, select
-from ucray.analysis.selection.groups import Group, by_method, by_subject, make_groups, report_order, with_best_run
-from ucray.analysis.selection.labels import apply_labels, choose_shown_keys, name_versions, newest_groups
-from ucray.analysis.selection.subjects import Subject, find_subjects
+from ucray.analysis.selection.grouping import make_groups, report_order
+from ucray.analysis.selection.groups import Group, by_method, subjects_of
+from ucray.analysis.selection.labels import apply_labels, choose_shown_keys
+from ucray.analysis.selection.subjects import find_subjects
 from ucray.analysis.selection.traces import Traces
 from ucray.analysis.selection.tunings import ALSO_RANS, BOUND, PILOT, ROLE_LABELS, TuningRuns, contenders, find_tuning
-from ucray.analysis.selection.versions import ages_of
+from ucray.analysis.selection.versions import first_runs_of, name_versions, newest_groups
 from ucray.errors import InputError, printable
 from ucray.files import PathLike
 from ucray.model.instance import Instance
@@ -98,7 +99,7 @@ class Selection:
             tables.append(table.append_column("folder", pa.repeat(pa.scalar(name), len(table))))
         runs = pa.concat_tables(tables)
         self.subjects = find_subjects(runs, self.folders)  # before any filter, so that every row has the best bound
-        self._ages = ages_of(list(zip(self.folders, tables, strict=True)))
+        self._first_runs = first_runs_of(self.folders, tables)
         if run_ids is not None:
             runs = runs.filter(pc.is_in(runs["run_id"], pa.array(list(run_ids), pa.string())))
         self.is_part_of_its_folder = 0 < len(runs) < sum(map(len, tables))  # by `run_ids`
@@ -108,7 +109,7 @@ class Selection:
 
     def _versioned_groups(self, runs: pa.Table, group_by: Sequence[str] | None = None) -> list[Group]:
         groups = make_groups(runs, self.subjects, group_by, self.view.by_folder)
-        name_versions(groups, self._ages)
+        name_versions(groups, self._first_runs)
         return groups
 
     def _filtered(self, runs: pa.Table) -> pa.Table:
@@ -132,8 +133,8 @@ class Selection:
                 group.role = BOUND
         choose_shown_keys([group for group in groups if group.role not in (PILOT, BOUND)])
         mark_unbeaten(groups)
-        for rows in by_subject(groups):
-            for warning in rows[0].subject.contradictions():
+        for subject in subjects_of(groups):
+            for warning in subject.contradictions():
                 log.warning(printable(warning))
         for group in groups:
             group.solver_label += ROLE_LABELS.get(group.role, "")
@@ -176,10 +177,9 @@ class Selection:
             return {}
         wanted = self.runs.filter(pc.field("instance_id").isin(list(instances)) & (pc.field("status") == "ok"))
         accounts = {}
-        for batch in self.with_schedules(wanted).to_batches(SCHEDULES_AT_ONCE):
-            for row in rows_of(batch):
-                verdict = verify(instances[row["instance_id"]], self._schedule_in(row))
-                accounts[row["run_id"]] = Accounts(verdict.revenue, verdict.costs, verdict.quantities)
+        for row in self._rows_with_schedules(wanted):
+            verdict = verify(instances[row["instance_id"]], self._schedule_in(row))
+            accounts[row["run_id"]] = Accounts(verdict.revenue, verdict.costs, verdict.quantities)
         return accounts
 
     def ids_by_folder(self, runs: pa.Table) -> list[tuple[str, Folder, pa.Array]]:
@@ -193,36 +193,18 @@ class Selection:
         """The same runs, read again with a folder's columns."""
         return pa.concat_tables(folder.runs(None, run_ids) for _, folder, run_ids in self.ids_by_folder(runs))
 
-    def _traces_by_folder(self) -> dict[str, pa.Table]:
-        """Of a trace that is stored twice, the later copy counts."""
-        tables = {}
-        for name, folder, run_ids in self.ids_by_folder(self.runs):
-            traces = folder.traces(run_ids)
-            latest = {run_id: index for index, run_id in enumerate(traces["run_id"].to_pylist())}
-            tables[name] = traces.take(pa.array(list(latest.values()), pa.int64()))
-        return tables
-
-    def traces(self) -> pa.Table:
-        return pa.concat_tables(self._traces_by_folder().values())
+    def _rows_with_schedules(self, runs: pa.Table) -> Iterator[Row]:
+        for batch in self.with_schedules(runs).to_batches(SCHEDULES_AT_ONCE):
+            yield from rows_of(batch)
 
     def traces_by_run(self) -> Traces:
-        return Traces(self._traces_by_folder())
+        return Traces({name: folder.traces(run_ids) for name, folder, run_ids in self.ids_by_folder(self.runs)})
 
-    @cached_property
-    def _best_rows(self) -> dict[str, pa.Table]:
-        """The best run of each instance's contenders, by instance id. One pass over the parts reads them all."""
-        leaders = filter(None, map(with_best_run, by_subject(self.contenders)))
-        runs = self.runs.take(pa.array([leader.best_position for leader in leaders], pa.int64()))
-        table = self.with_schedules(runs)
-        return {instance_id: table.slice(row, 1) for row, instance_id in enumerate(table["instance_id"].to_pylist())}
-
-    def best_schedule(self, subject: Subject) -> ScheduleRecord:
-        """That of an instance on which some contender has a schedule."""
-        return self._schedule_in(rows_of(self._best_rows[subject.id])[0])
-
-    def best_schedule_of(self, group: Group) -> ScheduleRecord:
-        """That of a row which has one."""
-        return self._schedule_in(rows_of(self.with_schedules(self.runs.slice(group.best_position, 1)))[0])
+    def best_schedules(self, groups: Iterable[Group]) -> dict[str, ScheduleRecord]:
+        """That of each of these rows, by its instance's id. One pass over the parts reads them all."""
+        positions = [group.runs["position"][group.runs["objective"].index(group.best)] for group in groups]
+        rows = self._rows_with_schedules(self.runs.take(pa.array(positions, pa.int64())))
+        return {row["instance_id"]: self._schedule_in(row) for row in rows}
 
     def warm_start(self, start_id: str) -> Path:
         """The file of a warm start that one of the folders keeps."""

@@ -25,11 +25,6 @@ ROUNDED_MONEY = 0.02  # Known optima are rounded to cents.
 ID_CHARACTERS_SHOWN = 6  # This much of an id or a version tells apart two things of the same name.
 
 
-def is_within(gap: float | None, target: float = 0.0) -> bool:
-    """Whether a gap meets a target, both in percent. No target is tighter than one part in a million."""
-    return gap is not None and gap <= max(target, 100 * REACHED)
-
-
 def is_clearly_below(first: float, second: float) -> bool:
     """Whether it is by more than rounding and the solvers' tolerances explain."""
     return first < second - max(ROUNDED_MONEY, REACHED * abs(first))
@@ -58,16 +53,18 @@ class Subject:
         """The objective as a number that is lowest for the best: a cost as it is, and a profit negated."""
         return self.sign * objective
 
+    @cached_property
+    def known(self) -> Optimum | None:
+        return known_optimum(self.known_as) if self.known_as else None
+
     @property
     def reference(self) -> float | None:
-        if self.known_as:
-            return known_optimum(self.known_as).best_known
-        return self.bound
+        return self.known.best_known if self.known else self.bound
 
     @property
     def reference_kind(self) -> str | None:
-        if self.known_as:
-            return known_optimum(self.known_as).word
+        if self.known:
+            return self.known.word
         return None if self.bound is None else "bound"
 
     @property
@@ -76,13 +73,13 @@ class Subject:
         return bool(self.known_as) or self.is_reached_by(self.found)
 
     def is_reached_by(self, objective: float | None) -> bool:
-        return is_within(self.gap(objective)) and not self._beats_proof(objective)
+        gap = self.gap(objective)
+        return gap is not None and gap <= 100 * REACHED and not self._beats_proof(objective)
 
-    @cached_property
+    @property
     def proven_range(self) -> Optimum | None:
-        """What is known of the optimum apart from any run, unless that is only a published figure."""
-        known = known_optimum(self.known_as) if self.known_as else None
-        return None if known is None or known.is_published else known
+        """What is known of the optimum apart from any run, unless that is only a published cost."""
+        return None if self.known is None or self.known.is_published else self.known
 
     @property
     def proven_bound(self) -> float | None:

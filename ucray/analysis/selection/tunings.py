@@ -96,10 +96,7 @@ def find_tuning(record: Any, groups: Sequence[Group]) -> TuningRuns | None:
     own = []
     for group in groups:
         if _untuned(group, best) == shared:
-            is_untouched = not any(
-                key.removeprefix("solver.") in group.changed or key in group.settings for key in best
-            )
-            is_defaults = is_untouched and _has_fresh_seeds(group)
+            is_defaults = not any(map(group.was_given, best)) and _has_fresh_seeds(group)
             group.role = WINNER if has_best(group) else DEFAULTS if is_defaults else CANDIDATE
             own.append(group)
         elif _is_pilot(group, winner, best):

@@ -7,7 +7,6 @@ import numpy as np
 from ucray.analysis.selection.groups import Group, with_best_run
 from ucray.analysis.selection.subjects import REACHED
 from ucray.analysis.selection.traces import Trace, Traces
-from ucray.analysis.statistics.ranking import League
 from ucray.library.references import gap_percent
 
 TARGETS = (5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)  # the gaps of the distribution of evaluations
@@ -26,12 +25,6 @@ def gaps_of(objectives: Sequence[float | None], reference: float | None, sense: 
     """Each objective's gap, never below zero."""
     gaps = [gap_percent(objective, reference, sense) for objective in objectives]
     return np.array([np.inf if gap is None else max(gap, 0.0) for gap in gaps])
-
-
-def final_gaps(group: Group, reference: float | None) -> list[float]:
-    """Those of the runs that ended, feasible or not."""
-    objectives = [run["objective"] for run in group.ended_runs()]
-    return gaps_of(objectives, reference, group.subject.sense).tolist()
 
 
 def gaps_at(points: np.ndarray, trace: Trace, along: str, reference: float | None, sense: str) -> np.ndarray:
@@ -55,20 +48,15 @@ def times_to_target(group: Group, traces: Traces, reference: float | None, targe
     ]
 
 
-def evaluations_to_targets(league: League, place: int, traces: Traces) -> list[np.ndarray]:
-    """For each instance, the evaluations that each of a method's runs needed for each of TARGETS, in rising order."""
-    by_instance = []
-    for rows in zip(*league.methods, strict=True):
-        reference = target_reference(rows)
-        group = rows[place]
-        needed = []
-        for trace in traces.of(group):
-            gaps = gaps_of(trace["objective"], reference, group.subject.sense)
-            for target in TARGETS:
-                evaluations = _first_within(trace, "evaluations", gaps, target)
-                needed.append(np.inf if evaluations is None else evaluations)
-        by_instance.append(np.sort(needed))
-    return by_instance
+def evaluations_to_targets(group: Group, traces: Traces, reference: float | None) -> np.ndarray:
+    """The evaluations that each run needed for each of TARGETS, in rising order."""
+    needed = []
+    for trace in traces.of(group):
+        gaps = gaps_of(trace["objective"], reference, group.subject.sense)
+        for target in TARGETS:
+            evaluations = _first_within(trace, "evaluations", gaps, target)
+            needed.append(np.inf if evaluations is None else evaluations)
+    return np.sort(needed)
 
 
 def performance_gaps(methods: Sequence[Sequence[Group]]) -> np.ndarray:

@@ -25,6 +25,8 @@ MOST_EXACT_WORK = 2000  # A test is exact if the smaller sample's size times the
 PERMUTATIONS = 20_000  # Friedman's test tries them all if there are no more, and otherwise so many random ones.
 MOST_PERMUTED_RANKS = 300  # With more instances times methods, its chi-squared approximation is good.
 TOO_FEW = "too few runs"
+FIRST_IS_BETTER = "first is better"
+SECOND_IS_BETTER = "second is better"
 
 
 def confidence_interval(values: Sequence[float]) -> tuple[float, float] | None:
@@ -54,7 +56,7 @@ class PairTest:
 
     first: int
     second: int
-    effect: float | None = None  # Vargha and Delaney's A: the chance that a run of the first beats one of the second
+    effect: float | None = None  # Vargha and Delaney's A: the probability that a run of the first wins
     p: float | None = None
     adjusted: float | None = None  # p after Holm's correction
     verdict: str = TOO_FEW
@@ -62,16 +64,12 @@ class PairTest:
     @property
     def loser(self) -> int | None:
         """The sample that is significantly worse, if either is."""
-        if self.verdict == "first is better":
-            return self.second
-        if self.verdict == "second is better":
-            return self.first
-        return None
+        return {FIRST_IS_BETTER: self.second, SECOND_IS_BETTER: self.first}.get(self.verdict)
 
 
 @lru_cache(maxsize=256)
-def _rank_sum_chances(doubled_ranks: tuple[int, ...], size: int) -> np.ndarray:
-    """The chance of each sum of `size` of these ranks, if all choices are equally likely. Doubling makes them whole."""
+def _rank_sum_distribution(doubled_ranks: tuple[int, ...], size: int) -> np.ndarray:
+    """The probability of each sum of `size` of these ranks, chosen at random. Doubling makes tied ranks integral."""
     ways = np.zeros((size + 1, sum(doubled_ranks[-size:]) + 1))  # by how many ranks are chosen, and their sum
     ways[0, 0] = 1
     for rank in doubled_ranks:
@@ -83,9 +81,9 @@ def _exact_p(first_ranks: np.ndarray, second_ranks: np.ndarray) -> float:
     """Twice the smaller tail of the smaller sample's sum of ranks."""
     smaller = min(first_ranks, second_ranks, key=len)
     doubled = sorted(round(2 * rank) for rank in (*first_ranks, *second_ranks))
-    chances = _rank_sum_chances(tuple(doubled), len(smaller))
+    probabilities = _rank_sum_distribution(tuple(doubled), len(smaller))
     observed = round(2 * smaller.sum())
-    return min(2 * min(chances[: observed + 1].sum(), chances[observed:].sum()), 1.0)
+    return min(2 * min(probabilities[: observed + 1].sum(), probabilities[observed:].sum()), 1.0)
 
 
 def _mann_whitney(samples: Sequence[Sequence[float]], first_index: int, second_index: int) -> PairTest:
@@ -108,7 +106,7 @@ def _mann_whitney(samples: Sequence[Sequence[float]], first_index: int, second_i
 def _verdict(effect: float, adjusted: float, sizes: tuple[int, int], family: int) -> str:
     arrangements = math.comb(sum(sizes), min(sizes))  # the smallest p is 2 over this
     if adjusted < LEVEL:
-        return "first is better" if effect > 0.5 else "second is better"
+        return FIRST_IS_BETTER if effect > 0.5 else SECOND_IS_BETTER
     if arrangements > 2 * family / LEVEL:
         return "no significant difference"
     return TOO_FEW
@@ -119,12 +117,9 @@ def compare(samples: Sequence[Sequence[float]], leader: int) -> list[PairTest]:
 
     The correction always counts all pairs, because the leader was picked after seeing the data.
     """
-    indices = range(len(samples))
-    if len(samples) <= ALL_PAIRS_UP_TO:
-        pairs = [_mann_whitney(samples, first, second) for first, second in combinations(indices, 2)]
-    else:
-        pairs = [_mann_whitney(samples, leader, other) for other in indices if other != leader]
-
+    if len(samples) > ALL_PAIRS_UP_TO:
+        return compare_with(samples, leader, chosen_beforehand=False)
+    pairs = [_mann_whitney(samples, first, second) for first, second in combinations(range(len(samples)), 2)]
     return _corrected(samples, pairs, family=math.comb(_testable(samples), 2))
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ucray.analysis.selection.groups import Group, by_method, by_subject
+from ucray.analysis.selection.groups import Group, by_method, subjects_of
 from ucray.analysis.text.table import naming
 
 
@@ -60,8 +60,8 @@ class League:
 
     @staticmethod
     def of(groups: Sequence[Group]) -> "League":
-        """Where the table has gaps, either methods or instances are left out, whichever keeps more of it."""
-        labels = {rows[0].subject.id: rows[0].subject.label for rows in by_subject(groups)}
+        """Where the table has holes, either methods or instances are left out, whichever keeps more of it."""
+        labels = {subject.id: subject.label for subject in subjects_of(groups)}
         methods = by_method(groups)
         fair_rows = Counter(group.subject.id for group in groups if group.is_fair)
         shared = [instance for instance in labels if fair_rows[instance] == len(methods)]

@@ -9,17 +9,13 @@ from ucray.analysis.selection.groups import Group, by_method, by_subject
 from ucray.analysis.selection.labels import find_method, shared_keys_notes
 from ucray.analysis.statistics.inference import LEVEL, TOO_FEW, compare_with
 from ucray.analysis.statistics.ranking import League
-from ucray.analysis.tables.columns import HEADINGS, cells_of, flag_notes, flags, marked
+from ucray.analysis.tables.columns import cells_of, flag_notes, flags, heading, marked
 from ucray.analysis.text.table import NONE, Table, fixed
 
 WIN = "+"
 TIE = "≈"
 LOSS = "−"
-IN_WORDS = {name: heading.removesuffix(" %") for name, heading in HEADINGS.items()} | {
-    "ok": "feasible runs",
-    "std": "standard deviation",
-    "optimal": "optimal runs",
-}
+IN_WORDS = {"ok": "feasible runs", "std": "standard deviation", "optimal": "optimal runs"}
 
 
 @dataclass(frozen=True)
@@ -91,7 +87,7 @@ def _instance_rows(
     cells_by_method = {}
     for group, cells in zip(rows, cells_of(rows, brief=True), strict=True):
         remarks = [] if "evaluations" in columns else [flags(group)]
-        if len(group.objectives) < group.run_count and "ok" not in columns:
+        if group.lacks_schedules and "ok" not in columns:
             remarks.append(f"({cells['ok']})")
         outcome = duels.outcomes.get((subject.id, group.label), "") if duels else ""
         before = "".join(f"{remark} " for remark in remarks if remark)
@@ -102,7 +98,7 @@ def _instance_rows(
         cells[columns[0]] = marked(first, before, f" {outcome}".rstrip())
         cells_by_method[group.label] = cells
     return [
-        [subject.label, HEADINGS[column], *(cells_by_method.get(method, {}).get(column, "") for method in methods)]
+        [subject.label, heading(column), *(cells_by_method.get(method, {}).get(column, "") for method in methods)]
         for column in columns
     ]
 
@@ -110,8 +106,8 @@ def _instance_rows(
 def compact_table(groups: Sequence[Group], league: League, columns: Sequence[str], duels: Duels | None) -> Table:
     """One row for each instance and chosen column, and one column for each method."""
     methods = [rows[0].label for rows in sorted(by_method(groups), key=lambda rows: rows[0].method_number)]
-    names = " and ".join(IN_WORDS[column] for column in columns)
-    table = Table(f"Instances by methods: {names}", ["instance", "figure", *methods], text_columns=2)
+    names = " and ".join(IN_WORDS.get(column, column.replace("_", " ")) for column in columns)
+    table = Table(f"Instances by methods: {names}", ["instance", "statistic", *methods], text_columns=2)
     for rows in by_subject(groups):
         table.rows += _instance_rows(rows, methods, columns, duels)
     if duels and duels.outcomes:
@@ -119,12 +115,10 @@ def compact_table(groups: Sequence[Group], league: League, columns: Sequence[str
     if league.can_be_ranked:
         ranks = {rows[0].label: rank for rows, rank in zip(league.methods, league.mean_ranks, strict=True)}
         table.totals.append(["mean rank", "", *(fixed(ranks.get(method), 2) for method in methods)])
-    if len(columns) == 1:
-        table.remove_column("figure")
 
     table.notes = shared_keys_notes(groups)
-    if any(len(group.objectives) < group.run_count for group in groups):
-        table.notes.append("Figures are over the feasible runs, and a fraction counts these where some were not.")
+    if any(group.lacks_schedules for group in groups):
+        table.notes.append("Statistics are over the feasible runs, and a fraction counts these where some were not.")
     if any(group.subject.sense == "max" for group in groups):
         table.notes.append("For a profit instance, best is highest.")
     if league.can_be_ranked:
@@ -132,4 +126,4 @@ def compact_table(groups: Sequence[Group], league: League, columns: Sequence[str
     table.notes += flag_notes(groups) + baseline_notes(groups)
     if duels and duels.outcomes:
         table.notes += duels.notes(with_signs=True)
-    return table
+    return table if len(columns) > 1 else table.without("statistic")

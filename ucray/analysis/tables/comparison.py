@@ -41,8 +41,12 @@ def _leader(samples: Sequence[Sequence[float]]) -> int:
     return min(testable or range(len(samples)), key=lambda index: ranks[index])
 
 
-def pairwise_table(groups: Sequence[Group]) -> tuple[Table, set[tuple[str, str]]]:
-    """The rank tests, and the instance id and label of each row that is significantly worse than its leader."""
+class PairwiseTests(NamedTuple):
+    table: Table
+    worse: set[tuple[str, str]]  # the instance id and label of each row that is significantly worse than its leader
+
+
+def pairwise_tests(groups: Sequence[Group]) -> PairwiseTests:
     header = ["instance", "first", "second", "verdict", "A", "p", "p (Holm)"]
     table = Table("Pairwise rank tests", header, text_columns=4)
     worse = set()
@@ -51,20 +55,20 @@ def pairwise_table(groups: Sequence[Group]) -> tuple[Table, set[tuple[str, str]]
         leader = _leader(samples)
         for pair in compare(samples, leader):
             names = [rows[0].subject.label, rows[pair.first].label, rows[pair.second].label]
-            figures = [fixed(pair.effect, 2), _p_text(pair.p), _p_text(pair.adjusted)]
-            table.rows.append([*names, pair.verdict, *figures])
+            numbers = [fixed(pair.effect, 2), _p_text(pair.p), _p_text(pair.adjusted)]
+            table.rows.append([*names, pair.verdict, *numbers])
             has_leader = leader in (pair.first, pair.second)
             if has_leader and pair.loser is not None and pair.loser != leader:
                 worse.add((rows[0].subject.id, rows[pair.loser].label))
     explanation = (
         f"Two-sided Mann-Whitney tests at {LEVEL:.0%}, with Holm's correction over all pairs of an instance. A is the "
-        "chance that a run of the first beats a run of the second. Infeasible runs rank last; errors and timeouts are "
-        f"left out. With more than {ALL_PAIRS_UP_TO} rows on an instance, only the leader's pairs are shown."
+        "probability that a run of the first beats a run of the second. Infeasible runs rank last; errors and timeouts "
+        f"are left out. With more than {ALL_PAIRS_UP_TO} rows on an instance, only the leader's pairs are shown."
     )
     table.notes = [explanation if table.rows else "No instance has two rows to compare."]
     if not all(group.is_fair for group in groups):
         table.notes.append("Rows that passed a limit, or whose work was not counted against one, are left out.")
-    return table, worse
+    return PairwiseTests(table, worse)
 
 
 def _measures_row(group: Group, hits: Sequence[float | None]) -> list[str]:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ucray.analysis.selection.accounts import AccountsByRun, mean_accounts
-from ucray.analysis.selection.groups import Group, by_method, by_subject
+from ucray.analysis.selection.groups import Group, by_method, by_subject, grouped
 from ucray.analysis.selection.subjects import ID_CHARACTERS_SHOWN, Subject
 from ucray.analysis.text.table import NONE, Table, money
 from ucray.features.emissions import CHARGE, TONNES
@@ -114,8 +114,8 @@ def _cells(point: Point | None) -> list[str]:
 
 
 def _sweep_table(word: str, sweeps: Sequence[Sweep]) -> Table:
-    figures = [TONNES, f"{word} without charge", "emission charge", f"{word} with charge"]
-    header = ["instance", "solver", "price per tonne", *figures]
+    amounts = [TONNES, f"{word} without charge", "emission charge", f"{word} with charge"]
+    header = ["instance", "solver", "price per tonne", *amounts]
     table = Table(f"{word.capitalize()} against emissions", header, text_columns=2)
     for sweep in sweeps:
         for curve in sweep.curves:
@@ -130,7 +130,5 @@ def _sweep_table(word: str, sweeps: Sequence[Sweep]) -> Table:
 
 def sweep_tables(sweeps: Sequence[Sweep]) -> list[Table]:
     """One row per instance, method and price. Costs and profits each have a table of their own."""
-    by_word = defaultdict(list)
-    for sweep in sweeps:
-        by_word[sweep.objective_word].append(sweep)
+    by_word = grouped(sweeps, lambda sweep: sweep.objective_word)
     return [_sweep_table(word, members) for word, members in by_word.items()]

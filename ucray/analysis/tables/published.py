@@ -1,4 +1,4 @@
-"""The figures that the papers print, set beside the runs that repeat them."""
+"""The results that the papers print, set beside the runs that repeat them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,10 @@ from ucray.analysis.selection.subjects import Subject
 from ucray.analysis.text.table import NONE, Table, duration, fixed, money
 from ucray.library.references import Published, Statistics, published, quoted
 
-# The parameters that choose among readings of a paper. Every reading is compared with the paper's figure.
+# The parameters that choose among readings of a paper. Every reading is compared with the paper's result.
 READINGS = {"recovery", "start", "finish", "fitness"}
-# The columns of figures, for a printed row and for ours alike.
-FIGURES = ["runs", "best", "mean", "median", "worst", "std", "CV %", "optimal", "best gap %", "seconds"]
+# The columns of numbers, for a printed row and for ours alike.
+COLUMNS = ["runs", "best", "mean", "median", "worst", "std", "CV %", "optimal", "best gap %", "seconds"]
 
 
 class Comparison(NamedTuple):
@@ -34,8 +34,8 @@ def _repeats(group: Group, printed: Published) -> bool:
     return has_papers_values and set(group.changed) <= may_be_changed
 
 
-def paper_figures(group: Group) -> list[Published]:
-    """The printed figures for this very instance, method and parameters."""
+def printed_results(group: Group) -> list[Published]:
+    """The printed results for this very instance, method and parameters."""
     return [printed for printed in published() if _repeats(group, printed)]
 
 
@@ -45,24 +45,24 @@ def comparisons(groups: Sequence[Group]) -> Iterator[Comparison]:
         subject = rows[0].subject
         repeated = defaultdict(list)
         for group in rows:
-            for figure in paper_figures(group):
-                repeated[figure].append(group)
-        for figure, ours in repeated.items():
-            yield Comparison(subject, figure, ours)
-        papers = {figure.paper for figure in repeated}
+            for printed in printed_results(group):
+                repeated[printed].append(group)
+        for printed, ours in repeated.items():
+            yield Comparison(subject, printed, ours)
+        papers = {printed.paper for printed in repeated}
         for rival in quoted():
             if rival.paper in papers and rival.instance == subject.known_as:
                 yield Comparison(subject, rival, [])
 
 
-def _cells(runs: str, figures: Statistics, gap: float | None, seconds: float | None) -> list[str]:
-    """A row's entries under FIGURES."""
-    amounts = (figures.best, figures.mean, figures.median, figures.worst, figures.std)
+def _cells(runs: str, stats: Statistics, gap: float | None, seconds: float | None) -> list[str]:
+    """A row's entries under COLUMNS."""
+    amounts = (stats.best, stats.mean, stats.median, stats.worst, stats.std)
     return [
         runs,
-        *(money(amount, figures.best) for amount in amounts),
-        fixed(figures.cv_percent),
-        fixed(figures.optimal, 0),
+        *(money(amount, stats.best) for amount in amounts),
+        fixed(stats.cv_percent),
+        fixed(stats.optimal, 0),
         fixed(gap),
         duration(seconds),
     ]
@@ -81,17 +81,17 @@ def _printed_row(comparison: Comparison) -> list[str]:
 
 
 def _our_row(group: Group) -> list[str]:
-    runs = f"{len(group.objectives)}/{group.run_count}"
-    cells = _cells(runs, group.statistics, group.subject.gap(group.best), group.mean_effort("seconds"))
+    gap = group.subject.gap(group.best)
+    cells = _cells(group.feasible_count, group.statistics, gap, group.mean_effort("seconds"))
     return [group.subject.label, group.label, "ucray", *cells]
 
 
 def papers_table(groups: Sequence[Group]) -> Table | None:
     """Each printed row, followed by ours. None if no group repeats a paper's experiment."""
-    table = Table("Beside the papers", ["instance", "method", "source", *FIGURES], text_columns=3)
+    table = Table("Beside the papers", ["instance", "method", "source", *COLUMNS], text_columns=3)
     table.by_importance = ("mean", "best", "runs", "best gap %", "std", "worst")
     notes = [
-        "Gaps are to the optimum. A printed figure can lie slightly below it, from the paper's rounding.",
+        "Gaps are to the optimum. A printed result can lie slightly below it, from the paper's rounding.",
         "Printed seconds are from the authors' machines.",
     ]
     for comparison in comparisons(groups):

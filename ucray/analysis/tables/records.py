@@ -6,7 +6,7 @@ from typing import Any
 
 from ucray.analysis.selection.accounts import AccountsByRun, mean_accounts
 from ucray.analysis.selection.groups import Group
-from ucray.analysis.tables.published import paper_figures
+from ucray.analysis.tables.published import printed_results
 from ucray.features.emissions import TONNES
 from ucray.files import csv_text
 from ucray.library.references import gap_percent
@@ -15,23 +15,11 @@ from ucray.solvers.versions import as_stored
 Record = dict[str, Any]
 
 
-def _printed_beside(group: Group) -> Record:
-    """What the paper that this row repeats prints for it."""
-    figures = paper_figures(group)
-    if not figures:
-        return {"paper_best": None, "paper_mean": None, "paper_note": None}
-    printed = figures[0]
-    return {
-        "paper_best": printed.statistics.best,
-        "paper_mean": printed.statistics.mean,
-        "paper_note": printed.note or None,
-    }
-
-
 def record(group: Group, by_run: AccountsByRun) -> Record:
     """One row of the report. Statistics cover the `ok` runs."""
     subject = group.subject
-    figures = group.statistics
+    stats = group.statistics
+    printed = next(iter(printed_results(group)), None)
     accounts = mean_accounts(group, by_run)
     return {
         "instance": subject.name,
@@ -42,21 +30,23 @@ def record(group: Group, by_run: AccountsByRun) -> Record:
         "sense": subject.sense,
         "runs": group.run_count,
         "ok": len(group.objectives),
-        "best": figures.best,
-        "mean": figures.mean,
-        "median": figures.median,
-        "worst": figures.worst,
-        "std": figures.std,
+        "best": stats.best,
+        "mean": stats.mean,
+        "median": stats.median,
+        "worst": stats.worst,
+        "std": stats.std,
         "reference": subject.reference,
         "reference_kind": subject.reference_kind,
         "best_gap": subject.gap(group.best),
-        "mean_gap": subject.gap(figures.mean),
+        "mean_gap": subject.gap(stats.mean),
         "bound": subject.bound,
         "bound_gap": gap_percent(group.best, subject.bound, subject.sense),
-        "optimal": figures.optimal,
+        "optimal": stats.optimal,
         "seconds": group.mean_effort("seconds"),
         "evaluations": group.mean_effort("evaluations"),
-        **_printed_beside(group),
+        "paper_best": printed.statistics.best if printed else None,
+        "paper_mean": printed.statistics.mean if printed else None,
+        "paper_note": printed.note if printed and printed.note else None,
         "instance_id": subject.id,
         "solver_version": group.version,
         "emissions": accounts.quantities.get(TONNES) if accounts else None,
@@ -71,7 +61,7 @@ def record(group: Group, by_run: AccountsByRun) -> Record:
 
 
 def with_columns(records: Sequence[Record], columns: Sequence[str] | None) -> list[Record]:
-    """The records with only what names a row, and these figures. What followed the budget is kept if anything did."""
+    """The records with only what names a row, and these columns. What followed the budget is kept if anything did."""
     if columns is None:
         return list(records)
     names = ["instance", "solver", "label", "runs", *columns]

@@ -5,14 +5,14 @@ from collections.abc import Collection, Sequence
 
 from ucray.analysis.selection.accounts import accounts_table
 from ucray.analysis.selection.baselines import baseline_notes
-from ucray.analysis.selection.groups import Group, by_subject
+from ucray.analysis.selection.groups import Group, by_subject, subjects_of
 from ucray.analysis.selection.labels import shared_keys_notes
 from ucray.analysis.selection.runs import Selection
 from ucray.analysis.selection.tunings import ALSO_RANS, BOUND, CANDIDATE, DEFAULTS, PILOT, WINNER, contenders
-from ucray.analysis.tables.columns import BY_IMPORTANCE, HEADINGS, cells_of, flag_notes, flags, marked
+from ucray.analysis.tables.columns import BY_IMPORTANCE, COLUMNS, cells_of, flag_notes, flags, heading, marked
 from ucray.analysis.tables.emission_sweep import find_sweeps, sweep_tables
 from ucray.analysis.tables.published import papers_table
-from ucray.analysis.text.table import Table, money
+from ucray.analysis.text.table import Table, first_few, money
 from ucray.model.feature import remarks_on
 from ucray.solvers.conditions import RESTARTED, STOPPED_EARLY
 
@@ -37,7 +37,7 @@ def _early_stop_notes(groups: Sequence[Group]) -> list[str]:
 
 def _notes(groups: Sequence[Group]) -> list[str]:
     """What a reader must know to read the main table."""
-    subjects = [rows[0].subject for rows in by_subject(groups)]
+    subjects = subjects_of(groups)
     notes = [warning for subject in subjects for warning in subject.contradictions()]
     notes += shared_keys_notes([group for group in groups if group.role not in ALSO_RANS])
     references = [
@@ -59,7 +59,7 @@ def _notes(groups: Sequence[Group]) -> list[str]:
     if any(group.params.get("recovery") is False and not group.objectives for group in groups):
         notes.append("With recovery=false a dual solution is seldom feasible. recovery=merit_order is a plain repair.")
     if any(group.role == CANDIDATE for group in groups):
-        notes.append("A tuning's other candidates raced on fewer seeds, so their figures cannot be compared.")
+        notes.append("A tuning's other candidates raced on fewer seeds, so their results cannot be compared.")
     for subject in subjects:
         if subject.instance is not None:
             notes += [f"{subject.label}: {remark}" for remark in remarks_on(subject.instance)]
@@ -67,7 +67,7 @@ def _notes(groups: Sequence[Group]) -> list[str]:
     counts = Counter(status for group in groups for status in group.runs["status"])
     left_out = [f"{status} {counts[status]:,}" for status in ("infeasible", "timeout", "error") if counts[status]]
     if left_out:
-        notes.append(f"Runs left out of the figures: {', '.join(left_out)}.")
+        notes.append(f"Runs left out of the statistics: {', '.join(left_out)}.")
     return notes
 
 
@@ -75,10 +75,10 @@ def main_table(groups: Sequence[Group], columns: Sequence[str] | None = None, wo
     """`worse` holds the rows to mark as significantly worse than their instance's best."""
     if not groups:
         return Table("", [], text_columns=0, notes=["No run is stored yet."])
-    names = columns or list(HEADINGS)
-    table = Table("", ["instance", "solver", "variant", *(HEADINGS[name] for name in names)], text_columns=3)
+    names = columns or COLUMNS
+    table = Table("", ["instance", "solver", "variant", *map(heading, names)], text_columns=3)
     if columns is None:
-        table.by_importance = [HEADINGS[name] for name in BY_IMPORTANCE]
+        table.by_importance = list(map(heading, BY_IMPORTANCE))
     marked_column = "mean" if "mean" in names else names[0]
     for rows in by_subject(groups):
         rows.sort(key=lambda group: ROLE_ORDER[group.role])
@@ -88,14 +88,12 @@ def main_table(groups: Sequence[Group], columns: Sequence[str] | None = None, wo
             if "evaluations" not in names:
                 cells[marked_column] = marked(cells[marked_column], after=flags(group))
             table.rows.append([group.subject.label, group.solver_label, group.variant, *map(cells.__getitem__, names)])
-    if not any(group.variant for group in groups):
-        table.remove_column("variant")
     table.notes = _notes(groups)
     if worse:
         table.notes.append(
             "† Significantly worse than the instance's best row of several runs (Mann-Whitney, Holm's correction, 5%)."
         )
-    return table
+    return table if any(group.variant for group in groups) else table.without("variant")
 
 
 def verdict_tables(selection: Selection, columns: Sequence[str] | None) -> list[Table]:
@@ -109,7 +107,7 @@ def verdict_tables(selection: Selection, columns: Sequence[str] | None) -> list[
 
 
 def further_tables(selection: Selection) -> list[Table]:
-    """Those that have something to show of the costs by kind, the sweeps of emissions and the papers' figures."""
+    """Those that have something to show of the costs by kind, the sweeps of emissions and the papers' results."""
     groups = selection.groups
     candidates = [
         accounts_table(groups, selection.accounts),
@@ -127,24 +125,14 @@ def tables(selection: Selection, columns: Sequence[str] | None = None, worse: Co
     return [*verdict_tables(selection, columns), main, *further_tables(selection)]
 
 
-def seeds_text(seeds: Sequence[int]) -> str:
-    text = ", ".join(map(str, seeds[:MOST_SEEDS_LISTED]))
-    if len(seeds) > MOST_SEEDS_LISTED:
-        text += f" and {len(seeds) - MOST_SEEDS_LISTED:,} more"
-    return text
-
-
-def failures_table(groups: Sequence[Group], infeasible_too: bool) -> Table | None:
-    """The runs that failed, with one row for the seeds of a group that failed in the same way. None if none did."""
-    listed = {"error", "timeout"}
-    if infeasible_too:
-        listed.add("infeasible")
+def failures_table(groups: Sequence[Group], statuses: Collection[str]) -> Table | None:
+    """The runs with these statuses, with one row for the seeds that failed in the same way. None if none did."""
     table = Table("", ["instance", "solver", "status", "message", "seeds"], text_columns=5)
     for group in groups:
         seeds_by_failure = defaultdict(list)
         for seed, status, message in zip(group.runs["seed"], group.runs["status"], group.runs["message"], strict=True):
-            if status in listed:
+            if status in statuses:
                 seeds_by_failure[status, message or ""].append(seed)
         for (status, message), seeds in seeds_by_failure.items():
-            table.rows.append([group.subject.label, group.label, status, message, seeds_text(seeds)])
+            table.rows.append([group.subject.label, group.label, status, message, first_few(seeds, MOST_SEEDS_LISTED)])
     return table if table.rows else None

@@ -1,11 +1,13 @@
-"""A table of text, and how figures are written in its cells."""
+"""A table of text, and how numbers are written in its cells."""
 
+import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from typing import Any
 
-NONE = "-"  # Stands in a cell that has no figure.
+NONE = "-"  # Stands in a cell that has no number.
 CENTS = 2  # Money has at least this many decimals.
 MONEY_DIGITS = 6  # Small amounts get more decimals, until they show this many digits.
 MOST_DECIMALS = 12  # No amount gets more decimals than this.
@@ -24,19 +26,33 @@ class Table:
 
     title: str
     header: list[str]
-    text_columns: int  # how many columns, from the left, hold text and not figures
+    text_columns: int  # how many columns, from the left, hold text and not numbers
     rows: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     totals: list[list[str]] = field(default_factory=list)  # rows that sum up the others
     by_importance: Sequence[str] = ()  # the headings that a narrow terminal keeps; without any, it keeps all
     has_running_text: bool = False  # whether its last column holds sentences, which a paper gives the page's width
 
-    def remove_column(self, name: str) -> None:
-        column = self.header.index(name)
-        for row in (self.header, *self.rows, *self.totals):
-            del row[column]
-        if column < self.text_columns:
-            self.text_columns -= 1
+    def with_columns(self, columns: Sequence[int]) -> "Table":
+        def picked(row: Sequence[str]) -> list[str]:
+            return [row[column] for column in columns]
+
+        return replace(
+            self,
+            header=picked(self.header),
+            rows=list(map(picked, self.rows)),
+            totals=list(map(picked, self.totals)),
+            text_columns=sum(column < self.text_columns for column in columns),
+        )
+
+    def without(self, heading: str) -> "Table":
+        unwanted = self.header.index(heading)
+        return self.with_columns([column for column in range(len(self.header)) if column != unwanted])
+
+
+def as_typed(value: Any) -> str:
+    """A key's value as a user would type it."""
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def money(value: float | None, scale: float | None = None) -> str:
@@ -75,11 +91,12 @@ def time_text(seconds: float | None) -> str:
     return str(timedelta(seconds=round(min(seconds, LONGEST_SECONDS))))
 
 
+def first_few(items: Sequence[object], most: int) -> str:
+    """Such as "a, b and 3 more"."""
+    text = ", ".join(map(str, items[:most]))
+    return f"{text} and {len(items) - most:,} more" if len(items) > most else text
+
+
 def naming(reason: str, labels: Sequence[str]) -> list[str]:
     """A note that names rows, or none if there are none."""
-    if not labels:
-        return []
-    named = ", ".join(labels[:MOST_NAMED_IN_A_NOTE])
-    if len(labels) > MOST_NAMED_IN_A_NOTE:
-        named += f" and {len(labels) - MOST_NAMED_IN_A_NOTE:,} more"
-    return [f"{reason}: {named}."]
+    return [f"{reason}: {first_few(labels, MOST_NAMED_IN_A_NOTE)}."] if labels else []

@@ -1,6 +1,6 @@
 """A table as aligned columns of plain text.
 
-A figure is never wrapped or cut, since half a number is worse than a long line. A table that is too wide gives way in
+A number is never wrapped or cut, since half of one is worse than a long line. A table that is too wide gives way in
 steps: each instance becomes a heading, then long labels wrap, and then the least important columns are left out. Only a
 table whose columns are all wanted goes on below, in further parts.
 """
@@ -31,7 +31,7 @@ def _total_width(widths: Sequence[int]) -> int:
 
 
 def _lines(row: Sequence[str], widths: Sequence[int], text_columns: int) -> list[str]:
-    """A row, with text to the left of its column and figures to the right."""
+    """A row, with text to the left of its column and numbers to the right."""
     lines = []
     for pieces in zip_longest(*(cell.split("\n") for cell in row), fillvalue=""):
         padded = []
@@ -42,13 +42,12 @@ def _lines(row: Sequence[str], widths: Sequence[int], text_columns: int) -> list
     return lines
 
 
-def _block(table: Table, columns: Sequence[int], headings: Sequence[str] = ()) -> str:
-    """These columns of a table. `headings` has one for each row, which is printed where it changes."""
-    header, *rows = [[row[column] for column in columns] for row in (table.header, *table.rows)]
-    widths = _widths([header, *rows])
-    lines = [*_lines(header, widths, table.text_columns), "-" * _total_width(widths)]
+def _block(table: Table, headings: Sequence[str] = ()) -> str:
+    """`headings` has one for each row, which is printed where it changes."""
+    widths = _widths([table.header, *table.rows])
+    lines = [*_lines(table.header, widths, table.text_columns), "-" * _total_width(widths)]
     last_heading = ""
-    for row, heading in zip_longest(rows, headings, fillvalue=""):
+    for row, heading in zip_longest(table.rows, headings, fillvalue=""):
         if heading != last_heading:
             lines.append(str(heading))
             last_heading = str(heading)
@@ -100,13 +99,14 @@ def _body(table: Table, width: int | None) -> tuple[str, list[str]]:
     table = replace(table, header=header, rows=rows, totals=[])
     is_all_text = table.text_columns in (0, len(header))
     if not width or is_all_text or _total_width(_widths([header, *rows])) <= width:
-        return _block(table, range(len(header))), []
+        return _block(table), []
     table, headings = _with_one_label_column(table, width)
     widths = _widths([table.header, *table.rows])
     if not table.by_importance or _total_width(widths) <= width:
-        return "\n\n".join(_block(table, columns, headings) for columns in _parts(widths, width)), []
+        return "\n\n".join(_block(table.with_columns(columns), headings) for columns in _parts(widths, width)), []
     kept = _fitting_columns(table, widths, width)
-    return _block(table, kept, headings), [name for column, name in enumerate(table.header) if column not in kept]
+    left_out = [name for column, name in enumerate(table.header) if column not in kept]
+    return _block(table.with_columns(kept), headings), left_out
 
 
 def as_terminal(table: Table, width: int | None = None) -> str:
