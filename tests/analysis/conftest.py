@@ -1,4 +1,4 @@
-"""A small contest whose every result is written down here, so that figures can be worked out on paper."""
+"""A small contest whose every result is written down here, so that statistics can be worked out on paper."""
 
 import json
 from dataclasses import replace
@@ -19,6 +19,12 @@ COSTS = {
 }
 
 
+@pytest.fixture
+def without_figures(monkeypatch):
+    """For a test that reads only the text of a page or a paper. Drawing takes nearly all of their time."""
+    monkeypatch.setattr("ucray.analysis.figures.gallery.Gallery.drawings", lambda gallery: [])
+
+
 @pytest.fixture(scope="session")
 def contest(tmp_path_factory):
     folder = tmp_path_factory.mktemp("contest")
@@ -34,7 +40,6 @@ def contest(tmp_path_factory):
 
 
 def _row(instance, method, seed, cost):
-
     schedule = {"commitment": np.ones((1, 1), np.int8), "power": np.full((1, 1), 100.0)} if cost else {}
     trace = {"iterations": [1, 2], "evaluations": [10, 100], "seconds": [0.1, 1.0], "bound": [None, None]}
     return schedule | {

@@ -1,8 +1,8 @@
-"""Costs by kind, and cost against tonnes, on figures worked out on paper.
+"""Costs by kind, and cost against tonnes, on numbers worked out on paper.
 
 Coal costs 10 a MWh and emits 1 t, gas costs 20 and emits 0.5 t, and oil costs 40 and emits nothing. So gas is cheaper
 than coal above 20 a tonne, and oil is cheaper than gas above 40. Coal can make all of the 100 MW that each of two
-hours needs, gas 60 MW and oil 20 MW. `old` is too dear to run, and stopping it costs 70.
+hours needs, gas 60 MW and oil 20 MW. `old` is too expensive to run, and stopping it costs 70.
 
 price   MW of coal, gas, oil   fuel    tonnes
 0, 10   100, 0, 0              2,000   200
@@ -36,11 +36,11 @@ def run(out, *words, instance=TOWN, solver="milp"):
 
 
 def table_in(results, title):
-    """The header and rows of a Markdown table, with figures as numbers."""
+    """The header and rows of a Markdown table, with numbers as floats."""
     lines = results.report("markdown").partition(f"### {title}\n\n")[2].partition("\n\n")[0].splitlines()
     header, _, *rows = (line[2:-2].replace("\\", "").split(" | ") for line in lines)
-    is_figure = re.compile(r"-?[\d,.]+").fullmatch
-    return header, [[float(cell.replace(",", "")) if is_figure(cell) else cell for cell in row] for row in rows]
+    is_number = re.compile(r"-?[\d,.]+").fullmatch
+    return header, [[float(cell.replace(",", "")) if is_number(cell) else cell for cell in row] for row in rows]
 
 
 @pytest.fixture(scope="module")

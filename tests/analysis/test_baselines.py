@@ -57,6 +57,7 @@ def test_an_instance_without_a_known_optimum_gets_a_bound_that_takes_no_part(tmp
     assert results.plot("boxes").axes[0].get_xlabel() == "gap to the bound (%)"
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_report_says_which_methods_are_no_better(tmp_path):
     keys = {"instance": "kazarlis10", "solver": [all_on, IN_BATCHES, "seeded_ma"], "max_evaluations": 2000}
     results = ucray.run(INLINE, keys, baselines=True, out=tmp_path)
@@ -67,7 +68,7 @@ def test_a_report_says_which_methods_are_no_better(tmp_path):
     assert "No better than random search in the same encoding on kazarlis10: all_on" in results.report(compact=True)
 
 
-def test_random_search_with_another_budget_or_encoding_is_no_measure(tmp_path):
+def test_random_search_with_another_budget_or_encoding_is_no_counterpart(tmp_path):
     ucray.run(INLINE, instance="kazarlis10", solver=all_on, max_evaluations=10, out=tmp_path)
     for keys in ({"max_evaluations": 500}, {"max_evaluations": 10, "solver.encoding": "prices"}):
         ucray.run(INLINE, keys, instance="kazarlis10", solver="random_search", out=tmp_path)
@@ -90,6 +91,7 @@ def repaired(tmp_path_factory):
     return ucray.run(INLINE, keys, out=out)
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_every_format_flags_the_final_repair(repaired):
     flags = {
         line.split()[1] + str("search" in line): re.findall("[*‡]", line) for line in str(repaired).splitlines()[2:6]
@@ -108,6 +110,7 @@ def test_every_format_flags_the_final_repair(repaired):
         assert "repaired_cells" in next(csv.reader(repaired.report("csv", columns=columns).splitlines()))
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_the_paper_warns_of_missing_baselines(repaired, tmp_path, caplog):
     with caplog.at_level(logging.WARNING, "ucray"):
         ucray.open_results(selection_of(repaired).folders[0].path, where={"solver": "all_on"}).save_paper(tmp_path)

@@ -18,10 +18,16 @@ def late(instance, rng):
     return optimal_unseen(instance, rng)
 
 
+@pytest.fixture(scope="module")
+def budgeted(tmp_path_factory):
+    keys = {"instance": "wood4", "max_evaluations": 1234, "seeds": 2, "executor": "inline"}
+    return ucray.run(keys, solver=[REPAIRS, ALL_ON], out=tmp_path_factory.mktemp("budgeted"))
+
+
+@pytest.mark.usefixtures("without_figures")
 @pytest.mark.parametrize("form", ["table", "markdown", "latex", "html"])
-def test_every_format_shows_what_was_spent_and_flags_what_was_not_counted(tmp_path, form):
-    keys = {"instance": "wood4", "max_evaluations": 1234, "seeds": 2, "executor": "inline", "out": tmp_path}
-    report = ucray.run(keys, solver=[REPAIRS, ALL_ON]).report(form)
+def test_every_format_shows_what_was_spent_and_flags_what_was_not_counted(budgeted, form):
+    report = budgeted.report(form)
     assert "1,234" in report and "1?" in report and "was not counted" in report and "passed its limit" not in report
 
 

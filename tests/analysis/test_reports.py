@@ -65,12 +65,12 @@ def test_every_printed_statistic_stands_beside_ours_and_rivals_are_marked_as_quo
     lines = results.report("markdown").partition("Beside the papers")[2].splitlines()
     header, _, *rows = (line.strip("| ").split(" | ") for line in lines if line.startswith("|"))
     printed, ours, rival = (dict(zip(header, row, strict=True)) for row in rows)
-    figures = ("best", "mean", "median", "worst", "CV %")
-    assert [printed[name] for name in figures] == ["1,127,254.00", "1,128,824.00", "-", "1,130,916.00", "0.110"]
+    columns = ("best", "mean", "median", "worst", "CV %")
+    assert [printed[name] for name in columns] == ["1,127,254.00", "1,128,824.00", "-", "1,130,916.00", "0.110"]
     values = [row["objective"] for row in stored(tmp_path)]
     expected = [min(values), statistics.mean(values), statistics.median(values), max(values)]
     expected.append(100 * statistics.stdev(values) / statistics.mean(values))
-    assert [float(ours[name].replace(",", "")) for name in figures] == pytest.approx(expected, abs=0.006)
+    assert [float(ours[name].replace(",", "")) for name in columns] == pytest.approx(expected, abs=0.006)
     assert (rival["source"], rival["best"]) == ("quoted in Valenzuela 2002, Table 8", "1,126,243.00")
 
 
@@ -186,5 +186,5 @@ def test_a_narrow_terminal_shows_one_block_and_says_how_to_get_the_rest(awkward)
     assert len(rule) <= 80 and "evaluations" in narrow and "--columns all" in " ".join(narrow.split())
     whole = awkward.report(width=80, columns="all").partition("Beside the papers")[0]
     assert max(len(line) for line in whole.splitlines() if line.startswith("--")) <= 80
-    figures = set(re.findall(r"\d[\d,./]+\d", awkward.report().partition("Beside the papers")[0]))
-    assert all(figure in whole for figure in figures)
+    numbers = set(re.findall(r"\d[\d,./]+\d", awkward.report().partition("Beside the papers")[0]))
+    assert all(number in whole for number in numbers)

@@ -69,6 +69,7 @@ def test_awkward_samples_get_a_plain_statement():
     assert "tie" in friedman(np.full((4, 3), 2.0))
 
 
+@pytest.mark.long
 def test_a_method_is_seldom_called_better_than_itself():
     results = np.array(
         [one_run("ga", "kazarlis10", seed, stall=15).get("objective", math.inf) for seed in range(200)]

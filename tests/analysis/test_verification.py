@@ -81,6 +81,12 @@ def test_it_names_just_the_runs_that_are_wrong(cli, folder, instance, solver, ch
     assert fault in output and all(f"Run {run_id} ({instance}, {solver}, seed" in output for run_id in run_ids)
 
 
+def test_runs_whose_parameters_cannot_be_read_are_still_listed(folder):
+    run_ids = tamper(folder, "wood4", "milp", lambda row: {"params": "{"})
+    runs = ucray.open_results(folder).runs().to_pylist()
+    assert {run["run_id"] for run in runs if run["solver"] == "milp" and run["solver.gap"] is None} == run_ids
+
+
 def test_a_changed_or_lost_instance_and_a_damaged_part_fail(cli, folder):
     path = folder / "instances" / f"{ucray.load_instance('wood4').id}.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"reserve": [1] * 8}))
@@ -107,6 +113,7 @@ def test_false_or_damaged_traces_a_run_without_an_id_and_an_empty_folder_fail(cl
 
 
 @pytest.mark.parametrize("instance", ["wood4", "fleet1-4x6"])
+@pytest.mark.usefixtures("without_figures")
 def test_a_report_warns_of_a_cost_below_a_proven_bound_and_does_not_call_it_optimal(cli, folder, instance):
     tamper(folder, instance, "milp", lambda row: {"objective": 0.995 * row["objective"]})
     assert "is below the proven bound" in cli("report", folder, "--format", "html")[0]

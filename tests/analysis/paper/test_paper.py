@@ -2,13 +2,14 @@ import re
 import shlex
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import ucray
 from ucray.analysis.paper.floats import table_floats
-from ucray.analysis.paper.references import bibtex
+from ucray.analysis.paper.references import bibtex, of_method
 from ucray.analysis.paper.setup import Setup
 from ucray.analysis.selection.runs import Selection
 from ucray.analysis.tables.full_report import FullReport
@@ -81,6 +82,7 @@ def test_the_set_up_says_which_methods_ran_where(contest, cli):
     assert "On wood4, dp ran once, with the seed 0, until its own stopping rule." in text
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_the_users_own_main_tex_is_not_overwritten(contest, tmp_path):
     (tmp_path / "main.tex").write_text("my paper")
     with pytest.raises(ucray.InputError, match="was not written by ucray"):
@@ -88,6 +90,7 @@ def test_the_users_own_main_tex_is_not_overwritten(contest, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["my paper"]
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_the_bibliography_credits_the_right_authors_and_gives_no_unconfirmed_venue(tmp_path):
     keys = {"instance": "wood4", "solver": "hpso", "max_evaluations": 100, "seeds": 2, "executor": "inline"}
     paths = ucray.run(keys, out=tmp_path / "out").save_paper(tmp_path / "paper")
@@ -96,3 +99,10 @@ def test_the_bibliography_credits_the_right_authors_and_gives_no_unconfirmed_ven
     assert "Congress" not in text + bibtex(["yuan2005"]) and "Conference" not in bibtex(["yuan2005"])
     assert "Kazachkov" in bibtex(["xavier2020"]) and "doi = {10.5281/zenodo.4269874}" in bibtex(["xavier2020"])
     assert "shares no code" not in "".join(Path(path).read_text() for path in paths if path.endswith(".tex"))
+
+
+@pytest.mark.parametrize("solver", ["auto", "annealing", "branch_and_price"])
+def test_auto_and_its_engines_are_cited_alike_but_not_a_plugin_of_their_name(contest, solver):
+    group = replace(Selection([contest]).groups[0], solver=solver)
+    assert of_method(group) == ["ucray"]
+    assert of_method(replace(group, version="1d179d4c0ffee")) == []
