@@ -18,9 +18,10 @@ def stored_runs(folder, *rows, sense="min"):
     store = Store(folder)
     store.keep_instance(instance, Scenario(instance.name))
     shared = {"instance": instance.name, "instance_id": instance.id, "sense": sense, "status": "ok", "changed": "[]"}
+    shared |= {"solver": "mine", "solver_version": "1", "seconds": 1.0}
     for seed, row in enumerate(rows):
         keys = {name: json.dumps(row.get(name, {})) for name in ("params", "settings")}
-        store.add(shared | {"run_id": f"run{seed}", "seed": seed, "solver": "mine", "solver_version": "1"} | row | keys)
+        store.add(shared | {"run_id": f"run{seed}", "seed": seed} | row | keys)
     store.close()
     return ucray.open_results(folder).runs(schedules=False).sort_by("seed")
 
