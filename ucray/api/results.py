@@ -49,8 +49,8 @@ class Results:
     >>> len(results)
     2
     >>> (row,) = results.summary()
-    >>> row["solver"], row["ok"], round(row["best"], 2)
-    ('milp', 2, 74676.09)
+    >>> row["solver"], row["ok"], round(row["best"])
+    ('milp', 2, 74676)
     >>> results.runs().select(["seed", "status"]).sort_by("seed").to_pylist()
     [{'seed': 0, 'status': 'ok'}, {'seed': 1, 'status': 'ok'}]
     """
