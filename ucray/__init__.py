@@ -1,7 +1,10 @@
 """A distributed experiment runner for unit commitment.
 
-The names below are the whole public API; docs/api.md describes them. Each is imported when first used, so that
-`import ucray` loads neither Ray nor numba.
+`solve` finds one schedule, `run` does a campaign of many runs, and `open_results` reads a stored one.
+
+The names in `__all__` are the whole public API, and keep working in later releases. Submodules, and attributes that no
+docstring names, may change. Bad input raises `InputError`, and messages go to the logger "ucray". Each name is imported
+when it is first used, so that `import ucray` loads neither Ray nor numba.
 """
 
 import importlib

@@ -5,6 +5,7 @@ import inspect
 import re
 from pathlib import Path
 
+from reference import filled_in
 from support import ROOT
 
 import ucray
@@ -64,8 +65,10 @@ def test_the_public_surface_is_as_released(tmp_path):
 
 
 def test_every_public_name_and_key_is_in_the_manual():
-    manual = {page.stem: set(re.findall(r"\w+", page.read_text())) for page in (ROOT / "docs").glob("*.md")}
+    pages = (ROOT / "docs/reference").glob("*.md")
+    manual = {page.stem: set(re.findall(r"\w+", filled_in(page.read_text()))) for page in pages}
     assert {*ucray.__all__, *" ".join(MEMBERS.values()).split()} - {"__call__"} <= manual["api"]
-    assert {key.rpartition(".")[2] for keys in KEYS.values() for key in keys} <= manual["campaigns"] | manual["tuning"]
+    assert {key.rpartition(".")[2] for keys in KEYS.values() for key in keys} <= manual["keys"]
     fields = [field.name for kind in (ucray.Instance, ucray.Unit, ucray.Market) for field in dataclasses.fields(kind)]
-    assert {*RUNS.names, *TRACES.names, *fields} <= manual["formats"]
+    assert set(fields) <= manual["api"]
+    assert {*RUNS.names, *TRACES.names} <= manual["folder"]

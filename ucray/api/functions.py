@@ -10,9 +10,10 @@ import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ucray.analysis.progress import notebook_progress
+from ucray.api.keys import RunKeys, SolveKeys, TuneKeys, listing
 from ucray.errors import InputError, counted, number, printable, whole
 from ucray.solvers import LIBRARIES, PROGRAM
 from ucray.solvers.versions import is_built_in, unmarked
@@ -33,7 +34,22 @@ REPEATED = ("status", "stopped_by", "objective", "bound", "evaluations", "commit
 
 
 class NoSchedule(RuntimeError):
-    """`solve` found no feasible schedule, or its solver raised."""
+    """Raised by `solve` if it finds no feasible schedule, or if its solver raises.
+
+    The message gives the reason. For a search that found nothing, it says whether the instance is infeasible, and if
+    so, in which hour and by how many MW.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> def all_off(instance, rng):
+    ...     return [[0] * instance.hours for _ in instance.units]
+    >>> try:
+    ...     ucray.solve(instance="wood4", solver=all_off)
+    ... except ucray.NoSchedule:
+    ...     print("no schedule")
+    no schedule
+    """
 
 
 def _config(command: str, settings: Sequence[Setting], keys: Mapping[str, Any]) -> Config:
@@ -72,7 +88,40 @@ def open_results(
     by_folder: bool = False,
     labels: Mapping[str, str] | None = None,
 ) -> Results:
-    """Open campaign folders. docs/reports.md says how the keywords choose the runs, and gather and name the rows."""
+    """Open the stored runs of one or more campaign folders.
+
+    Parameters
+    ----------
+    *folders : str or path
+        The folders. Their runs are pooled, and a run that several hold counts once.
+    where : mapping, optional
+        Keeps the runs that have this value, or one of these values, for each key. A key is "instance", "solver",
+        "seed", "status", "stopped_by", "solver_version", "run_id", "folder", or any key that can be swept. A solver's
+        parameter also leaves out the solvers that lack it, with a warning.
+    group_by : sequence of str, optional
+        Lets only these keys make separate rows. Instances, solvers and their versions are never pooled.
+    exclude : mapping, optional
+        Leaves out the runs that have any of these values.
+    newest : bool
+        Keeps only the newest version of each solver.
+    by_folder : bool
+        Gives each folder's runs rows of their own.
+    labels : mapping, optional
+        New names for solvers, for single rows such as "ga population=20", or for instances.
+
+    Returns
+    -------
+    Results
+        The chosen runs.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> _ = ucray.run(instance="wood4", solver=["milp", "priority_list"], seeds=2, executor="inline", out="study")
+    >>> results = ucray.open_results("study", where={"solver": "milp"})
+    >>> [(row["solver"], row["runs"]) for row in results.summary()]
+    [('milp', 2)]
+    """
     from ucray.analysis.selection.runs import Selection, View
     from ucray.api.results import Results
 
@@ -89,12 +138,41 @@ def open_results(
     return Results(Selection(folders, view))
 
 
+@listing(RunKeys)
 def run(
-    *settings: Setting, on_progress: Callable[[Progress], None] | None = None, redo: bool = False, **keys: Any
+    *settings: Setting,
+    on_progress: Callable[[Progress], None] | None = None,
+    redo: bool = False,
+    **keys: Unpack[RunKeys],
 ) -> Results:
-    """Run what is missing of a campaign, or with `redo` all of it, and return the results of its grid.
+    """Do the runs of a grid that its campaign folder does not hold yet.
 
-    The keys are those of `ucray run`: as "key=value" words, as mappings, or as keywords. A list sweeps.
+    Parameters
+    ----------
+    *settings : str or mapping
+        Keys as "key=value" words, or as mappings. A dotted key can be written in either, and also nested:
+        `{"solver.population": 20}` and `solver={"name": "ga", "population": 20}` set the same parameter.
+    on_progress : callable, optional
+        Called as runs end. Its one argument has `done`, `failed`, `total` and `seconds_left`. Without it, a notebook
+        shows a progress bar.
+    redo : bool
+        Whether the stored runs are done again too. Each stays until its new result replaces it.
+    **keys
+        The keys of `ucray run`. A list or a range sweeps a key.
+
+    Returns
+    -------
+    Results
+        All runs of the grid, the ones that were already stored included.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> results = ucray.run(instance="wood4", solver=["milp", "priority_list"], seeds=2, executor="inline", out="study")
+    >>> for row in results.summary():
+    ...     print(f"{row['solver']}: {row['mean_gap']:.2f}% above the optimum")
+    milp: 0.00% above the optimum
+    priority_list: 0.45% above the optimum
     """
     in_notebook = notebook_progress()  # before Ray or a library is imported
     from ucray.analysis.selection.runs import Selection
@@ -113,8 +191,32 @@ def run(
     return Results(Selection([driver.launch.out], run_ids=run_ids))
 
 
-def dry_run(*settings: Setting, redo: bool = False, **keys: Any) -> list[dict[str, Any]]:
-    """What `run` would do: one record per cell of the grid, with its runs and how many are left. Writes nothing."""
+@listing(RunKeys)
+def dry_run(*settings: Setting, redo: bool = False, **keys: Unpack[RunKeys]) -> list[dict[str, Any]]:
+    """Say what `run` would do, without running or writing anything.
+
+    Parameters
+    ----------
+    *settings : str or mapping
+        Keys as words or mappings, as for `run`.
+    redo : bool
+        Whether the stored runs count as left to do.
+    **keys
+        The keys of `ucray run`.
+
+    Returns
+    -------
+    list of dict
+        One for each row of the table to come. It has the row's `instance`, `solver`, `params` and `settings`, the names
+        of the parameters that are `changed` from their defaults, its number of `runs`, and how many are `left`.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> rows = ucray.dry_run(instance="wood4", solver="priority_list", seeds=3, scenario={"load_scale": [0.9, 1.0]})
+    >>> [(row["instance"], row["left"]) for row in rows]
+    [('wood4[load_scale=0.9]', 3), ('wood4', 3)]
+    """
     from ucray.campaign.planning.grid import make_plan
     from ucray.campaign.running.launch import Launch
     from ucray.results.store import stored_runs
@@ -141,8 +243,34 @@ def dry_run(*settings: Setting, redo: bool = False, **keys: Any) -> list[dict[st
     return records
 
 
-def solve(*settings: Setting, **keys: Any) -> Schedule:
-    """One run in this process, with the keys of `ucray solve`. Returns its verified schedule, or raises NoSchedule."""
+@listing(SolveKeys)
+def solve(*settings: Setting, **keys: Unpack[SolveKeys]) -> Schedule:
+    """Do one run in this process.
+
+    Parameters
+    ----------
+    *settings : str or mapping
+        Keys as words or mappings, as for `run`.
+    **keys
+        The keys of `ucray solve`, with one value each.
+
+    Returns
+    -------
+    Schedule
+        The verified schedule.
+
+    Raises
+    ------
+    NoSchedule
+        If the solver finds no feasible schedule.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> schedule = ucray.solve(instance="wood4", solver="milp")
+    >>> round(schedule.objective)
+    74676
+    """
     from ucray.api.schedule import for_users
     from ucray.campaign.planning.grid import make_plan
     from ucray.campaign.running.scheduler import run_alone
@@ -179,8 +307,36 @@ def solve(*settings: Setting, **keys: Any) -> Schedule:
     return schedule
 
 
-def tune(*settings: Setting, on_progress: Callable[[Progress], None] | None = None, **keys: Any) -> Tuning:
-    """Search a solver's parameters, with the keys of `ucray tune`."""
+@listing(TuneKeys)
+def tune(*settings: Setting, on_progress: Callable[[Progress], None] | None = None, **keys: Unpack[TuneKeys]) -> Tuning:
+    """Search for a solver's best parameters, and test them against its defaults on fresh seeds.
+
+    Each `solver.` or `islands.` key that is to be tuned gets a space: "interval(a,b)", "tag(log,interval(a,b))",
+    "range(a,b)" or "choice(x,y)".
+
+    Parameters
+    ----------
+    *settings : str or mapping
+        Keys as words or mappings, as for `run`.
+    on_progress : callable, optional
+        As for `run`.
+    **keys
+        The keys of `ucray tune`.
+
+    Returns
+    -------
+    Tuning
+        The winner, and whether its gain is significant.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> space = "solver.encoding=choice(bits,priority)"
+    >>> keys = {"instance": "wood4", "solver": "random_search", "max_evaluations": 5, "executor": "inline"}
+    >>> tuning = ucray.tune(space, keys, budget=40, out="tuned")
+    >>> list(tuning.best)
+    ['solver.encoding']
+    """
     in_notebook = notebook_progress()  # before Optuna is imported
     from ucray.campaign.tuning.tuner import Tuner
 
@@ -206,7 +362,25 @@ def _differences(stored: Mapping[str, Any], repeated: Mapping[str, Any]) -> dict
 
 
 def remove(results: Results) -> int:
-    """Take these runs out of their folders for good, and return how many they were."""
+    """Delete runs and their traces from their folders, without asking.
+
+    Parameters
+    ----------
+    results : Results
+        The runs to delete, as `open_results` has chosen them.
+
+    Returns
+    -------
+    int
+        How many runs were deleted.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> _ = ucray.run(instance="wood4", solver="priority_list", seeds=5, executor="inline", out="study")
+    >>> ucray.remove(ucray.open_results("study", where={"seed": [3, 4]}))
+    2
+    """
     from ucray.api.results import selection_of
     from ucray.results.store import Store
 
@@ -219,7 +393,32 @@ def remove(results: Results) -> int:
 
 
 def verify(results: Results | PathLike, *, on_progress: Callable[[Progress], None] | None = None) -> Verification:
-    """Check every stored schedule, cost and bound again. `results` may also be a folder. No plug-in is needed."""
+    """Check every stored schedule, cost and bound again. This needs only the folder, and no plug-in.
+
+    A run fails if its schedule violates a constraint, if its cost is not the stored one or not the end of its trace,
+    if its instance is changed or missing, or if its solver, keys and seed do not give its id. A bound cannot be proven
+    without solving again, so it fails only if a verified schedule or a known optimum refutes it. Deleted rows, counts,
+    times and a trace's earlier points cannot be checked.
+
+    Parameters
+    ----------
+    results : Results, str or path
+        The runs, or a campaign folder.
+    on_progress : callable, optional
+        As for `run`.
+
+    Returns
+    -------
+    Verification
+        The runs that fail, with their faults.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> _ = ucray.run(instance="wood4", solver="priority_list", seeds=2, executor="inline", out="study")
+    >>> ucray.verify("study").passed
+    True
+    """
     from ucray.analysis.verification import verify_runs
     from ucray.api.results import selection_of
 
@@ -229,9 +428,29 @@ def verify(results: Results | PathLike, *, on_progress: Callable[[Progress], Non
 
 
 def repeat(results: Results | PathLike, run_id: str | None = None, *, plugin: Any = None) -> dict[str, tuple[Any, Any]]:
-    """Do a stored run again, or without an id the best one. Returns the columns that differ, as (stored, repeated).
+    """Do a stored run again in this process, and compare the two results.
 
-    A plug-in must be given again as `plugin`: code is never taken from a folder.
+    Parameters
+    ----------
+    results : Results, str or path
+        The runs, or a campaign folder.
+    run_id : str, optional
+        The run's id, or its first characters. By default the best run is taken.
+    plugin : str, function or class, optional
+        The plug-in or executable that did the run. It must be given again, since code is never taken from a folder.
+
+    Returns
+    -------
+    dict
+        The columns that differ, each as the pair of its stored and its repeated value. An empty dict is a match. A
+        built-in solver's version is listed only if a result differs too.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> _ = ucray.run(instance="wood4", solver="priority_list", seeds=1, executor="inline", out="study")
+    >>> ucray.repeat("study")
+    {}
     """
     from ucray.api.results import selection_of
     from ucray.campaign.planning.grid import make_cell

@@ -27,10 +27,53 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Schedule(ScheduleRecord):
-    """Each array has one row per unit, in the instance's order, and one column per hour.
+    """A commitment and its dispatch, as `solve` and `Results.schedule` return them.
 
-    The fields from `shed` on map names to MW per hour. A name that is missing stands for zeros. `series` holds any
-    other series in the same way, such as those of a feature from outside ucray.
+    The arrays have one row per unit, in the instance's order, and one column per period. The attributes from `shed` on
+    map a name to its MW in each period, and a name that is missing stands for zeros. In a notebook, a schedule shows
+    as a figure and a table.
+
+    Attributes
+    ----------
+    commitment : ndarray
+        1 where a unit is on, and 0 where it is off.
+    power : ndarray or None
+        Output in MW.
+    reserve : ndarray or None
+        In a market, the reserve sold in MW.
+    objective : float or None
+        The cost, or in a market the profit.
+    bound : float or None
+        The solver's bound on the optimum.
+    seconds : float or None
+        The solver's time.
+    instance : Instance or None
+        The instance that it solves.
+    shed : mapping or None
+        The load shed at each bus. An instance without buses sheds under the name "system".
+    profiled : mapping or None
+        The output of each profiled unit.
+    served : mapping or None
+        What each price-sensitive load is served.
+    charge, discharge : mapping or None
+        The rates of each storage unit.
+    reserves : mapping or None
+        By reserve and then by unit, what the units that are eligible for several reserves hold for each.
+    series : mapping
+        Any other series by its name, such as one of a feature from outside ucray.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> schedule = ucray.solve(instance="wood4", solver="milp")
+    >>> print(schedule.commitment)
+    [[1 1 1 1 1 1 1 1]
+     [1 1 1 1 0 0 0 1]
+     [0 1 1 1 1 1 1 0]
+     [0 0 1 0 1 0 0 0]]
+    >>> print(schedule.power[:, 2].round())  # in hour 3
+    [300. 250.  30.  20.]
+    >>> schedule.save("schedule.json")
     """
 
     shed: ByName | None = field(default=None, repr=False)
@@ -44,21 +87,53 @@ class Schedule(ScheduleRecord):
         return prices_of(instance_of(self), np.asarray(self.commitment))
 
     def marginal_prices(self) -> np.ndarray:
-        """Each period's cost of one more MWh, under the exact dispatch of this commitment."""
+        """The cost of one more MWh in each period, under the economic dispatch of this commitment.
+
+        Returns
+        -------
+        ndarray
+            One price per period. On a network it is the mean of the buses' prices, weighted by their loads.
+        """
         return self._prices().system
 
     def bus_prices(self) -> dict[str, np.ndarray]:
-        """The same at each bus, by its name."""
+        """The locational marginal prices (LMP), under the economic dispatch of this commitment.
+
+        Returns
+        -------
+        dict
+            By the name of each bus, its price per MWh in each period.
+        """
         return dict(self._prices().by_bus)
 
     def flows(self) -> dict[str, np.ndarray]:
-        """The MW on each line of the intact network, from its source to its target, by its name."""
+        """The power flows in the intact network.
+
+        Returns
+        -------
+        dict
+            By the name of each line, the MW from its source to its target in each period.
+        """
         instance = instance_of(self)
         flow = verify(instance, with_dispatch(instance, as_record(self))).flow
         return {} if flow is None else {line.name: row for line, row in zip(instance.lines, flow, strict=True)}
 
     def plot(self, kind: str = "dispatch", *, paper: bool = False) -> "Figure":
-        """A figure of the kind "dispatch", "commitment", "congestion" or "storage"."""
+        """Draw the schedule.
+
+        Parameters
+        ----------
+        kind : {"dispatch", "commitment", "congestion", "storage"}
+            The units' outputs stacked by period, a cell for each unit and period, the most loaded lines, or the
+            storage units' levels and outputs.
+        paper : bool
+            Whether the figure has the width and type of an IEEE column, and no title.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Its `get_label()` is a caption.
+        """
         from ucray.analysis.schedule_view import schedule_chart
 
         return schedule_chart(as_record(self), kind, paper)
@@ -69,9 +144,15 @@ class Schedule(ScheduleRecord):
         return None if self.instance is None else schedule_html(as_record(self))
 
     def save(self, path: PathLike, *, price_seconds: float = PRICE_SECONDS) -> None:
-        """Write a schedule file, or a table with one row per hour if the name ends in .csv, .tsv or .xlsx.
+        """Write the schedule at once, and then add its marginal prices.
 
-        The schedule is written at once. Its prices are added if they take no longer than `price_seconds`.
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .csv, .tsv or .xlsx gives a table with one row per period, and any other a schedule
+            file in JSON.
+        price_seconds : float
+            The prices are left out if they take longer than this, as they can on a large network.
         """
         from ucray.formats.schedule_writing import save_schedule
 

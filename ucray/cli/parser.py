@@ -3,56 +3,27 @@
 import argparse
 import difflib
 import re
+import textwrap
 from typing import NoReturn
 
+from ucray.api import keys
 from ucray.errors import InputError, unknown
 from ucray.version import __version__
 
-GRID_HELP = """\
-  instance=NAME             a built-in name, a file or a folder (ucray list)
-  solver=NAME               a built-in name, FILE.py:NAME, program:PATH, or mealpy:, pymoo: or scipy:NAME
-  solver.PARAM=VALUE        a solver's parameter (ucray list SOLVER)
-  time_limit=SECONDS        per run
-  max_evaluations=N         per run
-  warm_start=FILE           a schedule to begin from
-  islands.count=K           also islands.interval, .migrants and .topology
-  scenario.load_scale=X     also scenario.reserve_fraction, .price_scale, .emission_price and .period_minutes
-  scenario.hours=N          a window of the horizon, from scenario.first_period
-"""
-LAUNCH_HELP = """\
-  experiment=NAME           a built-in experiment, or your own YAML file
-  out=DIR                   the campaign folder (default: outputs/EXPERIMENT)
-  executor=ray|inline       inline runs in this process, and starts seconds sooner
-  workers=N                 default: one per CPU
-  address=HOST:PORT|auto    join a running Ray cluster
-  hard_limit=SECONDS        kill a run after this; also memory_limit=GB and checkpoint_seconds
-"""
-RUN_HELP = """\
-  seeds=N                   run seeds 0 to N-1 (default 10); or choose them, as [3,7,42] or range(100,130)
-"""
-SOLVE_HELP = """\
-  seed=K                    default 0
-  out=FILE                  save as .json, .csv or .xlsx
-  price_seconds=SECONDS     how long that file may wait for its marginal prices (default 10)
-"""
-TUNE_HELP = """\
-  budget=N                  runs in all (default 1000)
-  seed=K                    the search's own seed
-  parallel=N                keep about N runs under way, to fill a cluster
-"""
+HELP_WIDTH = 110
+KEY_COLUMN = 34  # where the description of a key begins
 FILTER_HELP = "keep only these runs, as in instance=wood4, solver.w=0.3,0.6 or seed!=2"
 
 
 def _instead_of_flag(command: str, flag: str) -> str:
     """The end of the message for a flag that the command does not have."""
-    if command not in ("run", "solve", "tune"):
+    if command not in keys.BY_COMMAND:
         return "; use --output FILE" if flag.startswith("out") else ""
     if flag.startswith("out"):
         return "; use out=PATH"
-    from ucray.campaign.planning.config import KEYS  # loads Hydra
-
+    known = keys.described(keys.BY_COMMAND[command])
     key = flag.replace("-", "_")
-    nearest = [key] if key.startswith("solver.") else difflib.get_close_matches(key, KEYS[command], n=1, cutoff=0.8)
+    nearest = [key] if key.startswith("solver.") else difflib.get_close_matches(key, known, n=1, cutoff=0.8)
     return f"; keys have no dashes, so write {nearest[0]}=VALUE" if nearest else ""
 
 
@@ -72,11 +43,20 @@ def amount(text: str) -> float:
     return float(text)
 
 
-def _command(name: str, summary: str, example: str, keys: str = "") -> Parser:
-    """A parser with no arguments yet. Its help ends with the lines of `keys`, if there are any, and the example."""
+def _keys_help(command: str) -> str:
+    lines = []
+    for name, key in keys.described(keys.BY_COMMAND[command]).items():
+        start = f"  {name}={key.form} ".ljust(KEY_COLUMN)
+        text = keys.sentences(key).replace("`", "")
+        lines += textwrap.wrap(text, HELP_WIDTH, initial_indent=start, subsequent_indent=" " * KEY_COLUMN)
+    return "\n".join(lines)
+
+
+def _command(name: str, summary: str, example: str) -> Parser:
+    """A parser with no arguments yet. Its help ends with the command's keys, if it has any, and the example."""
     epilog = f"example:\n  {example}"
-    if keys:
-        epilog = f"keys:\n{keys}\n{epilog}"
+    if name in keys.BY_COMMAND:
+        epilog = f"keys:\n{_keys_help(name)}\n\n{epilog}"
     return Parser(
         prog=f"ucray {name}",
         description=summary,
@@ -107,9 +87,8 @@ def _add_table_options(parser: Parser) -> None:
 def _run_parser() -> Parser:
     parser = _command(
         "run",
-        summary="Run a grid, store it and print its table. Again, it does only what is missing.",
+        summary="Run a grid, store it and print its table. Runs that are already stored are kept.",
         example="ucray run instance=kazarlis10,kazarlis20 solver=ga,pso_lr seeds=20",
-        keys=GRID_HELP + RUN_HELP + LAUNCH_HELP,
     )
     _add_settings(parser, "in Hydra's grammar; commas and range(...) make a grid")
     parser.add_argument("--dry-run", action="store_true", help="show the grid and what is left, and run nothing")
@@ -122,7 +101,6 @@ def _solve_parser() -> Parser:
         "solve",
         summary="Solve one instance and print its schedule.",
         example="ucray solve instance=kazarlis100 time_limit=2 out=best.json",
-        keys=GRID_HELP + SOLVE_HELP,
     )
     _add_settings(parser)
     return parser
@@ -136,7 +114,6 @@ def _tune_parser() -> Parser:
             "ucray tune instance=kazarlis10,kazarlis20 solver=ga 'solver.p_repair=interval(0,1)' "
             "'solver.population=range(20,200)' out=tuned"
         ),
-        keys=GRID_HELP + TUNE_HELP + LAUNCH_HELP,
     )
     _add_settings(parser)
     return parser
@@ -162,7 +139,7 @@ def _report_parser() -> Parser:
     )
     parser.add_argument("--figures", metavar="DIR", help="also save each figure there, as PDF and PNG")
     parser.add_argument("--paper", metavar="DIR", help="write LaTeX tables, figures and a main.tex for an IEEE paper")
-    parser.add_argument("--columns", metavar="NAMES", help="the figures to show, as in best,mean,std; or all")
+    parser.add_argument("--columns", metavar="NAMES", help="the columns to show, as in best,mean,std; or all")
     parser.add_argument("--compact", action="store_true", help="a table of instances by methods")
     parser.add_argument("--against", metavar="METHOD", help="count this method's wins, ties and losses")
     parser.add_argument(
@@ -184,7 +161,7 @@ def _status_parser() -> Parser:
         summary="How far a campaign has come, also while it runs.",
         example="ucray status outputs/default",
     )
-    parser.add_argument("folder", metavar="DIR")
+    parser.add_argument("folder", metavar="DIR", help="a campaign folder")
     parser.add_argument("--watch", action="store_true", help="keep it up to date until the campaign ends")
     return parser
 
@@ -254,13 +231,13 @@ def _remove_parser() -> Parser:
 def _check_parser() -> Parser:
     parser = _command(
         "check",
-        summary="Verify and price a schedule file, or a table typed from a paper.",
+        summary="Verify and evaluate a schedule file, or a table typed from a paper.",
         example="ucray check kazarlis10 table.csv --claimed 563977",
     )
     parser.add_argument(
         "instance", nargs="+", metavar="INSTANCE", help="a built-in name, a file, or a campaign's DIR instance=NAME"
     )
-    parser.add_argument("schedule", metavar="SCHEDULE")
+    parser.add_argument("schedule", metavar="SCHEDULE", help="a schedule file, or a table of on/off states or of MW")
     parser.add_argument("--claimed", type=amount, metavar="COST", help="the cost or profit that its author gives")
     parser.add_argument("--hours-as", metavar="rows|columns", help="for a table that could be read either way")
     _add_table_options(parser)
@@ -285,15 +262,15 @@ def _import_parser() -> Parser:
         summary="Make an instance file from CSV, TSV, Excel or MATLAB tables, or from a MATPOWER case.",
         example="ucray import units.csv load.csv --output fleet.json",
     )
-    parser.add_argument("units", metavar="UNITS")
-    parser.add_argument("load", metavar="LOAD", nargs="?", help="default: another table in the UNITS file")
-    parser.add_argument("--output", metavar="FILE.json", required=True)
+    parser.add_argument("units", metavar="UNITS", help="the table of units, or a MATPOWER case")
+    parser.add_argument("load", metavar="LOAD", nargs="?", help="the load (default: another table in UNITS)")
+    parser.add_argument("--output", metavar="FILE.json", required=True, help="the instance file to write")
     parser.add_argument("--name", help="the instance's name (default: the output's)")
     parser.add_argument("--plot", metavar="FILE", help="draw the load as it was read, into a .png, .svg or .pdf")
     parser.add_argument("--columns", metavar="FIELDS", help="the units' columns in order, for a table with no header")
-    parser.add_argument("--load-columns", metavar="FIELDS", help="the same for the load")
-    parser.add_argument("--storage-columns", metavar="FIELDS", help="the same for the storage")
-    parser.add_argument("--storage", metavar="FILE", help="a table with one row for each battery or other store")
+    parser.add_argument("--load-columns", metavar="FIELDS", help="the same for the table of load")
+    parser.add_argument("--storage-columns", metavar="FIELDS", help="the same for the table of storage")
+    parser.add_argument("--storage", metavar="FILE", help="a table with one row for each storage unit")
     parser.add_argument("--sheet", metavar="NAME", help="the sheet with the units")
     parser.add_argument("--load-sheet", metavar="NAME", help="the sheet with the load")
     parser.add_argument("--storage-sheet", metavar="NAME", help="the sheet with the storage")
@@ -308,7 +285,7 @@ def _import_parser() -> Parser:
     parser.add_argument(
         "--reserve-call-probability",
         type=float,
-        metavar="CHANCE",
+        metavar="PROBABILITY",
         help="that reserve is called, for a load with prices",
     )
     parser.add_argument(
@@ -317,7 +294,7 @@ def _import_parser() -> Parser:
     _add_table_options(parser)
     _add_time_options(parser)
     case = parser.add_argument_group("a MATPOWER case")
-    case.add_argument("--contingencies", action="store_true", help="be secure against the loss of any one line")
+    case.add_argument("--contingencies", action="store_true", help="add an N-1 contingency for each line")
     case.add_argument("--single-bus", action="store_true", help="leave its network out")
     return parser
 
@@ -328,7 +305,9 @@ def _list_parser() -> Parser:
         summary="The built-in instances, solvers and experiments, a library's algorithms, or a solver's parameters.",
         example="ucray list pso_lr",
     )
-    parser.add_argument("solver", metavar="SOLVER|mealpy|pymoo|scipy", nargs="?")
+    parser.add_argument(
+        "solver", metavar="SOLVER|mealpy|pymoo|scipy", nargs="?", help="default: list all that is built in"
+    )
     return parser
 
 

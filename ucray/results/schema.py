@@ -1,4 +1,4 @@
-"""The columns of a campaign's Parquet parts. docs/formats.md describes them."""
+"""The columns of a campaign's Parquet parts."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -85,6 +85,52 @@ TRACES = pa.schema(
         "bound": _series(pa.float64()),
     }
 )
+
+# What the columns mean, for the manual. The stored schemas do not hold this.
+RUN_MEANINGS = {
+    "run_id": "A hash of the instance's content, the solver and its version, `params`, `settings` and `seed`",
+    "instance": "The instance's name",
+    "solver": "The solver's name",
+    "params": "The solver's parameters, as JSON. One that is newer than its solver is left out while at its default",
+    "islands": "The number of islands",
+    "seed": "The run's seed",
+    "status": "`ok` for a verified schedule. Otherwise `infeasible`, `timeout` or `error`",
+    "stopped_by": "What ended the run: `iterations`, `evaluations`, `stall`, `gap` or `clock`. `clock` also marks a "
+    "run that skipped a step for lack of time. In all other cases the seed fixes the result",
+    "message": "Why the run is not `ok`. It also holds the end of an executable's standard error, and says if a "
+    "library's algorithm stopped early",
+    "sense": "`min` for cost, or `max` for profit",
+    "objective": "The cost or profit, as the verifier found it. It is null unless the run is `ok`",
+    "bound": "The solver's bound on the optimum, if it has one",
+    "commitment": "0 or 1, with one row per unit and one column per period",
+    "power": "Output in MW, in the same shape",
+    "reserve": "In a market, the reserve sold in MW, in the same shape",
+    "iterations": "The iterations that the run did",
+    "evaluations": "The evaluations that it spent",
+    "seconds": "The time that it took, without compilation. Under a `time_limit` this includes the solver's set-up",
+    "node": "The machine that ran it",
+    "instance_id": "A hash of the instance's content",
+    "solver_version": "The solver's version",
+    "settings": "As JSON, where they are used: `time_limit`, `max_evaluations`, `final_repair`, the hash of the "
+    '`warm_start`, and the `islands.` keys. The run that `baselines=true` adds for a bound has `"baselines": "bound"`',
+    "changed": "The names of the parameters that are not at their default, as JSON",
+    "shed": "The load shed at each bus, in MW per period",
+    "profiled": "The output of each profiled unit, in MW per period",
+    "served": "The MW served to each price-sensitive load in each period",
+    "charge": "The MW at which each storage unit charges in each period",
+    "discharge": "The MW at which each storage unit discharges in each period",
+    "reserves": "By reserve and then by unit, the MW held in each period by the units that are eligible for several",
+    "repaired_cells": "For an `ok` run, how many unit-periods of the commitment were changed after the budget",
+    "series": "Any other series that a feature declares, by its name and then by the names of its parts",
+}
+TRACE_MEANINGS = {
+    "run_id": "The run. If it has several rows, the last one counts",
+    "iterations": "The iterations done at each point of the trace",
+    "evaluations": "The evaluations spent at each point",
+    "seconds": "The time taken at each point",
+    "objective": "The best cost or profit at each point",
+    "bound": "The best bound at each point",
+}
 
 
 def cell_id_of(instance_id: str, solver: str, version: str, params: Any, settings: Any) -> str:

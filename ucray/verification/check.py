@@ -23,28 +23,60 @@ from ucray.verification.plain_dispatch import with_dispatch
 from ucray.verification.verifier import verify
 
 CENT = 0.01
-MISPRICED = 1e-8  # a stated objective may be off by this share of itself, or by a cent
+CLAIM_TOLERANCE = 1e-8  # a stated objective may be off by this share of itself, or by a cent
 OBJECTIVE_WORDS = {"min": "cost", "max": "profit"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """What `check` found. For a profit instance, objectives are profits."""
+    """What `check` found. In a market, each objective is a profit.
+
+    Attributes
+    ----------
+    faults : tuple of str
+        One sentence for each constraint that is violated.
+    objective : float
+        The schedule's cost or profit.
+    fuel_cost, startup_cost : float
+        Two of the kinds of cost in `costs`.
+    revenue : float
+        What a market pays.
+    dispatched_objective : float or None
+        The objective of the same commitment under economic dispatch, if that is feasible.
+    optimum : float or None
+        The best known objective of a built-in instance.
+    gap : float or None
+        The distance from `optimum` in percent, for a feasible schedule.
+    notes : tuple of str
+        Remarks, such as the cost of a Kazarlis system's schedule under the other start-up rule.
+    costs : dict
+        Money by kind: "fuel" and "start-up", and those of the instance's features, such as "shut-down" and "emission".
+    quantities : dict
+        Totals that are not money, such as "tonnes emitted".
+
+    Examples
+    --------
+    >>> import ucray
+    >>> result = ucray.check("wood4", [[1] * 8] * 4)
+    >>> result.feasible, list(result.costs)
+    (True, ['fuel', 'start-up'])
+    """
 
     faults: tuple[str, ...]
     objective: float
     fuel_cost: float
     startup_cost: float
     revenue: float
-    dispatched_objective: float | None  # of the same commitment under exact dispatch, if that is feasible
+    dispatched_objective: float | None
     optimum: float | None
-    gap: float | None  # percent; None unless it is feasible
+    gap: float | None
     notes: tuple[str, ...]
-    costs: dict[str, float] = field(default_factory=dict, hash=False)  # by kind: fuel, start-up, and those of features
-    quantities: dict[str, float] = field(default_factory=dict, hash=False)  # totals that are not money
+    costs: dict[str, float] = field(default_factory=dict, hash=False)
+    quantities: dict[str, float] = field(default_factory=dict, hash=False)
 
     @property
     def feasible(self) -> bool:
+        """Whether the schedule has no fault."""
         return not self.faults
 
 
@@ -89,7 +121,7 @@ def _in_likelier_order(instance: Instance, reading: Reading) -> Reading:
 
 def _claim_faults(instance: Instance, given: ScheduleRecord, objective: float) -> list[str]:
     """A schedule that states its own objective must state it rightly."""
-    if given.objective is None or abs(given.objective - objective) <= max(CENT, MISPRICED * abs(objective)):
+    if given.objective is None or abs(given.objective - objective) <= max(CENT, CLAIM_TOLERANCE * abs(objective)):
         return []
     return [
         f"the schedule claims a {OBJECTIVE_WORDS[instance.sense]} of {given.objective:,.2f}, but it is {objective:,.2f}"
@@ -124,7 +156,7 @@ def _impossible_claim_notes(instance: Instance, claim: float | None, known: Opti
         return []
     minimised = instance.sense == "min"
     beyond_bound = known.bound - claim if minimised else claim - known.bound
-    if beyond_bound <= 2 * CENT:  # both figures are rounded
+    if beyond_bound <= 2 * CENT:  # both numbers are rounded
         return []
     side = "below" if minimised else "above"
     limit = "proven optimum" if known.proven else "proven bound"
@@ -142,13 +174,53 @@ def check(
     encoding: str | None = None,
     headings: Mapping[str, str] | None = None,
 ) -> Check:
-    """Check a Schedule, a commitment, a schedule file or a table. `claimed` is the objective that its author gives."""
+    """Verify and evaluate a schedule from any source.
+
+    Parameters
+    ----------
+    instance : Instance, str or path
+        An instance, a built-in name or a file.
+    schedule : Schedule, array or path
+        A `Schedule`, a commitment of shape (units, periods), a schedule file, or a table such as one typed from a
+        paper. A commitment alone gets its economic dispatch.
+    claimed : float, optional
+        The cost or profit that the schedule's author gives. The notes compare it with the true one.
+    hours_as : {"rows", "columns"}, optional
+        For a table that could be read either way.
+    decimal : {".", ","}, optional
+        The decimal mark, where a table's numbers do not show it.
+    encoding : str, optional
+        The code page of a table that is neither Unicode nor Windows-1252.
+    headings : mapping, optional
+        The field or the unit that each of these headings means.
+
+    Returns
+    -------
+    Check
+        The faults, the cost and the gap.
+
+    Examples
+    --------
+    >>> import ucray
+    >>> commitment = [
+    ...     [1, 1, 1, 1, 1, 1, 1, 1],
+    ...     [1, 1, 1, 1, 1, 1, 1, 1],
+    ...     [0, 1, 1, 1, 1, 0, 0, 0],
+    ...     [0, 0, 1, 0, 0, 0, 0, 0],
+    ... ]
+    >>> result = ucray.check("wood4", commitment)
+    >>> result.feasible, f"{result.objective:,.2f}", f"{result.gap:.2f}%"
+    (True, '75,012.42', '0.45%')
+    >>> commitment[2][4] = 0
+    >>> ucray.check("wood4", commitment).faults
+    ('unit U3, hour 5: stops after 3 h on, but its minimum up time is 4 h',)
+    """
     instance = load_instance(instance)
     reading = reading_of(instance, schedule, hours_as=hours_as, decimal=decimal, encoding=encoding, headings=headings)
     given, rounding, remarks, _ = _in_likelier_order(instance, reading)
     dispatched = with_dispatch(instance, replace(given, power=None))
-    priced = dispatched if given.power is None else given
-    verdict = verify(instance, priced, rounding)
+    evaluated = dispatched if given.power is None else given
+    verdict = verify(instance, evaluated, rounding)
     dispatched_verdict = verify(instance, dispatched)
     faults = verdict.faults + _claim_faults(instance, given, verdict.objective)
     known = optimum_of(instance)
@@ -157,7 +229,7 @@ def check(
         notes.append("The schedule gives only on and off, so it was dispatched exactly.")
     if claimed is not None:
         notes.append(_claim_note(instance, claimed, verdict.objective))
-    notes += _other_rule_notes(instance, priced, rounding)
+    notes += _other_rule_notes(instance, evaluated, rounding)
     notes += _impossible_claim_notes(instance, given.objective if claimed is None else claimed, known)
     return Check(
         faults=tuple(faults),

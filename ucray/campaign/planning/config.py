@@ -50,7 +50,7 @@ GRID_KEYS = (
 )
 # The keys that say how and where, and have one value for a whole command.
 LAUNCH_KEYS = ("executor", "workers", "address", "out", "hard_limit", "memory_limit", "checkpoint_seconds")
-# The keys of each command.
+# The keys of each command. ucray/api/keys.py describes them.
 KEYS = {
     "run": ("experiment", "seeds", "baselines", *GRID_KEYS, *LAUNCH_KEYS),
     "tune": ("experiment", "budget", "seed", "parallel", *GRID_KEYS, *LAUNCH_KEYS),
@@ -195,7 +195,7 @@ def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 
 
 def _wrong_key(command: str, key: str) -> InputError:
-    """The error for a key that a command does not take, with the likeliest mend."""
+    """The error for a key that a command does not take, with the likeliest fix."""
     if any(key in keys for keys in KEYS.values()):
         hints = {"seed": "; use seeds=N", "seeds": "; use seed=K"}
         return InputError(f"{key} is not a key of `ucray {command}`{hints.get(key, '')}")
