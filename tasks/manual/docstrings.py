@@ -11,6 +11,7 @@ from typing import Any
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 # An unindented line, and the indented lines that describe it.
 ENTRY = re.compile(r"^(\S.*)\n?((?:(?:[ ]+.*)?\n)*(?:[ ]+.*)?)", re.MULTILINE)
+DEFINITION = re.compile(r"[^-\s].*\n {4}\S")  # a term, with its meaning indented below it
 DOCTEST = re.compile(r"^>>>.*(?:\n.+)*", re.MULTILINE)
 CODE_OR_TEXT = re.compile(r"(`+[^`]*`+)|([^`]+)")
 LISTS_OF_NAMES = ("Parameters", "Attributes")
@@ -38,29 +39,39 @@ def _cell(text: str) -> str:
 
 
 def _names(text: str) -> str:
+    """A table with the first paragraph of each description. Any further ones follow it."""
     rows = []
+    further = []
     for head, description in ENTRY.findall(text):
         names, _, kind = head.partition(" : ")
-        rows.append([", ".join(f"`{name.strip()}`" for name in names.split(",")), _cell(kind), _cell(description)])
-    return table(["name", "type", "meaning"], rows)
+        title = ", ".join(f"`{name.strip()}`" for name in names.split(","))
+        first, _, rest = textwrap.dedent(description).strip().partition("\n\n")
+        if rest:
+            further.append(f"{title}: {_prose(first)}\n\n{_prose(rest)}")
+        rows.append([title, _cell(kind), "See below." if rest else _cell(first)])
+    return "\n\n".join([table(["name", "type", "meaning"], rows), *further])
 
 
 def _types(text: str) -> str:
-    entries = [f"`{head}`\n{escaped(textwrap.dedent(description))}" for head, description in ENTRY.findall(text)]
-    return "\n\n".join(entry.strip().replace("`\n", "`: ", 1) for entry in entries)
+    entries = []
+    for head, description in ENTRY.findall(text):
+        meaning = _prose(textwrap.dedent(description))
+        entries.append(f"`{head}`: {meaning}" if meaning else f"`{head}`")
+    return "\n\n".join(entries)
+
+
+def _paragraph(text: str) -> str:
+    if text.startswith(" "):  # a literal block, which Markdown reads as one too
+        return text
+    if ">>>" in text:
+        return DOCTEST.sub(r"\n```pycon\n\g<0>\n```", text)
+    if DEFINITION.match(text):
+        return table(["name", "meaning"], [list(map(_cell, entry)) for entry in ENTRY.findall(text)])
+    return escaped(text)
 
 
 def _prose(text: str) -> str:
-    """Paragraphs, of which some may be examples."""
-    paragraphs = []
-    for paragraph in text.strip("\n").split("\n\n"):
-        if paragraph.startswith(" "):
-            paragraphs.append(paragraph)
-        elif ">>>" in paragraph:
-            paragraphs.append(DOCTEST.sub(r"\n```pycon\n\g<0>\n```", paragraph))
-        else:
-            paragraphs.append(escaped(paragraph))
-    return "\n\n".join(paragraphs)
+    return "\n\n".join(map(_paragraph, text.strip("\n").split("\n\n")))
 
 
 def _section(title: str, text: str) -> str:
@@ -80,14 +91,19 @@ def as_markdown(target: Any) -> str:
 
 
 def public_members(target: Any) -> dict[str, Any]:
-    """The methods and properties that a class defines and documents. A function has none."""
+    """The methods and properties that a class defines and documents. A function has none.
+
+    The model's classes also have helpers for the rest of ucray, so there only a docstring with sections counts.
+    """
     if not inspect.isclass(target):
         return {}
+    has_helpers = target.__module__.startswith("ucray.model.")
     members = {}
     for name, value in vars(target).items():
         is_public = name == "__call__" or not name.startswith("_")
         is_code = inspect.isfunction(value) or isinstance(value, property | cached_property)
-        if is_public and is_code and value.__doc__:
+        docstring = inspect.getdoc(value) if is_public and is_code else None
+        if docstring and (not has_helpers or SECTION.search(docstring)):
             members[name] = value
     return members
 

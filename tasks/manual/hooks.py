@@ -63,7 +63,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def _mathml(formula: re.Match[str]) -> str:
     display = "block" if formula["bracket"] == "[" else "inline"
-    return convert(html.unescape(formula["latex"]), display=display)
+    latex = html.unescape(formula["latex"]).replace(r"\implies", r"\;\Longrightarrow\;")  # which keeps its spaces
+    return convert(latex, display=display)
 
 
 def on_page_content(content: str, **_: Any) -> str:

@@ -395,11 +395,6 @@ def remove(results: Results) -> int:
 def verify(results: Results | PathLike, *, on_progress: Callable[[Progress], None] | None = None) -> Verification:
     """Check every stored schedule, cost and bound again. This needs only the folder, and no plug-in.
 
-    A run fails if its schedule violates a constraint, if its cost is not the stored one or not the end of its trace,
-    if its instance is changed or missing, or if its solver, keys and seed do not give its id. A bound cannot be proven
-    without solving again, so it fails only if a verified schedule or a known optimum refutes it. Deleted rows, counts,
-    times and a trace's earlier points cannot be checked.
-
     Parameters
     ----------
     results : Results, str or path

@@ -8,7 +8,7 @@ import inspect
 import os
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict, TypeVar, get_args, is_typeddict
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias, TypedDict, TypeVar, get_args, is_typeddict
 
 if TYPE_CHECKING:
     from ucray.model.instance import Instance
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
 # One value, several to sweep, or text in the command line's grammar, such as "range(10,50,10)".
-Sweep = Value | Iterable[Value | None] | str | None
+Sweep: TypeAlias = Value | Iterable[Value | None] | str | None
 PathOrName = str | os.PathLike[str]
 DOCSTRING_WIDTH = 110
 
@@ -169,7 +169,7 @@ BY_COMMAND: dict[str, type] = {"run": RunKeys, "solve": SolveKeys, "tune": TuneK
 
 def described(keys: type) -> dict[str, Key]:
     """The keys of one of the classes above, by the dotted names that the command line gives them."""
-    found = {}
+    found: dict[str, Key] = {}
     for name, annotation in keys.__annotations__.items():
         if is_typeddict(annotation):
             found |= {f"{name}.{inner}": key for inner, key in described(annotation).items()}
