@@ -27,7 +27,7 @@ BEAT_SECONDS = 1.0
 STALE_SECONDS = 10.0
 TRUSTED_SECONDS = 3.0  # after a beat, no successor can have begun for well over this long
 LOOK_SECONDS = 0.1
-STATE_FIELD = 0  # these two count the fields of /proc/PID/stat that follow the program's name
+STATE_FIELD = 0  # these two count the fields of /proc/PID/stat that follow the executable's name
 START_FIELD = 19
 
 

@@ -1,4 +1,4 @@
-"""Whether a wide tuning finds as good a winner as a narrow one, and both a better one than chance."""
+"""Whether a wide tuning finds as good a winner as a narrow one, and both a better one than a random setting."""
 
 import tempfile
 from collections.abc import Iterator, Mapping

@@ -1,5 +1,6 @@
 """What happens to the hosts. Each story raises if anything goes otherwise, and yields a line for each step."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -79,22 +80,26 @@ def faults(network: Network, short: bool) -> Iterator[str]:
     folder = network.folder
     grids = [
         {"instance": "kazarlis10", "solver": {"name": "ga", "iterations": 200}, "islands.count": 3, "seeds": 2},
-        {"instance": "wood4", "solver": {"name": PLUGIN, "seconds": 2}, "seeds": 300 if short else 1500},
+        {
+            "instance": "wood4",
+            "solver": {"name": PLUGIN, "seconds": 0.5 if short else 2},
+            "seeds": 600 if short else 1500,
+        },
     ]
     (folder / "night.yaml").write_text(yaml.safe_dump({"grids": grids}))
     campaign_keys = [f"experiment={folder}/night.yaml", "checkpoint_seconds=0.01"]
     tuning_keys = [*SLOW, "solver.seconds=0", "solver.share=interval(0,1)", "budget=60", "parallel=4"]
-    inline = ("executor=inline", f"out={folder}/inline")
     (folder / "hurry").touch()
-    for words in (["run", *campaign_keys], ["tune", *tuning_keys]):
-        subprocess.run([UCRAY, *words, *inline], cwd=folder, capture_output=True, check=True)
+    with contextlib.chdir(folder):
+        ucray.run(*campaign_keys, executor="inline", out="inline")
+        ucray.tune(*tuning_keys, executor="inline", out="inline")
     (folder / "hurry").unlink()
 
     out = folder / "cluster"
-    head, first, second = _cluster(network, workers=2)
+    head, first, *others = _cluster(network, workers=1 if short else 2)
     campaign = Campaign(head, ["run", *campaign_keys], out)
-    campaign.goes_on_until(lambda: _hosts_in(out) == {first.name, second.name}, "both hosts gave rows")
-    yield f"three hosts are at work, {1000 * network.delay:g} ms apart"
+    campaign.goes_on_until(lambda: _hosts_in(out) == {host.name for host in (first, *others)}, "every host gave rows")
+    yield f"{len(network.hosts)} hosts are at work, {1000 * network.delay:g} ms apart"
 
     first.cable.is_cut = True
     time.sleep(2 if short else PARTITION_SECONDS)
@@ -108,7 +113,7 @@ def faults(network: Network, short: bool) -> Iterator[str]:
     yield "a host was added, and is used"
 
     if not short:
-        second.kill()
+        others[0].kill()
         first.cable.is_cut = True
         time.sleep(LONG_PARTITION_SECONDS)
         first.cable.is_cut = False

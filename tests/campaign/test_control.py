@@ -119,7 +119,9 @@ def test_remove_is_refused_beside_a_running_campaign(cli):
 
 
 @pytest.mark.parametrize("writes_before_the_kill", range(4))
-def test_a_removal_that_is_cut_off_is_whole_for_readers_and_is_finished_later(cli, monkeypatch, writes_before_the_kill):
+def test_a_removal_that_is_cut_off_is_atomic_for_readers_and_is_finished_later(
+    cli, monkeypatch, writes_before_the_kill
+):
     monkeypatch.setattr(parts, "FULL_BYTES", 1)
     for seeds in (2, 4):  # two parts of runs, and two of traces
         cli("run", *KEYS, f"seeds={seeds}")

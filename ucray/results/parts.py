@@ -1,4 +1,4 @@
-"""A folder of Parquet parts that is whole at every moment.
+"""A folder of Parquet parts that is consistent at every moment.
 
 New rows are compacted as they arrive: the last part is rewritten with them, and renamed into place, until it is full.
 No part is ever merged into another, so no kill and no reader can meet a row twice or miss one.

@@ -2,7 +2,7 @@
 
 The driver only queues rows and checkpoints, so it never waits for the disk. Twice a second the writing thread stores
 the queued rows, then as many checkpoints as it has time for, then the progress that `ucray status` shows. Every file is
-written whole and renamed into place, so a kill at any moment leaves a folder that can be read and resumed. If the
+written in full and renamed into place, so a kill at any moment leaves a folder that can be read and resumed. If the
 thread cannot write, it stops, and the driver learns of it from `check`.
 """
 
@@ -11,7 +11,8 @@ import logging
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -98,13 +99,10 @@ class Store:
         self._lock = FolderLock(path)
         self._runs = Parts(path / "runs", RUNS, self._lock.write)
         self._traces = Parts(path / "traces", TRACES, self._lock.write)
-        try:
+        with ExitStack() as on_failure, self._reporting_failure():
+            on_failure.callback(self._lock.release)
             self._open()
-        except BaseException as error:
-            self._lock.release()
-            if isinstance(error, OSError):
-                raise self._failure(error) from None
-            raise
+            on_failure.pop_all()
         self._writer = threading.Thread(target=self._keep_flushing, name="ucray-store", daemon=True)
         self._writer.start()
 
@@ -130,11 +128,9 @@ class Store:
 
     def remove(self, run_ids: Iterable[str]) -> None:
         """Take runs out for good. Call it before any row is added."""
-        try:
+        with self._reporting_failure():
             write_ids(self._lock, self.path / REMOVING, set(run_ids))
             self._finish_removal()
-        except OSError as error:
-            raise self._failure(error) from None
 
     def _finish_removal(self) -> None:
         run_ids = read_ids(self.path / REMOVING)
@@ -152,15 +148,13 @@ class Store:
 
     def redo(self, run_ids: Iterable[str]) -> None:
         """Have these runs count as missing, and start from nothing. Call it before any row is added."""
-        try:
+        with self._reporting_failure():
             for run_id in run_ids:
                 self._drop_checkpoint(run_id)
                 stored = self.index.pop(run_id, None)
                 if stored is not None and stored.status not in FAILED:
                     self._redoing.add(run_id)
             write_ids(self._lock, self.path / REDOING, self._redoing)
-        except OSError as error:
-            raise self._failure(error) from None
 
     def _set_aside(self, part: Path, error: ValueError) -> None:
         """Move a damaged part to where no reader meets it."""
@@ -170,21 +164,26 @@ class Store:
         effect = "its runs will be redone" if part.parent.name == "runs" else "its runs have no convergence curve"
         log.warning(f"{part} is damaged ({error}). It was moved to {target}, and {effect}.")
 
+    @contextmanager
+    def _reporting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self._failure(error) from None
+
     def _failure(self, error: Exception) -> StoreError:
         if isinstance(error, LeaseLost):
             return StoreError(f"stopped writing to {self.path}: {error}. What was stored is intact")
         return StoreError(
             f"cannot write to {self.path}: {getattr(error, 'strerror', None) or error}. What was stored is intact; "
-            "make room on the disk or mend the cause, then run the same command again"
+            "free some disk space or fix the cause, then run the same command again"
         )
 
     def write(self, name: str, text: str) -> None:
         """Write one of the folder's files now, replacing any of that name."""
-        try:
+        with self._reporting_failure():
             (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             self._lock.write(self.path / name, text.encode(errors="backslashreplace"))
-        except OSError as error:
-            raise self._failure(error) from None
 
     def keep_instance(self, instance: Instance, scenario: Scenario) -> None:
         """Store an instance, and how it was made."""
@@ -217,12 +216,10 @@ class Store:
 
     def checkpoint(self, run_id: str) -> Checkpoint | None:
         """The run's stored checkpoint, if it has a sound one."""
-        if run_id not in self._checkpointed:
-            return None
-        try:
-            return read_checkpoint(self._checkpoint_path(run_id))
-        except FileNotFoundError:
-            return None
+        if run_id in self._checkpointed:
+            with suppress(FileNotFoundError):
+                return read_checkpoint(self._checkpoint_path(run_id))
+        return None
 
     def _checkpoint_path(self, run_id: str) -> Path:
         return self.path / "checkpoints" / f"{run_id}.npz"

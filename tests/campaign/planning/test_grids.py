@@ -77,13 +77,13 @@ def test_an_experiment_file_gives_each_solver_its_own_settings(cli, tmp_path):
     assert "10 kept, 0 to do" in cli("run", "experiment=outputs/mine/config/0001.yaml", "out=outputs/mine")[1]
 
 
-def test_the_experiments_cover_every_printed_figure():
+def test_the_experiments_cover_every_printed_result():
     cells = ucray.dry_run(experiment="papers")
-    for figure in published():
+    for result in published():
         assert any(
-            (cell["instance"], cell["solver"]) == (figure.instance, figure.solver)
-            and figure.params.items() <= cell["params"].items()
-            and cell["runs"] >= (figure.runs or 1)
+            (cell["instance"], cell["solver"]) == (result.instance, result.solver)
+            and result.params.items() <= cell["params"].items()
+            and cell["runs"] >= (result.runs or 1)
             for cell in cells
         )
     assert all(ucray.dry_run(experiment=name) for name in options("experiment") if name not in ("pglib", "ucjl"))
@@ -130,10 +130,10 @@ def test_a_ga_island_takes_a_migrant_once_it_stalls_and_later_begins_again():
     solver.immigrate(ahead, [solver.emigrate(behind, 1)], tally)
     solver.advance(ahead, rng, tally)
     assert ahead["score"].min() > 1.1 * fittest and np.array_equal(ahead["best"], best)
-    assert tally["evaluations"] == 4 * 50  # the new members were priced
+    assert tally["evaluations"] == 4 * 50  # the new members were evaluated
 
 
-def test_a_restart_neither_defeats_the_limit_on_stalling_nor_sends_unpriced_members():
+def test_a_restart_neither_defeats_the_limit_on_stalling_nor_sends_unevaluated_members():
     assert one_run("ga", "wood4", settings={"islands.count": 2}, stall=300, iterations=5_000)["stopped_by"] == "stall"
     settings = {"islands.count": 4, "islands.interval": 10, "max_evaluations": 60_000}
     assert one_run("ma", "kazarlis10", 6, settings, population=10)["status"] == "ok"

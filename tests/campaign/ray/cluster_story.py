@@ -20,7 +20,14 @@ from support import DATA, ROOT, UCRAY, rows_in, wait_until  # noqa: E402
 
 import ucray  # noqa: E402
 
-SEEDS = 300
+SEEDS = 1000
+# It takes its time until the story has no more use for a running campaign.
+PATIENT = """
+import os, time
+def patient(instance, rng):
+    time.sleep(0 if os.path.exists("{hurry}") else 0.2)
+    return [[1] * 8] * 4
+"""
 
 
 def add_node(folder, **options):
@@ -33,6 +40,19 @@ def nodes_seen(out="driver/out"):
     return len(set(pq.read_table(f"{out}/runs", columns=["node"])["node"].to_pylist()))
 
 
+def stop_at_two_nodes(out):
+    def on_progress(progress):
+        if nodes_seen(out) == 2:
+            raise KeyboardInterrupt
+
+    return on_progress
+
+
+def refusal(*command, **options):
+    """In the background, since Ray takes its time to give up."""
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options)
+
+
 def with_a_plugin_that_workers_cannot_see():
     """Its folder is gone before any worker is asked to load it."""
     from ucray.solvers import registry
@@ -43,34 +63,29 @@ def with_a_plugin_that_workers_cannot_see():
     found = plugin_code.find_code("private/my_solver.py:shake")
     shutil.rmtree("private")
     registry.find_code = lambda source: found
-    results = ucray.run("instance=wood4", "solver=ga,shake", seeds=4, out="plugin")
-    tuning = ucray.tune("instance=wood4", "solver=shake", "solver.tries=range(1,30)", budget=40, out="tuned")
+    results = ucray.run("instance=wood4", "solver=ga,shake", seeds=4, workers=1, out="plugin")
+    tuning = ucray.tune("instance=wood4", "solver=shake", "solver.tries=range(1,30)", budget=40, workers=1, out="tuned")
     return {"plugin": [[record["solver"], record["ok"]] for record in results.summary()], "tuned": tuning.runs}
 
 
-def with_a_program_and_a_library():
-    """The program and the file that it declares are gone too before any worker runs it."""
+def with_an_executable_and_a_library():
+    """The executable and the file that it declares are gone too before any worker runs it."""
     from ucray.solvers import registry
 
     shutil.copytree(DATA / "programs", "private")
     found = registry.find_program("private/reads_a_file")
     shutil.rmtree("private")
     registry.find_program = lambda place: found
-    keys = {"instance": "wood4", "max_evaluations": 60, "workers": 2}
+    keys = {"instance": "wood4", "max_evaluations": 60}
     spaces = {"program:private/reads_a_file": "solver.share=interval(0,1)", "pymoo:DE": "solver.CR=interval(0,1)"}
     story = {}
     for number, (solver, space) in enumerate(spaces.items()):
-        for seeds in (40, 200, 1000, 5000):  # a short campaign can end before the second node's worker is up
-            ucray.run(keys, solver=solver, seeds=seeds, out=f"outside{number}")
-            if nodes_seen(f"outside{number}") == 2:
-                break
-        tuning = ucray.tune(keys, space, solver=solver, budget=40, out=f"outside{number}")
-        runs = pq.read_table(f"outside{number}/runs").to_pydict()
-        story[solver] = {
-            "status": list(set(runs["status"])),
-            "nodes": nodes_seen(f"outside{number}"),
-            "best": tuning.best,
-        }
+        out = f"outside{number}"
+        with contextlib.suppress(KeyboardInterrupt):  # a short campaign could end before the second worker is up
+            ucray.run(keys, solver=solver, seeds=5000, workers=2, out=out, on_progress=stop_at_two_nodes(out))
+        tuning = ucray.tune(keys, space, solver=solver, budget=30, workers=1, out=out)
+        runs = pq.read_table(f"{out}/runs").to_pydict()
+        story[solver] = {"status": list(set(runs["status"])), "nodes": nodes_seen(out), "best": tuning.best}
     return {"outside": story}
 
 
@@ -104,33 +119,36 @@ try:
     old_path = f"{os.path.abspath('old')}:{os.environ.get('PYTHONPATH', '')}"  # the rest may hold another Ray
     add_node("old", resources={"old": 1}, env_vars={"PYTHONPATH": old_path})
     os.mkdir("driver")
-    words = [
-        "instance=wood4",
-        f"solver={DATA}/broken.py:all_on",
-        "solver.seconds=0.06",
-        f"seeds={SEEDS}",
-        f"address={cluster.address}",
-    ]
+    Path("driver/patient.py").write_text(PATIENT.format(hurry=os.path.abspath("hurry")))
+    words = ["instance=wood4", f"solver={os.getcwd()}/driver/patient.py:patient", f"address={cluster.address}"]
     driver = subprocess.Popen(
-        [UCRAY, "run", *words, "out=out"], cwd="driver", stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        [UCRAY, "run", *words, f"seeds={SEEDS}", "out=out"],
+        cwd="driver",
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
     )
-    wait_until(lambda: rows_in("driver/out") or driver.poll())
-    late = add_node("late")
-    wait_until(lambda: driver.poll() or nodes_seen() == 2)
-    cluster.remove_node(late, allow_graceful=False)
-    story = {"messages": driver.communicate(timeout=120)[1], "seeds": SEEDS}
-    assert driver.returncode == 0, story
     hidden = ["unshare", "--mount", "sh", "-c", f'mount -t tmpfs none {temporary} && exec "$@"', "--"]
-    story["off_node"] = subprocess.run([*hidden, UCRAY, "run", *words], capture_output=True, text=True).stderr
     os.mkdir("stranger")
     shutil.copy(Path.home() / "ray_bootstrap_config.yaml", "stranger")
     stranger = {key: value for key, value in os.environ.items() if not key.startswith("RAY_AUTH")}
     stranger["HOME"] = os.path.abspath("stranger")
-    story["no_token"] = subprocess.run([UCRAY, "run", *words], env=stranger, capture_output=True, text=True).stderr
+    refusals = {
+        "off_node": refusal(*hidden, UCRAY, "run", *words),
+        "no_token": refusal(UCRAY, "run", *words, env=stranger),
+    }
+    wait_until(lambda: rows_in("driver/out") or driver.poll())
+    late = add_node("late")
+    wait_until(lambda: driver.poll() or nodes_seen() == 2)
+    cluster.remove_node(late, allow_graceful=False)
+    Path("hurry").touch()
+    story = {"messages": driver.communicate(timeout=120)[1], "seeds": SEEDS}
+    assert driver.returncode == 0, story
     add_node("second")
     ray.init(cluster.address, logging_level="error")
     story |= with_a_plugin_that_workers_cannot_see() | {"ray_left_running": ray.is_initialized()}
-    story |= with_a_program_and_a_library() | beside_another_user()
+    story |= with_an_executable_and_a_library() | beside_another_user()
+    story |= {name: process.communicate(timeout=120)[1] for name, process in refusals.items()}
     print(json.dumps(story))
 finally:
     ray.shutdown()

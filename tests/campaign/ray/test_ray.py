@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import time
+from dataclasses import replace
 
 import pyarrow.parquet as pq
 import pytest
@@ -32,6 +33,7 @@ from support import (
 )
 
 import ucray
+from ucray.campaign.running import provenance
 from ucray.kernels.cache import cache_folder
 from ucray.results.checkpoints import read_checkpoint
 
@@ -57,17 +59,31 @@ def inline(words, out):
     return stored(out)
 
 
-def test_rows_do_not_depend_on_the_executor(tmp_path):
-    swarms = "instance: wood4, solver: {name: pso_lr, w: [0.3, 0.6, 0.9], c1: [1, 2], c2: [1, 2], iterations: 50}"
-    (tmp_path / "both.yaml").write_text(
-        f"grids: [{{{swarms}}}, {{instance: kazarlis20, solver: [ga, pso_lr], islands.count: 4, seeds: 3}}]"
+@pytest.mark.parametrize("workers", [2, pytest.param(1, marks=pytest.mark.long)])
+def test_rows_depend_on_neither_the_executor_nor_pauses(tmp_path, workers):
+    battery = ucray.Storage(name="B", level_max=400, charge_max=100, discharge_max=100, charge_efficiency=0.9)
+    ucray.save_instance(replace(ucray.load_instance("fleet3-16x24"), storage=[battery]), tmp_path / "battery.json")
+    swarms = {"name": "pso_lr", "w": [0.3, 0.6, 0.9], "c1": [1, 2], "c2": [1, 2], "iterations": 50}
+    auto = {"name": "auto", "iterations": 40}
+    grids = [
+        {"instance": "wood4", "solver": swarms},
+        {
+            "instance": "kazarlis20",
+            "solver": ["ga", "pso_lr"],
+            "solver.iterations": 120,
+            "islands.count": 4,
+            "seeds": 3,
+        },
+        {"instance": "battery.json", "solver": auto, "islands.count": [1, 2], "islands.interval": 10, "seeds": 1},
+    ]
+    (tmp_path / "all.yaml").write_text(json.dumps({"grids": grids}))
+    expected = inline([f"experiment={tmp_path}/all.yaml"], tmp_path / "inline")
+    finish(
+        launch("run", "experiment=all.yaml", f"workers={workers}", "checkpoint_seconds=0.01", "out=ray", cwd=tmp_path)
     )
-    expected = inline([f"experiment={tmp_path}/both.yaml"], tmp_path / "inline")
-    for workers in (1, 2):
-        finish(launch("run", "experiment=both.yaml", f"workers={workers}", f"out={workers}", cwd=tmp_path))
-        assert stored(tmp_path / str(workers)) == expected
-    assert len(expected) == 126
-    assert {row["status"] for row in expected} <= {"ok", "infeasible"} and ucray.verify(tmp_path / "2").passed
+    assert stored(tmp_path / "ray") == expected and len(expected) == 128
+    assert {row["status"] for row in expected} <= {"ok", "infeasible"} and ucray.verify(tmp_path / "ray").passed
+    assert [row["status"] for row in expected if row["solver"] == "auto"] == ["ok", "ok"]
 
 
 @needs_reference
@@ -104,10 +120,20 @@ def test_embedded_ray_touches_only_loopback_and_leaves_no_process(tmp_path):
     assert not processes_of(process) and not any((tmp_path / "home").iterdir())
 
 
-def test_kills_at_random_moments_lose_nothing(tmp_path):
-    words = ["instance=kazarlis20", "solver=pso_lr,ga", "islands.count=1,2", "seeds=8", "checkpoint_seconds=0.05"]
+@pytest.mark.parametrize(
+    ("executors", "seeds"),
+    [(["inline", "ray"], 3), pytest.param(["inline", "ray", "inline", "inline"], 8, marks=pytest.mark.long)],
+)
+def test_kills_at_random_moments_lose_nothing(tmp_path, executors, seeds):
+    words = [
+        "instance=kazarlis20",
+        "solver=pso_lr,ga",
+        "islands.count=1,2",
+        f"seeds={seeds}",
+        "checkpoint_seconds=0.05",
+    ]
     expected, rng, out = inline(words, tmp_path / "calm"), random.Random(4), tmp_path / "out"
-    for executor in ("inline", "ray", "inline", "inline"):
+    for executor in executors:
         before, process = rows_in(out), launch("run", *words, f"executor={executor}", f"out={out}")
         wait_until(lambda: rows_in(out) > before or process.poll() is not None)  # noqa: B023
         time.sleep(rng.uniform(0, 0.5))
@@ -183,10 +209,20 @@ def test_a_run_that_failed_goes_on_from_its_checkpoint(tmp_path):
     assert (tmp_path / "steps").read_text().split().count("1") == 1 and "Compiling" not in messages
 
 
+def test_an_edit_of_any_source_file_changes_the_build(tmp_path, monkeypatch):
+    package = shutil.copytree(ROOT / "ucray", tmp_path / "ucray", ignore=shutil.ignore_patterns("__pycache__"))
+    original = provenance.build()
+    monkeypatch.setattr(provenance, "__file__", str(package / "campaign/running/provenance.py"))
+    assert provenance.build.__wrapped__() == original
+    with (package / "version.py").open("a") as file:
+        file.write("# an edit\n")
+    assert provenance.build.__wrapped__() != original
+
+
 def test_a_worker_refused_after_an_edit_leaves_the_others_at_work(tmp_path):
-    shutil.copytree(ROOT / "ucray", tmp_path / "edited/ucray", ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copytree(ROOT / "conf", tmp_path / "edited/conf")
-    environment = os.environ | {"PYTHONPATH": f"{tmp_path}/edited:{os.environ.get('PYTHONPATH', '')}"}
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/sitecustomize.py").touch()
+    environment = os.environ | {"PYTHONPATH": f"{tmp_path}/site:{os.environ.get('PYTHONPATH', '')}"}
     (tmp_path / "idle.py").write_text(
         "import time\ndef idle(instance, rng):\n    time.sleep(0.1)\n    return [[1] * 8] * 4\n"
     )
@@ -201,8 +237,8 @@ def test_a_worker_refused_after_an_edit_leaves_the_others_at_work(tmp_path):
         env=environment,
     )
     wait_until(lambda: rows_in(tmp_path / "out") > 20)
-    with (tmp_path / "edited/ucray/version.py").open("a") as file:
-        file.write("# an edit\n")
+    # Processes that start from now on have another build. An edited copy of ucray would compile every kernel again.
+    (tmp_path / "site/sitecustomize.py").write_text("import ucray.version\nucray.version.__version__ = '9.9'\n")
     os.kill(next(pid for pid, line in processes_of(process).items() if line.startswith("ray::Actor")), signal.SIGKILL)
     assert next(line for line in process.stderr if "Refused" in line)
     before = rows_in(tmp_path / "out")
@@ -240,7 +276,7 @@ def test_the_slurm_recipe_asks_for_all_of_each_nodes_memory():
     assert {"#SBATCH --exclusive", "#SBATCH --mem=0"} <= set((ROOT / "tasks/slurm.sh").read_text().splitlines())
 
 
-def test_a_program_does_not_outlive_its_killed_worker_or_driver(tmp_path):
+def test_an_executable_does_not_outlive_its_killed_worker_or_driver(tmp_path):
     words = ["instance=wood4", f"solver=program:{DATA}/programs/misbehaves", "solver.how=spawns", "seeds=1"]
     for executor in ("ray", "inline"):
         notes = tmp_path / executor

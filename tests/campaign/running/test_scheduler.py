@@ -14,7 +14,7 @@ class PoolThatFallsSilent(InlinePool):
 
     def __init__(self):
         super().__init__()
-        self.silent_batches = []
+        self.silent_rows = []
 
     def submit(self, worker, task):
         seeds = [job.seed for job in task.jobs]
@@ -32,8 +32,8 @@ def test_a_hang_within_a_batch_is_blamed_on_its_own_run():
     one_run("priority_list", instance)
     cell = make_cell(instance, find_solver("priority_list"), {}, {})
     pool = PoolThatFallsSilent()
-    batches = Scheduler(pool, hard_limit=lambda cell: 0.3).run({instance.id: instance}, [(cell, n) for n in range(100)])
-    statuses = {row["seed"]: row["status"] for batch in batches for row in batch}
+    rows = Scheduler(pool, hard_limit=lambda cell: 0.3).run({instance.id: instance}, [(cell, n) for n in range(100)])
+    statuses = {row["seed"]: row["status"] for row in rows}
     assert pool.silent_batches[0][0] != HANGING_SEED
     assert statuses == dict.fromkeys(range(100), "ok") | {HANGING_SEED: "timeout"}
 
@@ -61,5 +61,5 @@ class HostThatDies(InlinePool):
 def test_a_hosts_idle_workers_do_not_use_up_a_runs_tries():
     instance = ucray.load_instance("wood4")
     cell = make_cell(instance, find_solver("priority_list"), {}, {})
-    batches = Scheduler(HostThatDies()).run({instance.id: instance}, [(cell, 0)])
-    assert [row["status"] for batch in batches for row in batch] == ["ok"]
+    rows = Scheduler(HostThatDies()).run({instance.id: instance}, [(cell, 0)])
+    assert [row["status"] for row in rows] == ["ok"]

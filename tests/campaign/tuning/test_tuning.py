@@ -41,11 +41,15 @@ def test_no_gain_is_said_plainly(cli):
     assert ucray.dry_run(experiment="outputs/default/defaults.yaml")[0]["changed"] == []
 
 
-def test_a_killed_tuning_picks_the_same_winner_with_equal_effort(tmp_path):
-    words = ["instance=kazarlis10,kazarlis20", *SPACE, "budget=200"]
+@pytest.mark.parametrize(
+    ("instances", "budget", "killed_on"),
+    [("wood4,kazarlis10", 140, "inline"), pytest.param("kazarlis10,kazarlis20", 200, "ray", marks=pytest.mark.long)],
+)
+def test_a_killed_tuning_picks_the_same_winner_with_equal_effort(tmp_path, instances, budget, killed_on):
+    words = [f"instance={instances}", *SPACE, f"budget={budget}"]
     calm = ucray.tune(*words, executor="inline", out=tmp_path / "calm")
-    process = launch("tune", *words, "workers=1", "out=out", cwd=tmp_path)
-    wait_until(lambda: rows_in(tmp_path / "out") > 60)
+    process = launch("tune", *words, f"executor={killed_on}", "workers=1", "out=out", cwd=tmp_path)
+    wait_until(lambda: rows_in(tmp_path / "out") > 30)
     process.kill()
     process.communicate()
     finish(launch("tune", *words, "workers=2", "out=out", cwd=tmp_path))

@@ -12,8 +12,9 @@ from ucray.campaign.planning.values import Interval
 from ucray.campaign.running import driver
 from ucray.campaign.running.pool import Event, InlinePool, WorkerId
 from ucray.campaign.tuning import tuner
+from ucray.campaign.tuning.race import Race
+from ucray.campaign.tuning.rolling import race_rolling
 from ucray.campaign.tuning.space import Space
-from ucray.campaign.tuning.wide_race import WideRace
 from ucray.results.folder import FRESH_SEEDS
 
 KEYS = ["instance=wood4,bard10", "solver=lr", "solver.step=interval(0,1)", "max_evaluations=40", "budget=150"]
@@ -99,14 +100,16 @@ def test_idle_workers_are_told_of_once(tmp_path, monkeypatch, caplog):
 
 
 def raced(space, loss, budget, width, instances=2):
-    race = WideRace(space, instances, budget, seed=1, width=width)
     losses = []
-    while not race.is_planned:
-        race.learn(losses[: race.results_needed])
-        losses += [loss(*run) for run in race.plan_chunk()]
-    race.learn(losses)
+
+    def evaluate(chunk, count):
+        losses.extend(loss(*run) for run in chunk)
+        return losses[:count]
+
+    race = Race(space, instances, budget, seed=1, evaluate=evaluate)
+    winner = race_rolling(race, width, on_favourites=list)
     assert len(set(race.planned)) == len(race.planned) == budget
-    return race.leaders()[0]
+    return winner
 
 
 @pytest.mark.parametrize("width", [1, 16, 100])

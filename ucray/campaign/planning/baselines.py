@@ -11,7 +11,7 @@ from ucray.solvers.versions import IN_EVERY_PROBLEM, calls_a_problem
 
 SHARED_SETTINGS = ("time_limit", "max_evaluations", "final_repair")
 GIVE_A_BOUND = ("auto", "annealing", "branch_and_price", "milp")
-ITERATIONS_FOR_BOUND = 20  # `auto` has found its prices by then
+ITERATIONS_FOR_BOUND = 20  # `auto` has found its multipliers by then
 
 
 class Baseline(NamedTuple):

@@ -22,10 +22,9 @@ from ucray.library.catalogue import is_built_in, load_instance
 from ucray.model.instance import Instance
 from ucray.model.scenario import Scenario, apply_scenario, scenario_of
 from ucray.solvers.conditions import FINAL_REPAIRS, FOR_BOUND
-from ucray.solvers.objective.problem import Decoding
-from ucray.solvers.parameters import describe, resolve
+from ucray.solvers.parameters import resolve
 from ucray.solvers.registry import SolverSpec, find_solver, solver_class, told_from_built_in
-from ucray.solvers.versions import LATER_SOLVERS, run_version
+from ucray.solvers.versions import IN_EVERY_PROBLEM, LATER_IN_A_PROBLEM, LATER_SOLVERS, run_version
 from ucray.verification.check import check
 
 log = logging.getLogger("ucray")
@@ -105,9 +104,8 @@ def make_cell(instance: Instance, spec: SolverSpec, params: Mapping[str, Any], s
     if time_limit is None and max_evaluations is None:
         max_evaluations = solver.default_evaluations
     budgeted = time_limit is not None or max_evaluations is not None
-    warm_start = None
-    if settings.get("warm_start") is not None:
-        warm_start = load_warm_start(instance, settings["warm_start"])
+    start = settings.get("warm_start")
+    warm_start = None if start is None else load_warm_start(instance, start)
 
     with within(spec.name):
         described = solver.described(params)
@@ -162,15 +160,31 @@ def _instance_files(folder: str | os.PathLike[str]) -> list[Path]:
     return files
 
 
-def solver_choices(grid: Grid, folder: Path) -> list[SolverChoice]:
+def solver_choices(config: Config) -> list[list[SolverChoice]]:
+    """Each grid's solvers.
+
+    A parameter from the command line must suit some solver, and one from a grid some solver of that grid.
+    """
+    choices = [_grid_solvers(grid, config.folder) for grid in config.grids]
+    all_solvers = [choice for grid_solvers in choices for choice in grid_solvers]
+    for grid, grid_solvers in zip(config.grids, choices, strict=True):
+        for name in section(grid, "solver"):
+            key = f"solver.{name}"
+            if "solver" in config.given and key not in config.given:
+                continue  # it was meant for the experiment's solvers, which the user has replaced
+            in_every_grid = all(key in other for other in config.grids)
+            _check_some_solver_has(name, all_solvers if in_every_grid else grid_solvers)
+    return choices
+
+
+def _grid_solvers(grid: Grid, folder: Path) -> list[SolverChoice]:
     """Each of the grid's solvers with the parameters that apply to it, and the version that it has in the folder."""
     if not isinstance(grid["solver"], list):
         raise InputError("solver takes names, not a range")
     shared_params = section(grid, "solver")
     choices = [_solver_choice(source, shared_params) for source in grid["solver"]]
-    if _has_baselines(grid) or any(
-        choice.spec.code is None and choice.spec.name in LATER_SOLVERS for choice in choices
-    ):
+    has_later_built_in = any(choice.spec.code is None and choice.spec.name in LATER_SOLVERS for choice in choices)
+    if _has_baselines(grid) or has_later_built_in:
         choices = [choice._replace(spec=told_from_built_in(choice.spec)) for choice in choices]
     return [choice._replace(spec=as_stored_in(folder, choice.spec)) for choice in choices]
 
@@ -197,21 +211,6 @@ def _solver_choice(source: Any, shared_params: Grid) -> SolverChoice:
     return SolverChoice(spec, params)
 
 
-def check_parameters_apply(config: Config, choices: list[list[SolverChoice]]) -> None:
-    """A parameter from the command line must suit some solver, and one from a grid some solver of that grid.
-
-    `choices` holds each grid's solvers.
-    """
-    all_solvers = [choice for grid_solvers in choices for choice in grid_solvers]
-    for grid, grid_solvers in zip(config.grids, choices, strict=True):
-        for name in section(grid, "solver"):
-            key = f"solver.{name}"
-            if "solver" in config.given and key not in config.given:
-                continue  # it was meant for the experiment's solvers, which the user has replaced
-            in_every_grid = all(key in other for other in config.grids)
-            _check_some_solver_has(name, all_solvers if in_every_grid else grid_solvers)
-
-
 def _check_some_solver_has(parameter: str, solvers: list[SolverChoice]) -> None:
     key = f"solver.{parameter}"
     valid = {f"solver.{name}" for choice in solvers for name in solver_class(choice.spec).described([parameter])}
@@ -224,7 +223,7 @@ def _check_some_solver_has(parameter: str, solvers: list[SolverChoice]) -> None:
         raise InputError(f"{key} is not a solver's parameter; write {parameter}=... alone")
     solver_names = dict.fromkeys(choice.spec.name for choice in solvers)
     with within(", ".join(solver_names)):
-        if parameter in describe(Decoding):
+        if parameter in (*IN_EVERY_PROBLEM, *LATER_IN_A_PROBLEM):
             raise InputError(f"{key} is a parameter only of methods that call a Problem, such as a library's")
         raise unknown("parameter", key, valid)
 
@@ -260,16 +259,21 @@ def _add_baselines(plan: Plan, instance: Instance, scenario: Scenario, cells: li
         add(for_bound, [0])
 
 
+def in_scenario(original: Instance, settings: Mapping[str, Any]) -> tuple[Instance, Scenario]:
+    """The instance as the `scenario.` keys change it, and how it was made."""
+    changes = section(settings, "scenario")
+    instance = apply_scenario(original, changes)
+    refuse_if_evidently_infeasible(instance)
+    return instance, scenario_of(original, instance, changes)
+
+
 def _add_runs(plan: Plan, axes: Axes) -> None:
     """Add one grid's runs to the plan."""
     scenario_grid = {key: values for key, values in axes.swept.items() if key.startswith("scenario.")}
     settings_grid = {key: values for key, values in axes.swept.items() if key not in scenario_grid}
     originals = [load_instance(source) for source in axes.sources]
     for original, scenario_keys in itertools.product(originals, combinations(scenario_grid)):
-        changes = section(scenario_keys, "scenario")
-        instance = apply_scenario(original, changes)
-        refuse_if_evidently_infeasible(instance)
-        scenario = scenario_of(original, instance, changes)
+        instance, scenario = in_scenario(original, scenario_keys)
         cells = []
         for choice in axes.solvers:
             for params, settings in itertools.product(combinations(choice.params), combinations(settings_grid)):
@@ -293,16 +297,12 @@ def _warn_of_infeasible_starts(plan: Plan) -> None:
 
 def make_plan(config: Config, seed: int | None = None) -> Plan:
     """Every run of the config, or with `seed`, that one seed of each cell."""
-    choices = [solver_choices(grid, config.folder) for grid in config.grids]
-    check_parameters_apply(config, choices)
     all_axes = []
-    total = 0
-    for grid, solvers in zip(config.grids, choices, strict=True):
+    for grid, solvers in zip(config.grids, solver_choices(config), strict=True):
         seeds = _seeds(grid) if seed is None else range(seed, seed + 1)
         swept = {key: grid[key] for key in SWEPT if key in grid}
-        axes = Axes(instance_sources(grid), swept, solvers, seeds, _has_baselines(grid))
-        total += axes.run_count()
-        all_axes.append(axes)
+        all_axes.append(Axes(instance_sources(grid), swept, solvers, seeds, _has_baselines(grid)))
+    total = sum(axes.run_count() for axes in all_axes)
     if total > MAX_RUNS:
         raise InputError(f"this grid has {total:,} runs, past the limit of {MAX_RUNS:,}; split it, or use `ucray tune`")
     plan = Plan()

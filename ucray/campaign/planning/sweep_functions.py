@@ -1,4 +1,4 @@
-"""Mended forms of three functions in Hydra's grammar. Each takes Hydra's own function, and calls it for the rest.
+"""Corrected forms of three functions in Hydra's grammar. Each takes Hydra's own function, and calls it for the rest.
 
 Hydra 1.3 sorts and casts a range by changing its ends, which gives values that were not in it. And it shuffles without
 a seed, which would make the same command give another tuning each time.

@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 
 from ucray.campaign.ray.settings import OPTIONS, QUIET, environment, without_error_printing
 from ucray.errors import InputError
@@ -44,9 +45,9 @@ def ray_is_running() -> bool:
 
 def _host_and_port(address: str) -> tuple[str, int]:
     host, _, port = address.rpartition(":")
-    valid_host = host != "" and "/" not in host
-    valid_port = port.isdecimal() and 0 < int(port) < 2**16
-    if not valid_host or not valid_port:
+    is_valid_host = host != "" and "/" not in host
+    is_valid_port = port.isdecimal() and 0 < int(port) < 2**16
+    if not is_valid_host or not is_valid_port:
         raise InputError(f"address must be HOST:PORT or auto, not {address!r}")
     return host.strip("[]"), int(port)
 
@@ -61,14 +62,11 @@ def _check_port(address: str) -> None:
         raise InputError(
             f"address {address} does not answer ({reason}); check that Ray's head node runs there"
         ) from None
-    with connection:
+    with connection, suppress(OSError):
         if uses_tls:
             return  # only a client with the certificates is greeted
-        try:
-            connection.sendall(HTTP2_GREETING)
-            header = connection.recv(HTTP2_HEADER_BYTES)
-        except OSError:
-            pass
+        connection.sendall(HTTP2_GREETING)
+        header = connection.recv(HTTP2_HEADER_BYTES)
     if header[HTTP2_FRAME_TYPE] != HTTP2_SETTINGS:
         raise InputError(
             f"address {address} is not Ray's head node; its port is usually 6379, not the dashboard's. "
@@ -85,18 +83,20 @@ def _is_this_machine(host: str) -> bool:
     return True
 
 
+def _ips_of(host: str) -> set[str | int]:
+    return {socket_address[0] for *_, socket_address in socket.getaddrinfo(host, 0)}
+
+
 def _is_same_head(first: str, second: str) -> bool:
     first_host, first_port = _host_and_port(first)
     second_host, second_port = _host_and_port(second)
     if first_port != second_port:
         return False
     try:
-        first_ips, second_ips = (
-            {entry[4][0] for entry in socket.getaddrinfo(host, 0)} for host in (first_host, second_host)
-        )
+        shared_ips = _ips_of(first_host) & _ips_of(second_host)
     except (OSError, UnicodeError):
         return False
-    return bool(first_ips & second_ips) or (_is_this_machine(first_host) and _is_this_machine(second_host))
+    return bool(shared_ips) or (_is_this_machine(first_host) and _is_this_machine(second_host))
 
 
 def _trial(address: str) -> str:

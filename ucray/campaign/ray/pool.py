@@ -123,14 +123,11 @@ class RayPool:
     """A `Pool` on the Ray that is running already, else on the cluster at `address`, else on an embedded Ray."""
 
     def __init__(self, address: str | None, workers: int | None, memory_limit: float | None) -> None:
+        is_users = ray_is_running()  # the user's own Ray is left as it is
+        self._embedded = not is_users and address is None
         self._disconnect: Callable[[], None] | None = None
-        self._embedded = False
-        if not ray_is_running():  # the user's own Ray is left as it is
-            if address is None:
-                self._embedded = True
-                self._disconnect = start_embedded(workers)
-            else:
-                self._disconnect = join_cluster(address)
+        if not is_users:
+            self._disconnect = start_embedded(workers) if address is None else join_cluster(address)
         import ray  # only now, because the first import must see the settings of `settings.py`
 
         self._ray = ray

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 QUIET = {
@@ -36,14 +36,20 @@ def environment(values: Mapping[str, str | None]) -> Iterator[None]:
 
 
 @contextmanager
-def without_error_printing() -> Iterator[None]:
+def replaced(owner: Any, **attributes: Any) -> Iterator[None]:
+    """Give a module or a class of Ray's these attributes for a while. It must have them already."""
+    before = {name: getattr(owner, name) for name in attributes}
+    try:
+        for name, value in attributes.items():
+            setattr(owner, name, value)
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(owner, name, value)
+
+
+def without_error_printing() -> AbstractContextManager[None]:
     """Around `ray.init`, which would start a thread that prints a paragraph on each worker that dies. A row says it."""
     from ray._private import worker
 
-    internals: Any = worker
-    listen = internals.listen_error_messages
-    internals.listen_error_messages = lambda *_: None
-    try:
-        yield
-    finally:
-        internals.listen_error_messages = listen
+    return replaced(worker, listen_error_messages=lambda *_: None)

@@ -25,13 +25,13 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ucray.campaign.ray.settings import OPTIONS, QUIET, environment, without_error_printing
+from ucray.campaign.ray.settings import OPTIONS, QUIET, environment, replaced, without_error_printing
 from ucray.child import usable_cores
 from ucray.errors import InputError
 
@@ -134,8 +134,7 @@ def _unused_loopback_port(_node: Any, allocated_ports: Collection[int] | None = 
             return port
 
 
-@contextmanager
-def _with_a_quieter_node() -> Iterator[None]:
+def _with_a_quieter_node() -> AbstractContextManager[None]:
     """Ray starts three processes that serve a dashboard, an autoscaler and log forwarding, none of which is used.
 
     Its older versions also look for free ports by binding to every interface for a moment.
@@ -145,14 +144,7 @@ def _with_a_quieter_node() -> Iterator[None]:
     replacements: dict[str, Any] = dict.fromkeys(IDLE_HELPERS, lambda *_, **__: None)
     if hasattr(Node, "_get_unused_port"):
         replacements["_get_unused_port"] = _unused_loopback_port
-    usual = {name: getattr(Node, name) for name in replacements}
-    try:
-        for name, method in replacements.items():
-            setattr(Node, name, method)
-        yield
-    finally:
-        for name, method in usual.items():
-            setattr(Node, name, method)
+    return replaced(Node, **replacements)
 
 
 def start_embedded(workers: int | None) -> Callable[[], None]:
@@ -173,24 +165,13 @@ def start_embedded(workers: int | None) -> Callable[[], None]:
         _check_version(ray.__version__)
         from ray._private import ray_constants
 
-    # Ray read its variables when it was imported, which may have been long ago.
-    usual_cluster_mode = ray_constants.ENABLE_RAY_CLUSTER
-    usual_uv_upload = ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
-    ray_constants.ENABLE_RAY_CLUSTER = False
-    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
-    janitor = _start_janitor(home)
-
-    def stop() -> None:
-        try:
-            ray.shutdown()
-        finally:
-            janitor.communicate(b"stopped")
-        _reread_authentication()
-        ray_constants.ENABLE_RAY_CLUSTER = usual_cluster_mode
-        ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = usual_uv_upload
-        shutil.rmtree(home / "ray", ignore_errors=True)
-
-    try:
+    with ExitStack() as stop:  # these run last to first, and at once if Ray does not start
+        stop.callback(shutil.rmtree, home / "ray", ignore_errors=True)
+        # Ray read its variables when it was imported, which may have been long ago.
+        stop.enter_context(replaced(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
+        stop.callback(_reread_authentication)
+        stop.callback(_start_janitor(home).communicate, b"stopped")
+        stop.callback(ray.shutdown)
         with environment({**QUIET, **WORKERS, **isolated}), _with_a_quieter_node(), without_error_printing():
             _reread_authentication()
             _check_guards()
@@ -202,7 +183,4 @@ def start_embedded(workers: int | None) -> Callable[[], None]:
                 _system_config={"max_direct_call_object_size": DIRECT_CALL_BYTES},
                 **OPTIONS,
             )
-    except BaseException:
-        stop()
-        raise
-    return stop
+        return stop.pop_all().close

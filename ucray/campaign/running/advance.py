@@ -84,28 +84,18 @@ def next_mark(iteration: int) -> int:
     return (iteration // spacing + 1) * spacing
 
 
-def _point(tally: Tally, seconds: float) -> Point:
-    return Point(
-        iterations=int(tally["iterations"]),
-        evaluations=int(tally["evaluations"]),
-        seconds=seconds,
-        best=float(tally["best"]),
-        bound=float(tally["bound"]),
-    )
+def _point(solver: Solver, tally: Tally, seconds: float) -> Point:
+    bound = float(tally["bound"]) if solver.has_true_bound else -np.inf
+    return Point(int(tally["iterations"]), int(tally["evaluations"]), seconds, float(tally["best"]), bound)
 
 
-def _without_false_bound(solver: Solver, point: Point) -> Point:
-    return point if solver.has_true_bound else point._replace(bound=-np.inf)
-
-
-def _take_milestones(state: State, end_of_call: Point, call_began: float) -> list[Point]:
+def _take_milestones(solver: Solver, state: State, end_of_call: Point, call_began: float) -> list[Point]:
     """Remove from the state, and return, the points that a solver noted within one long step."""
     points = []
     for milestone in map(Milestone._make, state.pop("milestones", np.empty(0)).tolist()):
         seconds = call_began + milestone.seconds
-        points.append(
-            Point(end_of_call.iterations, int(milestone.evaluations), seconds, milestone.best, milestone.bound)
-        )
+        bound = milestone.bound if solver.has_true_bound else -np.inf
+        points.append(Point(end_of_call.iterations, int(milestone.evaluations), seconds, milestone.best, bound))
     return points
 
 
@@ -130,10 +120,10 @@ def advance(solver: Solver, job: Job, island: OpenIsland, began: float) -> tuple
         mark = min(next_mark(iterations_before), last_iteration)
         tally["iteration_limit"] = min(mark, iterations_before + iterations_per_call)
         solver.advance(state, rng, tally)
-        point = _without_false_bound(solver, _point(tally, now() - began))
+        point = _point(solver, tally, now() - began)
 
-        for milestone in _take_milestones(state, point, call_began):
-            trace.add(_without_false_bound(solver, milestone))
+        for milestone in _take_milestones(solver, state, point, call_began):
+            trace.add(milestone)
         # Without a time limit, only marks are traced, so that the seed fixes the trace's points too.
         if point.iterations == mark or job.cell.time_limit:
             trace.add_if_news(point)

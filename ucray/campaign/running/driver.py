@@ -54,9 +54,7 @@ class Driver:
         self.launch = Launch.of(config)
         self._config = config
         self._on_progress = on_progress
-        self._address = self.launch.address
-        if self._address:
-            self._address = locate(self._address)
+        self._address = locate(self.launch.address) if self.launch.address else None
         self.under_way = 0  # the runs that have been begun and have not ended
         self.failures: dict[str, str] = {}  # the messages of the runs that failed in this command, by id
         self._next_report_at = 0.0
@@ -65,8 +63,8 @@ class Driver:
         self._scheduler: Scheduler | None = None
         self._kept_instances: set[str] = set()
         self._kept_sources: set[SolverSpec] = set()
-        self._unsolved: dict[str, Instance] = {}  # by id: some run ended without a schedule, and none with one
-        self._solved: set[str] = set()
+        self._plan = Plan()
+        self._planned_runs = 0
         self._callers_handlers = {kind: signal.getsignal(kind) for kind in SIGNALS}
 
     def __enter__(self) -> "Driver":
@@ -77,54 +75,45 @@ class Driver:
     def __exit__(self, *_: object) -> None:
         _handle_signals(signal.SIG_IGN)  # a second Ctrl-C must not cut the last write short
         with ExitStack() as stack:  # these run last to first, each even if the one before has raised
-            stack.callback(self._restore_signals)
+            for kind, handler in self._callers_handlers.items():
+                stack.callback(_set_handler, kind, handler or signal.SIG_DFL)
             if self._pool:
                 stack.callback(self._pool.close)
             stack.callback(self.store.close)
 
-    def _restore_signals(self) -> None:
-        for kind, handler in self._callers_handlers.items():
-            _set_handler(kind, handler or signal.SIG_DFL)
-
-    def complete(self, plan: Plan, part_of: tuple[int, int] | None = None, redo: bool = False) -> list[str]:
-        """Do the plan's missing runs, or with `redo` all of them, and return the ids of all its runs.
-
-        If the plan is one step of a tuning, `part_of` is the tuning's runs so far and in all, for the progress shown.
-        """
+    def complete(self, plan: Plan, redo: bool = False) -> list[str]:
+        """Do the plan's missing runs, or with `redo` all of them, and return the ids of all its runs."""
+        runs = {cell.run_id(seed): (cell, seed) for cell, seed in plan.runs()}
         if redo:
-            self.store.redo(cell.run_id(seed) for cell, seed in plan.runs())
-        run_ids, missing = self._find_missing(plan)
-        kept = len(run_ids) - len(missing)
-        if part_of is None:
-            log.info(f"{counted(len(run_ids), 'run')} in {self.launch.out}: {kept:,} kept, {len(missing):,} to do.")
-        self.keep_inputs(plan, run_ids)
-        earlier, total = part_of or (0, len(run_ids))
-        self.begin(plan.instances, missing)
+            self.store.redo(runs)
+        missing = [(cell, seed) for run_id, (cell, seed) in runs.items() if not self.is_stored(cell, run_id)]
+        kept = len(runs) - len(missing)
+        log.info(f"{counted(len(runs), 'run')} in {self.launch.out}: {kept:,} kept, {len(missing):,} to do.")
+        self.keep_plan(plan, list(runs))
+        self.begin(missing)
         while self.under_way:
-            self.wait(done_by_then=earlier + len(run_ids), total=total)
-        self.note_outcomes(plan)
-        return run_ids
+            self.wait(begun=len(runs), total=len(runs))
+        return list(runs)
 
     def is_stored(self, cell: Cell, run_id: str) -> bool:
         """Whether a run needs no doing. One that has failed in this very command is not tried again."""
         return run_id in self.failures or self.launch.keeps(cell, self.store.index.get(run_id))
 
-    def begin(self, instances: dict[str, Instance], runs: list[tuple[Cell, int]]) -> None:
-        """Hand runs to the executor, which starts with the first."""
+    def begin(self, runs: list[tuple[Cell, int]]) -> None:
+        """Hand runs of the kept plan to the executor, which starts with the first."""
         if not runs:
             return
         self._note_solvers({cell.solver for cell, _ in runs})
         if self._scheduler is None:
             self.store.progress = {"seconds_left": None}
             self._scheduler = self._start()
-        self._scheduler.add(instances, runs)
+        self._scheduler.add(self._plan.instances, runs)
         self.under_way += len(runs)
 
-    def wait(self, done_by_then: int, total: int, held_back: int = 0) -> list[str]:
+    def wait(self, begun: int, total: int) -> list[str]:
         """Wait briefly, store the runs that have ended, and return their ids.
 
-        Of `total` runs, so many are done once all that are under way have ended, and `held_back` more are in
-        the stored plan. That is for the progress shown.
+        Of `total` runs, `begun` are stored or under way. That is for the progress shown.
         """
         assert self._scheduler is not None
         rows = self._scheduler.step()
@@ -135,19 +124,19 @@ class Driver:
         self.under_way -= len(rows)
         self.store.check()
         if time.monotonic() >= self._next_report_at or not self.under_way:
-            self._report(self._scheduler, later=total - done_by_then, held_back=held_back)
+            self._report(self._scheduler, begun, total)
         if self._on_progress:
             seconds_left = self.store.progress["seconds_left"]
-            self._on_progress(Progress(done_by_then - self.under_way, len(self.failures), total, seconds_left))
+            self._on_progress(Progress(begun - self.under_way, len(self.failures), total, seconds_left))
         return [row["run_id"] for row in rows]
 
-    def _report(self, scheduler: Scheduler, later: int, held_back: int) -> None:
+    def _report(self, scheduler: Scheduler, begun: int, total: int) -> None:
         """Note what `ucray status` shows. On a large grid that takes long, and is done the more seldom."""
         began = time.monotonic()
         self._note_nodes()
         self.store.progress = {
-            "seconds_left": scheduler.seconds_left(later),
-            "later": later - held_back,
+            "seconds_left": scheduler.seconds_left(later=total - begun),
+            "later": total - self._planned_runs,
             "nodes": scheduler.workers_by_node(),
         }
         self._next_report_at = began + max(REPORT_SECONDS, (time.monotonic() - began) / REPORT_SHARE)
@@ -157,40 +146,30 @@ class Driver:
         """How many workers there could be now. It is 0 until there has been something to do."""
         return self._pool.capacity if self._pool else 0
 
-    def note_outcomes(self, plan: Plan) -> None:
-        """Remember the instances on which nothing was found. All the plan's runs must have ended."""
-        for cell, seed in plan.runs():
-            if cell.instance_id in self._solved:
+    def explain_unsolved(self) -> None:
+        """Say, for each instance on which no run found a schedule, whether it has one. All runs must have ended."""
+        solved: set[str] = set()
+        infeasible: dict[str, Instance] = {}
+        for cell, seed in self._plan.runs():
+            if cell.instance_id in solved:
                 continue
             status = self.store.index[cell.run_id(seed)].status
             if status == "ok":
-                self._solved.add(cell.instance_id)
-                self._unsolved.pop(cell.instance_id, None)
+                solved.add(cell.instance_id)
+                infeasible.pop(cell.instance_id, None)
             elif status == "infeasible":
-                self._unsolved[cell.instance_id] = plan.instances[cell.instance_id]
-
-    def explain_unsolved(self) -> None:
-        """Say, once for each instance on which no run found a schedule, whether it has one."""
-        if not self._unsolved:
+                infeasible[cell.instance_id] = self._plan.instances[cell.instance_id]
+        if not infeasible:
             return
         from ucray.diagnosis.elastic import diagnoses  # loads HiGHS
 
-        for diagnosis in diagnoses(list(self._unsolved.values()), DIAGNOSIS_SECONDS):
+        for diagnosis in diagnoses(list(infeasible.values()), DIAGNOSIS_SECONDS):
             log.warning(printable(f"No run found a schedule. {diagnosis.text}"))
 
-    def _find_missing(self, plan: Plan) -> tuple[list[str], list[tuple[Cell, int]]]:
-        """The ids of all the plan's runs, and the cell and seed of each that is still to do."""
-        run_ids = []
-        missing = []
-        for cell, seed in plan.runs():
-            run_id = cell.run_id(seed)
-            run_ids.append(run_id)
-            if not self.is_stored(cell, run_id):
-                missing.append((cell, seed))
-        return run_ids, missing
-
-    def keep_inputs(self, plan: Plan, run_ids: list[str]) -> None:
+    def keep_plan(self, plan: Plan, run_ids: list[str]) -> None:
         """Store the plan's instances, plug-ins and warm starts, and the ids of its runs for `ucray status`."""
+        self._plan = plan
+        self._planned_runs = len(run_ids)
         self.store.write("plan.json", json.dumps(run_ids))
         for instance_id in plan.instances.keys() - self._kept_instances:
             self.store.keep_instance(plan.instances[instance_id], plan.scenarios[instance_id])

@@ -7,6 +7,7 @@ budget, so a longer run is never worse.
 
 import math
 from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ def _finish_all(
     incumbent, its second, its fourth and so on, and only if the instance is small.
     """
     is_small = noted[0].commitment.size <= feasibility.LARGEST_FOR_NEAREST
-    dispatcher = Dispatcher(solver.instance)
+    dispatcher = cache(lambda: Dispatcher(solver.instance))  # none is needed if every cost is true already
     best_before = float(state[TRUE_BEST])
     best_by_stretch: dict[int, float] = defaultdict(lambda: best_before)
     finished: list[Finished] = []
@@ -88,7 +89,7 @@ def _finish_all(
             outcome = Finished(incumbent.commitment, math.inf, 0)
         else:
             may_take_nearest = is_small and number.bit_count() == 1
-            outcome = finish(dispatcher, incumbent.commitment, repairs, may_take_nearest, best_by_stretch[stretch])
+            outcome = finish(dispatcher(), incumbent.commitment, repairs, may_take_nearest, best_by_stretch[stretch])
         best_by_stretch[stretch] = min(best_by_stretch[stretch], outcome.cost)
         finished.append(outcome)
     return finished[::-1]
@@ -109,10 +110,10 @@ def take_incumbents(solver: Solver, state: State, tally: Tally, repairs: bool, d
     gains = []
     for incumbent, finished in zip(noted, _finish_all(solver, noted, state, tally, repairs, deadline), strict=True):
         if finished.beats(float(state[TRUE_BEST]), int(state[REPAIRED_CELLS])):
+            cost = min(finished.cost, float(state[TRUE_BEST]))
             state[RESULT] = finished.commitment.copy()
-            state[TRUE_BEST] = np.array(min(finished.cost, float(state[TRUE_BEST])))
+            state[TRUE_BEST] = np.array(cost)
             state[REPAIRED_CELLS] = np.array(finished.repaired_cells)
-            cost = float(state[TRUE_BEST])
             gains.append(Point(incumbent.iterations, incumbent.evaluations, incumbent.time, cost, -math.inf))
     state[LATEST] = noted[-1].commitment.copy()
     state[COUNT] = np.array(state[COUNT] + len(noted))

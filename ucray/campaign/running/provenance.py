@@ -5,6 +5,7 @@ import importlib.metadata
 import platform
 import re
 import socket
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,12 +26,9 @@ def build() -> str:
 
 def cpu_model() -> str:
     """The name that Linux gives the CPU, or elsewhere the best that Python knows."""
-    try:
-        match = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    except OSError:
-        match = None
-    if match:
-        return match[1]
+    with suppress(OSError):
+        if match := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            return match[1]
     return platform.processor() or platform.machine()
 
 

@@ -26,8 +26,9 @@ import itertools
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from ucray.campaign.planning.cell import Cell
 from ucray.campaign.running.active_run import ActiveRun
@@ -90,7 +91,7 @@ class Scheduler:
         self._idle: dict[WorkerId, WorkerSlot] = {}  # in the order in which they became idle
         self._surveyed_at = 0.0
         self._time_left = TimeLeft()
-        self._announced: set[tuple[str, str]] = set()  # the solvers and nodes whose compiling the user knows of
+        self._announce = cache(announce_compiling)  # once for each solver and node
         self._ready: deque[Job] = deque()
         self._run_of_job: dict[int, ActiveRun] = {}  # by number, for every job that is queued or with a worker
         self._job_numbers = itertools.count()
@@ -105,10 +106,6 @@ class Scheduler:
         for cell, _ in runs:
             self._time_left.add(cell)
 
-    @property
-    def has_work(self) -> bool:
-        return bool(self._run_of_job) or self._backlog.head() is not None
-
     def step(self) -> list[Row]:
         """Do the three steps once, waiting briefly for news. Returns the rows of the runs that have ended."""
         self._give_tasks_to_idle_workers()
@@ -121,11 +118,13 @@ class Scheduler:
         self._ended_rows = []
         return rows
 
-    def run(self, instances: dict[str, Instance], runs: Sequence[tuple[Cell, int]]) -> Iterator[list[Row]]:
-        """Yield the rows of the runs that have ended, several times a second, until all have."""
+    def run(self, instances: dict[str, Instance], runs: Sequence[tuple[Cell, int]]) -> list[Row]:
+        """Do these runs to their end."""
         self.add(instances, runs)
-        while self.has_work:
-            yield self.step()
+        rows: list[Row] = []
+        while len(rows) < len(runs):
+            rows += self.step()
+        return rows
 
     def seconds_left(self, later: int) -> float | None:
         """An estimate for the runs in hand, and `later` more like those that have ended. None if it is not known."""
@@ -188,8 +187,8 @@ class Scheduler:
 
     def _kernel_key(self, cell: Cell) -> KernelKey:
         instance = self._instances[cell.instance_id]
-        joined_shape = (instance.features, instance.hours) if instance.needs_horizon_dispatch else None
-        return cell.solver, cell.sense, joined_shape
+        horizon_shape = (instance.features, instance.hours) if instance.needs_horizon_dispatch else None
+        return cell.solver, cell.sense, horizon_shape
 
     def _must_load(self, node: str, slot: WorkerSlot, cell: Cell) -> bool:
         """Whether the worker should load this cell's solver before it is given a job of it."""
@@ -203,13 +202,10 @@ class Scheduler:
         Workers on a node share compiled code. So while a neighbour compiles the first solver, this worker compiles
         the first that nobody there has begun, if there is one.
         """
-        cell = next_cells[0]
-        for candidate in next_cells:
-            if (node, self._kernel_key(candidate)) not in self._loading_begun:
-                cell = candidate
-                self._loading_begun.add((node, self._kernel_key(cell)))
-                break
+        not_begun = (cell for cell in next_cells if (node, self._kernel_key(cell)) not in self._loading_begun)
+        cell = next(not_begun, next_cells[0])
         slot.preparing = self._kernel_key(cell)
+        self._loading_begun.add((node, slot.preparing))
         slot.prepared.add(slot.preparing)
         return Task(self._instances_to_send(slot, [cell]), prepare=cell)
 
@@ -256,9 +252,8 @@ class Scheduler:
             if is_later_epoch and slot.reserved_since is not None:
                 outcome.seconds = max(outcome.seconds, slot.busy_since - slot.reserved_since)
             self._receive(job, outcome, event.worker)
-        if event.compiling and (event.compiling, event.worker.node) not in self._announced:
-            self._announced.add((event.compiling, event.worker.node))
-            announce_compiling(event.compiling, event.worker.node)
+        if event.compiling:
+            self._announce(event.compiling, event.worker.node)
         if event.death is not None:
             self._forget(event.worker)
             self._assign_blame(event.worker, slot, event.death)
@@ -273,11 +268,11 @@ class Scheduler:
         run = self._run_of_job.pop(job.number, None)
         if run is None:  # another of its islands has failed, which ended the run
             return
-        round_is_over = run.receive(job, outcome, worker)
-        if not round_is_over:
+        if not run.receive(job, outcome, worker):  # its round has further jobs out
             return
         if run.row is None:
-            self._save_checkpoint_if_due(run)
+            if self._store and (checkpoint := run.checkpoint()):
+                self._store.keep_checkpoint(run.id, checkpoint)
             self._ready.extendleft(reversed(self._next_round(run)))
             return
         if run.cell.islands.count > 1 and run.row["status"] in FAILED:
@@ -285,13 +280,6 @@ class Scheduler:
         self._backlog.ended(run.cell, run.seconds)
         self._time_left.ended(run.cell, run.seconds)
         self._ended_rows.append(run.row)
-
-    def _save_checkpoint_if_due(self, run: ActiveRun) -> None:
-        if self._store is None:
-            return
-        checkpoint = run.checkpoint()
-        if checkpoint is not None:
-            self._store.keep_checkpoint(run.id, checkpoint)
 
     def _drop_jobs_of(self, run: ActiveRun) -> None:
         """Forget the jobs that a run still has when one of its islands fails."""
@@ -335,22 +323,19 @@ class Scheduler:
         job = next(iter(slot.jobs.values()))
         run = self._run_of_job.get(job.number)
         earlier_seconds = run.seconds if run else 0.0
-        limit = job.hard_limit
         seconds = slot.seconds_busy()
-        if seconds < limit - earlier_seconds:
+        if seconds < job.hard_limit - earlier_seconds:
             return
         self._pool.kill(worker)
         self._forget(worker)
         # In a batch, the run that hangs may be a later one whose predecessors have not been reported.
         if len(slot.jobs) == 1:
-            self._fail(job, worker, seconds, "timeout", f"killed at the hard limit of {limit:g} s")
+            self._fail(job, worker, seconds, "timeout", f"killed at the hard limit of {job.hard_limit:g} s")
         self._put_back(slot.jobs.values())
 
 
 def run_alone(instance: Instance, cell: Cell, seed: int) -> Row:
     """One run in this process, exactly as a campaign would do it."""
-    scheduler = Scheduler(InlinePool())
-    batches = scheduler.run({instance.id: instance}, [(cell, seed)])
-    (row,) = itertools.chain.from_iterable(batches)
+    (row,) = Scheduler(InlinePool()).run({instance.id: instance}, [(cell, seed)])
     charge_for_inner_run(row.get("evaluations", 0))
     return row

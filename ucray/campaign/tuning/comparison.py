@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ucray.campaign.tuning.race import LEVEL
+LEVEL = 0.05  # a difference is significant if its p-value is below this
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,19 +27,19 @@ class Comparison:
         return self.p_value is not None and self.p_value < LEVEL
 
     def sentence(self) -> str:
-        """The verdict, with its figures."""
-        figures = [f"{self.pairs} fresh runs each"]
+        """The verdict, with its numbers."""
+        numbers = [f"{self.pairs} fresh runs each"]
         if self.gain is not None:
-            figures.append(f"mean gain {self.gain:.4g}%")
-        figures.append("every pair ties" if self.p_value is None else f"Wilcoxon p = {self.p_value:.2g}")
+            numbers.append(f"mean gain {self.gain:.4g}%")
+        numbers.append("every pair ties" if self.p_value is None else f"Wilcoxon p = {self.p_value:.2g}")
         if self.winner_failures or self.default_failures:
-            figures.append(
+            numbers.append(
                 f"no schedule in {self.winner_failures} of the winner's runs "
                 f"and {self.default_failures} of the defaults'"
             )
         if self.significant:
-            return f"Significantly better than the defaults ({'; '.join(figures)})."
-        return f"No significant gain, so keep the defaults ({'; '.join(figures)})."
+            return f"Significantly better than the defaults ({'; '.join(numbers)})."
+        return f"No significant gain, so keep the defaults ({'; '.join(numbers)})."
 
 
 def compare(default_losses: Sequence[float], winner_losses: Sequence[float], instances: int) -> Comparison:

@@ -27,7 +27,7 @@ def _interval_distribution(key: str, values: Interval, integer: bool) -> BaseDis
     low = math.ceil(values.low)
     high = math.floor(values.high)
     if low > high:
-        raise InputError(f"{key}={values} is empty: it holds no whole number")
+        raise InputError(f"{key}={values} is empty: it holds no integer")
     return IntDistribution(low, high, log=values.log)
 
 
@@ -73,7 +73,7 @@ def _quietly() -> Iterator[None]:
 
 
 class Space:
-    """The values of each tuned key. Those named in `integers` take only whole numbers from an interval."""
+    """The values of each tuned key. Those named in `integers` take only integers from an interval."""
 
     def __init__(self, values: Mapping[str, Values], integers: set[str]) -> None:
         self.values = dict(values)

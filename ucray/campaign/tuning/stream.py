@@ -1,68 +1,63 @@
-"""A sequence of runs that grows while its earlier ones are being done."""
+"""A tuning's runs: one sequence, which grows while its earlier runs are being done."""
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from ucray.campaign.planning.cell import Cell
 from ucray.campaign.planning.grid import Plan
 from ucray.campaign.running.driver import Driver
+from ucray.campaign.tuning.design import Design, Trial
 from ucray.library.references import without_noise
-from ucray.model.instance import Instance
-from ucray.model.scenario import Scenario
-from ucray.results.store import Stored
-
-
-def loss_of(result: Stored, sense: str) -> float:
-    """A run's cost, its profit negated, or infinity if it found no schedule."""
-    if result.objective is None:
-        return math.inf
-    return without_noise(-result.objective if sense == "max" else result.objective)
 
 
 class RunStream:
-    """Begins its runs in order, `width` at a time. `done_before` and `total` are for the progress shown."""
+    """Begins its runs in order, `width` at a time."""
 
-    def __init__(self, driver: Driver, width: int, done_before: int, total: int) -> None:
-        self._driver = driver
-        self._width = width
-        self._done_before = done_before
-        self._total = total
+    def __init__(self, driver: Driver, design: Design) -> None:
+        self.width = design.budget
         self.plan = Plan()
-        self.run_ids: list[str] = []
-        self._cells: list[Cell] = []
+        self.run_ids: list[str] = []  # in their sequence, which may hold a run twice
+        self.used: set[str] = set()
+        self._driver = driver
+        self._design = design
+        self._signs: list[int] = []  # by which each run's objective becomes a loss
         self._waiting: deque[tuple[Cell, int]] = deque()
         self._unfinished: set[str] = set()  # the ids of the runs that are waiting or under way
         self._losses: list[float] = []  # from the start of the sequence, as far as all runs have ended
 
-    def add(self, runs: Sequence[tuple[Instance, Scenario, Cell, int]]) -> None:
-        for instance, scenario, cell, seed in runs:
-            run_id = cell.run_id(seed)
-            self.plan.add(instance, scenario, cell, [seed])
+    def add(self, trials: Iterable[Trial]) -> None:
+        waiting_before = len(self._waiting)
+        for trial in trials:
+            cell = self._design.cell(trial)
+            run_id = cell.run_id(trial.seed)
+            self.plan.add(trial.instance, self._design.scenarios[trial.instance], cell, [trial.seed])
             self.run_ids.append(run_id)
-            self._cells.append(cell)
-            if run_id not in self._unfinished and not self._driver.is_stored(cell, run_id):
+            self._signs.append(-1 if cell.sense == "max" else 1)
+            if run_id not in self.used and not self._driver.is_stored(cell, run_id):
                 self._unfinished.add(run_id)
-                self._waiting.append((cell, seed))
-        if self._unfinished:
-            self._driver.keep_inputs(self.plan, list(dict.fromkeys(self.run_ids)))
+                self._waiting.append((cell, trial.seed))
+            self.used.add(run_id)
+        if len(self._waiting) > waiting_before:
+            self._driver.keep_plan(self.plan, sorted(self.used))
 
     def _take_in_ended_runs(self) -> None:
+        """A loss is a cost, a profit negated, or infinity for a run that found no schedule."""
         for position in range(len(self._losses), len(self.run_ids)):
             run_id = self.run_ids[position]
             if run_id in self._unfinished:
                 return
-            self._losses.append(loss_of(self._driver.store.index[run_id], self._cells[position].sense))
+            objective = self._driver.store.index[run_id].objective
+            self._losses.append(math.inf if objective is None else without_noise(self._signs[position] * objective))
 
     def losses_of_first(self, count: int) -> list[float]:
         """Work until the first `count` runs have ended and few are left waiting, and return their losses."""
         driver = self._driver
         while True:
-            room = min(self._width - driver.under_way, len(self._waiting))
-            driver.begin(self.plan.instances, [self._waiting.popleft() for _ in range(room)])
+            starts = min(self.width - driver.under_way, len(self._waiting))
+            driver.begin([self._waiting.popleft() for _ in range(starts)])
             self._take_in_ended_runs()
-            if len(self._losses) >= count and len(self._waiting) < self._width:
+            if len(self._losses) >= count and len(self._waiting) < self.width:
                 return self._losses[:count]
-            begun = self._done_before + len(self.run_ids) - len(self._waiting)
-            ended = driver.wait(done_by_then=begun, total=self._total, held_back=len(self._waiting))
+            ended = driver.wait(begun=len(self.used) - len(self._waiting), total=self._design.budget)
             self._unfinished.difference_update(ended)

@@ -17,8 +17,8 @@ BATTERY = ucray.Storage(name="=B 1", level_max=400, charge_max=100, discharge_ma
 
 
 @pytest.fixture
-def grid(tmp_path):
-    """The first random grid that has every part."""
+def network(tmp_path):
+    """The first random network that has every part."""
     for seed in range(100):
         instance = ucray.load_instance(written(random_file(seed, units=4, periods=4), tmp_path))
         if instance.storage and instance.profiled_units and instance.price_sensitive_loads and instance.reserves[1:]:
@@ -31,98 +31,86 @@ def random_search(problem: ucray.Problem, rng):
 
 
 @pytest.mark.parametrize("solver", [*sorted(set(BUILT_IN) - {"dp", "ipso"}), random_search])
-def test_every_method_ends_with_a_verified_schedule_within_its_budget(grid, solver, tmp_path):
+def test_every_method_ends_with_a_verified_schedule_within_its_budget(network, solver, tmp_path):
     results = ucray.run(
-        instance=grid, solver=solver, max_evaluations=300, seeds=1, executor="inline", out=tmp_path / "o"
+        instance=network, solver=solver, max_evaluations=300, seeds=1, executor="inline", out=tmp_path / "o"
     )
     (row,) = results.runs().to_pylist()
     assert row["status"] == "ok" and row["evaluations"] <= 300
-    assert ucray.check(grid, results.schedule()).feasible
+    assert ucray.check(network, results.schedule()).feasible
 
 
 @pytest.mark.parametrize("solver", ["dp", "ipso"])
-def test_the_others_refuse_before_the_campaign_starts(grid, solver):
+def test_the_others_refuse_before_the_campaign_starts(network, solver):
     with pytest.raises(ucray.InputError, match="it does not handle"):
-        ucray.dry_run(instance=grid, solver=solver)
+        ucray.dry_run(instance=network, solver=solver)
 
 
 @pytest.mark.parametrize("budget", [1, 2, 25, 60])
-def test_auto_has_a_schedule_at_any_budget(grid, budget, tmp_path):
+def test_auto_has_a_schedule_at_any_budget(network, budget, tmp_path):
     results = ucray.run(
-        instance=grid, solver="auto", max_evaluations=budget, seeds=1, executor="inline", out=tmp_path / "o"
+        instance=network, solver="auto", max_evaluations=budget, seeds=1, executor="inline", out=tmp_path / "o"
     )
     (row,) = results.runs().to_pylist()
     assert row["status"] == "ok" and row["evaluations"] <= budget
 
 
-def test_auto_has_a_schedule_at_any_time_limit_and_keeps_a_warm_start(grid):
-    assert ucray.check(grid, ucray.solve(instance=grid, time_limit=1e-4)).feasible
-    best = ucray.solve(instance=grid, solver="milp")
-    assert ucray.solve(instance=grid, warm_start=best, max_evaluations=3).objective == pytest.approx(best.objective)
+def test_auto_has_a_schedule_at_any_time_limit_and_keeps_a_warm_start(network):
+    assert ucray.check(network, ucray.solve(instance=network, time_limit=1e-4)).feasible
+    best = ucray.solve(instance=network, solver="milp")
+    assert ucray.solve(instance=network, warm_start=best, max_evaluations=3).objective == pytest.approx(best.objective)
 
 
-def test_a_seed_fixes_autos_result_across_pauses_workers_and_islands(tmp_path):
-    instance = replace(ucray.load_instance("fleet3-16x24"), storage=[BATTERY])
-    keys = {"instance": instance, "solver": "auto", "solver.iterations": 40, "seeds": 1, "islands.count": [1, 2]}
-    keys["islands.interval"] = 10
-    inline = ucray.run(keys, executor="inline", out=tmp_path / "inline")
-    paused = ucray.run(keys, workers=2, checkpoint_seconds=0.01, out=tmp_path / "ray")
-    columns = ["run_id", "status", "objective", "bound", "evaluations", "power", "charge"]
-    assert inline.runs().select(columns).sort_by("run_id").equals(paused.runs().select(columns).sort_by("run_id"))
-    assert inline.runs()["status"].to_pylist() == ["ok", "ok"]
-
-
-def test_a_version_1_folder_is_extended_and_keeps_its_runs(grid, tmp_path):
-    (source,) = [path.parent for path in (ROOT / "tests/release/v1").rglob("campaign.json")][:1]
-    folder = shutil.copytree(source, tmp_path / "old")
+def test_a_version_1_folder_is_extended_and_keeps_its_runs(network, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/release/v1/campaign", tmp_path / "old")
     before = ucray.open_results(folder).runs()
     keys = {"solver": "milp", "seeds": 1, "executor": "inline", "out": folder}
     old_parts = {path: path.read_bytes() for path in folder.glob("runs/*")}
     ucray.run(keys, instance="fleet1-3x4")
-    results = ucray.run(keys, instance=grid)
+    results = ucray.run(keys, instance=network)
     ucray.run(keys, instance="fleet2-3x4")
     assert json.loads((folder / "campaign.json").read_text()) == {"version": 4}
     assert all(path.read_bytes() == content for path, content in old_parts.items())
     after = {row["run_id"]: row for row in ucray.open_results(folder).runs().to_pylist()}
     assert len(after) == len(before) + 3 and all(after[row["run_id"]] == row for row in before.to_pylist())
     stored = results.schedule()
-    fresh = ucray.solve(instance=grid, solver="milp")
+    fresh = ucray.solve(instance=network, solver="milp")
     assert all(as_lists(getattr(stored, name)) == as_lists(getattr(fresh, name)) for name in SERIES)
     assert ucray.repeat(results) == {}
 
 
 @pytest.mark.parametrize("name", ["schedule.json", "schedule.csv", "schedule.xlsx"])
-def test_a_saved_schedule_has_every_series_and_the_bus_prices(grid, name, tmp_path):
-    schedule = ucray.solve(instance=grid, solver="milp", out=tmp_path / name)
-    found = ucray.check(grid, tmp_path / name)
+def test_a_saved_schedule_has_every_series_and_the_lmps(network, name, tmp_path):
+    schedule = ucray.solve(instance=network, solver="milp", out=tmp_path / name)
+    found = ucray.check(network, tmp_path / name)
     assert found.feasible and found.objective == pytest.approx(schedule.objective)
     if name.endswith("json"):
-        assert list(json.loads((tmp_path / name).read_text())["bus_price"]) == [bus.name for bus in grid.buses]
+        assert list(json.loads((tmp_path / name).read_text())["bus_price"]) == [bus.name for bus in network.buses]
 
 
-def test_a_schedule_with_an_unknown_name_is_refused(grid):
-    schedule = replace(ucray.solve(instance=grid, solver="milp"), charge={"batery": [0] * 4})
+def test_a_schedule_with_an_unknown_name_is_refused(network):
+    schedule = replace(ucray.solve(instance=network, solver="milp"), charge={"batery": [0] * 4})
     with pytest.raises(ucray.InputError, match="charge: unknown name 'batery'. Did you mean battery"):
-        ucray.check(grid, schedule)
+        ucray.check(network, schedule)
 
 
-def test_reports_show_what_is_missed_and_draw_lines_and_storage(grid, tmp_path):
-    results = ucray.run(instance=grid, solver="milp", seeds=1, executor="inline", out=tmp_path / "out")
+def test_reports_show_what_is_missed_and_draw_lines_and_storage(network, tmp_path):
+    results = ucray.run(instance=network, solver="milp", seeds=1, executor="inline", out=tmp_path / "out")
     text = results.report()
     assert all(words in text for words in ("storage cost", "MWh of load shed", "of overflow", "of reserve shortfall"))
     schedule = results.schedule()
     level, _ = schedule.plot("storage").axes
-    assert level.lines[0].get_ydata()[0] == pytest.approx(grid.storage[0].initial_level)
-    assert len(results.plot("congestion").axes[0].get_yticklabels()) == len(grid.lines)
+    assert level.lines[0].get_ydata()[0] == pytest.approx(network.storage[0].initial_level)
+    assert len(results.plot("congestion").axes[0].get_yticklabels()) == len(network.lines)
     with pytest.raises(ucray.InputError, match="wood4 has no storage"):
         ucray.solve(instance="wood4", solver="dp").plot("storage")
 
 
-def test_a_scenario_scales_and_cuts_every_part(grid, tmp_path):
+def test_a_scenario_scales_and_cuts_every_part(network, tmp_path):
     keys = {"scenario.load_scale": 0.9, "scenario.first_period": 2}
-    changed = ucray.solve(keys, instance=grid, solver="milp").instance
-    assert changed.hours == 3 and changed.demand == pytest.approx(0.9 * np.array(grid.demand[1:]))
-    assert np.ravel(changed.buses[0].load)[-1] == pytest.approx(0.9 * np.ravel(grid.buses[0].load)[-1])
+    changed = ucray.solve(keys, instance=network, solver="milp").instance
+    assert changed.hours == 3 and changed.demand == pytest.approx(0.9 * np.array(network.demand[1:]))
+    assert np.ravel(changed.buses[0].load)[-1] == pytest.approx(0.9 * np.ravel(network.buses[0].load)[-1])
 
 
 def test_a_battery_comes_from_a_table_and_goes_through_a_workbook(tmp_path):
@@ -138,9 +126,9 @@ def test_a_battery_comes_from_a_table_and_goes_through_a_workbook(tmp_path):
     assert ucray.import_tables(tmp_path / "all.xlsx", name="kazarlis10") == instance
 
 
-def test_tables_refuse_a_network_and_do_not_drop_it(grid, tmp_path):
+def test_tables_refuse_a_network_and_do_not_drop_it(network, tmp_path):
     with pytest.raises(ucray.InputError, match="tables cannot hold grid's buses, lines"):
-        ucray.export_tables(grid, tmp_path / "grid.xlsx")
+        ucray.export_tables(network, tmp_path / "grid.xlsx")
 
 
 @pytest.mark.parametrize("fields", [{"shed_price": 1e5}, {"storage": [BATTERY]}])
@@ -151,9 +139,9 @@ def test_on_a_long_horizon_autos_first_iteration_gives_a_good_schedule(fields):
 
 
 @pytest.mark.parametrize("heading", ["battery dischrge", "discharge"])
-def test_a_misspelt_series_in_a_table_is_refused_and_not_read_as_zeros(grid, heading, tmp_path):
+def test_a_misspelt_series_in_a_table_is_refused_and_not_read_as_zeros(network, heading, tmp_path):
     path = tmp_path / "schedule.csv"
-    ucray.solve(instance=grid, solver="milp", out=path)
+    ucray.solve(instance=network, solver="milp", out=path)
     path.write_text(path.read_text().replace("battery discharge", heading))
     with pytest.raises(ucray.InputError, match="Did you mean battery discharge"):
-        ucray.check(grid, path)
+        ucray.check(network, path)
