@@ -1,4 +1,8 @@
-"""What an earlier release stored opens in every later one. The files in v1/ and v2/ are never changed."""
+"""What an earlier release stored opens in every later one. The files in v1/ and v2/ are never changed.
+
+They hold folders of format versions 1 and 2. Those named cut-* were interrupted. Beside each such tuning, a JSON file
+has its keys, and the winner and the run ids that the same release reached when it was left to finish.
+"""
 
 import json
 import re
@@ -13,6 +17,7 @@ from ucray.results.checkpoints import read_checkpoint
 from ucray.results.folder import Folder
 
 V1 = Path(__file__).with_name("v1")
+V2 = Path(__file__).with_name("v2")
 
 
 @pytest.fixture(autouse=True)
@@ -22,6 +27,16 @@ def copies(tmp_path):
 
 def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
+
+
+def checkpoints_in(folder):
+    return {path.stem: read_checkpoint(path) for path in Path(folder).glob("checkpoints/*.npz")}
+
+
+def resumed_from(checkpoints, folder):
+    """The runs that went on from their checkpoints. One that began again would have other times."""
+    first_seconds = {trace["run_id"]: trace["seconds"][0] for trace in ucray.open_results(folder).traces().to_pylist()}
+    return {run_id for run_id, saved in checkpoints.items() if first_seconds.get(run_id) == saved.record["trace"][0][2]}
 
 
 def test_instances_and_schedules(cli):
@@ -44,19 +59,55 @@ def test_a_folder_reports_what_it_did_when_written(cli, folder):
 
 
 def test_a_campaign_goes_on_from_its_checkpoints(cli):
-    old, saved = stored("campaign"), {path.stem: read_checkpoint(path) for path in Path().glob("campaign/*/*.npz")}
+    old, saved = stored("campaign"), checkpoints_in("campaign")
     for out in ("campaign", "afresh"):
         cli("run", "experiment=unfinished.yaml", "seeds=2", "executor=inline", f"out={out}")
     rows = {row["run_id"]: row for row in stored("campaign")}
     assert all(rows[row["run_id"]] == row for row in old) and len(rows) == len(old) + 12
     for row in stored("afresh"):
         assert rows[row["run_id"]]["objective"] == pytest.approx(row["objective"])
-    traces = {trace["run_id"]: trace for trace in ucray.open_results("campaign").traces().to_pylist()}
     resumed = saved.keys() & rows.keys()
     assert sorted(rows[run_id]["solver"] for run_id in resumed) == ["auto", "ipso", "lr", "mhpso", "pso_lr"]  # not ga@1
-    # A run that began again would have other times.
-    assert all(traces[run_id]["seconds"][0] == saved[run_id].record["trace"][0][2] for run_id in resumed)
+    assert resumed_from(saved, "campaign") == resumed
     assert "matches" in cli("repeat", "campaign", "instance=wood4", "solver=ga", "seed=1")[0]
+
+
+def test_a_campaign_of_version_2_goes_on_from_its_checkpoints(cli):
+    shutil.copytree(V2, "v2")
+    folder = "v2/cut-campaign"
+    old = ucray.open_results(folder).runs().to_pylist()
+    saved = checkpoints_in(folder)
+    assert Folder(folder).version == 2 and len(saved) == 6
+    assert all("seconds_left" in checkpoint.record["islands"][0]["tally"] for checkpoint in saved.values())
+    assert (
+        "0 to do" in cli("run", "instance=v2/battery.json", "solver=milp", "seeds=1", f"out={folder}", "--dry-run")[0]
+    )
+
+    fresh = ucray.run(experiment="v2/unfinished.yaml", seeds=1, executor="inline", out="afresh").runs().to_pylist()
+    ucray.run(experiment="v2/unfinished.yaml", seeds=1, executor="inline", out=folder)
+    rows = {row["run_id"]: row for row in ucray.open_results(folder).runs().to_pylist()}
+    assert all(rows[row["run_id"]] == row for row in old) and len(rows) == len(old) + 6
+    assert all(rows[row["run_id"]]["objective"] == pytest.approx(row["objective"]) for row in fresh)
+    unchanged = {row["run_id"] for row in fresh if row["instance"] != "battery"}  # storage has another dispatch now
+    assert resumed_from(saved, folder) == unchanged and len(unchanged) == 5
+
+
+@pytest.mark.parametrize(
+    ("source", "version"), [(V1 / "cut-tuning", 1), (V2 / "cut-tuning", 2), (V2 / "cut-wide-tuning", 2)]
+)
+def test_an_unfinished_tuning_goes_on_to_the_winner_of_its_release(cli, source, version):
+    shutil.copytree(source, "cut")
+    then = json.loads(source.with_suffix(".json").read_text())
+    old = ucray.open_results("cut").runs().to_pylist()
+    saved = checkpoints_in("cut")
+    assert Folder("cut").version == version and len(old) > 20 and saved
+    assert "The same command goes on" in cli("status", "cut")[0] and "bard10" in cli("report", "cut")[0]
+
+    tuning = ucray.tune(then["keys"], executor="inline", out="cut")
+    rows = {row["run_id"]: row for row in ucray.open_results("cut").runs().to_pylist()}
+    assert tuning.best == then["best"] and rows.keys() == {*then["runs"], *(row["run_id"] for row in old)}
+    assert all(rows[row["run_id"]] == row for row in old)  # their times too, so none was done again
+    assert resumed_from(saved, "cut") == saved.keys() and not checkpoints_in("cut")
 
 
 def test_a_parameter_added_later_leaves_stored_runs_in_their_row(cli):
@@ -103,7 +154,7 @@ def test_a_revised_method_runs_again_only_where_it_was_revised(cli, monkeypatch)
 
 
 def test_version_2_keeps_its_runs_and_those_that_ended_in_a_local_search_are_flagged_and_done_again(cli):
-    shutil.copytree(V1.with_name("v2"), "v2")
+    shutil.copytree(V2, "v2")
     then = json.loads(Path("v2/campaign-report.json").read_text())
     results = ucray.open_results("v2/campaign")
     for old, new in zip(then, results.summary(), strict=True):

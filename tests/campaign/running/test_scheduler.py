@@ -14,7 +14,7 @@ class PoolThatFallsSilent(InlinePool):
 
     def __init__(self):
         super().__init__()
-        self.silent_rows = []
+        self.silent_batches = []
 
     def submit(self, worker, task):
         seeds = [job.seed for job in task.jobs]

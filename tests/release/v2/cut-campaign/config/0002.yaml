@@ -1,0 +1,17 @@
+solver: ga
+seeds: 1
+instance: bard10
+time_limit: null
+max_evaluations: null
+out: cut-campaign
+checkpoint_seconds: 0.001
+executor: inline
+workers: null
+address: null
+hard_limit: null
+memory_limit: null
+solver.population: 6
+solver.iterations: 3000
+solver.stall: null
+islands.count: 2
+islands.interval: 500

@@ -1,0 +1,14 @@
+solver: mhpso
+seeds: 1
+instance: wood4
+time_limit: null
+max_evaluations: null
+out: cut-campaign
+checkpoint_seconds: 0.001
+executor: inline
+workers: null
+address: null
+hard_limit: null
+memory_limit: null
+solver.population: 4
+solver.iterations: 10000

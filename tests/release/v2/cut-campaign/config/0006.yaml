@@ -1,0 +1,13 @@
+solver: auto
+seeds: 1
+instance: turgeon10
+time_limit: null
+max_evaluations: null
+out: cut-campaign
+checkpoint_seconds: 0.001
+executor: inline
+workers: null
+address: null
+hard_limit: null
+memory_limit: null
+solver.iterations: 40

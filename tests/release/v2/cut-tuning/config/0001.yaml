@@ -1,0 +1,12 @@
+solver: milp
+seeds: 1
+instance: battery.json
+time_limit: null
+max_evaluations: null
+out: cut-tuning
+checkpoint_seconds: 10
+executor: inline
+workers: null
+address: null
+hard_limit: null
+memory_limit: null

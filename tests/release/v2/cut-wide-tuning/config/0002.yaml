@@ -1,0 +1,16 @@
+solver: lr
+seed: 0
+budget: 70
+instance: bard10
+time_limit: 600
+max_evaluations: null
+out: cut-wide-tuning
+checkpoint_seconds: 0.001
+executor: inline
+workers: null
+address: null
+hard_limit: null
+memory_limit: null
+solver.step: interval(0,1)
+solver.iterations: 400
+parallel: 2
