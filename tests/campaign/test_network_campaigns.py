@@ -10,7 +10,7 @@ from grids import random_file, written
 from support import ROOT
 
 import ucray
-from ucray.model.schedule import SERIES, as_lists
+from ucray.model.schedule import RELEASED_SERIES, as_lists
 from ucray.solvers import BUILT_IN
 
 BATTERY = ucray.Storage(name="=B 1", level_max=400, charge_max=100, discharge_max=100, charge_efficiency=0.9)
@@ -75,7 +75,7 @@ def test_a_version_1_folder_is_extended_and_keeps_its_runs(network, tmp_path):
     assert len(after) == len(before) + 3 and all(after[row["run_id"]] == row for row in before.to_pylist())
     stored = results.schedule()
     fresh = ucray.solve(instance=network, solver="milp")
-    assert all(as_lists(getattr(stored, name)) == as_lists(getattr(fresh, name)) for name in SERIES)
+    assert all(as_lists(getattr(stored, name)) == as_lists(getattr(fresh, name)) for name in RELEASED_SERIES)
     assert ucray.repeat(results) == {}
 
 

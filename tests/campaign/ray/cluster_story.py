@@ -73,9 +73,9 @@ def with_an_executable_and_a_library():
     from ucray.solvers import registry
 
     shutil.copytree(DATA / "programs", "private")
-    found = registry.find_program("private/reads_a_file")
+    found = registry.find_executable("private/reads_a_file")
     shutil.rmtree("private")
-    registry.find_program = lambda place: found
+    registry.find_executable = lambda place: found
     keys = {"instance": "wood4", "max_evaluations": 60}
     spaces = {"program:private/reads_a_file": "solver.share=interval(0,1)", "pymoo:DE": "solver.CR=interval(0,1)"}
     story = {}
