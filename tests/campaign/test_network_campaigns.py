@@ -14,6 +14,7 @@ from ucray.model.schedule import RELEASED_SERIES, as_lists
 from ucray.solvers import BUILT_IN
 
 BATTERY = ucray.Storage(name="=B 1", level_max=400, charge_max=100, discharge_max=100, charge_efficiency=0.9)
+REFUSING = ["annealing", "dp", "ipso"]
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def random_search(problem: ucray.Problem, rng):
         problem(rng.random(problem.dimension))
 
 
-@pytest.mark.parametrize("solver", [*sorted(set(BUILT_IN) - {"dp", "ipso"}), random_search])
+@pytest.mark.parametrize("solver", [*sorted(set(BUILT_IN) - set(REFUSING)), random_search])
 def test_every_method_ends_with_a_verified_schedule_within_its_budget(network, solver, tmp_path):
     results = ucray.run(
         instance=network, solver=solver, max_evaluations=300, seeds=1, executor="inline", out=tmp_path / "o"
@@ -40,7 +41,7 @@ def test_every_method_ends_with_a_verified_schedule_within_its_budget(network, s
     assert ucray.check(network, results.schedule()).feasible
 
 
-@pytest.mark.parametrize("solver", ["dp", "ipso"])
+@pytest.mark.parametrize("solver", REFUSING)
 def test_the_others_refuse_before_the_campaign_starts(network, solver):
     with pytest.raises(ucray.InputError, match="it does not handle"):
         ucray.dry_run(instance=network, solver=solver)
