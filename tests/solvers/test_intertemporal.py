@@ -8,7 +8,17 @@ from multiprocessing import Pipe
 
 import numpy as np
 import pytest
-from support import DATA, enumerated_optimum, is_alive, odd_instance, one_run, plain_cost, wait_until, with_ramps
+from support import (
+    DATA,
+    enumerated_optimum,
+    is_alive,
+    odd_instance,
+    one_run,
+    plain_cost,
+    repeated,
+    wait_until,
+    with_ramps,
+)
 
 import ucray
 from ucray import child
@@ -18,6 +28,7 @@ from ucray.campaign.running.jobs import Job, Task
 from ucray.child import last_report, result_within
 from ucray.kernels.clock import now
 from ucray.kernels.tally import new_tally
+from ucray.solvers.auto import engine_for
 from ucray.solvers.exact import milp
 from ucray.solvers.exact.milp import MilpSearch
 from ucray.solvers.objective.problem import Decoding, Problem
@@ -125,6 +136,21 @@ def test_a_search_that_begins_as_on_a_long_horizon_finds_small_optima(monkeypatc
         instance = odd_instance(seed, 3, 3, ramps=True)
         row = one_run("auto", instance, iterations=150)
         assert row.get("objective", np.inf) == pytest.approx(enumerated_optimum(instance), rel=1e-6), seed
+
+
+def test_annealing_ends_near_the_optimum_under_ramp_limits_at_any_budget():
+    optimum = one_run("milp", RAMPED)["objective"]
+    for budget in (1, 2, 30, 1_500, 300_000):
+        row = one_run("annealing", RAMPED, settings={"max_evaluations": budget})
+        assert (row["status"], row["evaluations"]) == ("ok", budget) and (row["bound"] or 0) <= optimum
+        assert row["trace"]["objective"][-2] == pytest.approx(row["objective"])
+    assert row["objective"] == pytest.approx(optimum, rel=2e-3)
+
+
+def test_auto_leaves_a_long_horizon_to_annealing_if_that_can_take_it():
+    week = repeated(RAMPED, 19)
+    instances = (ucray.load_instance("wood4"), RAMPED, week, replace(week, shed_price=100))
+    assert [engine_for(each).__name__ for each in instances] == ["Annealing", "BranchAndPrice"] * 2
 
 
 def test_a_window_of_highs_takes_the_last_dollars():

@@ -1,7 +1,8 @@
 """`auto`, ucray's own method, which only chooses between two engines.
 
 `annealing` takes the instances whose hours can be dispatched one by one, and `branch_and_price` those with
-intertemporal or network constraints.
+intertemporal or network constraints. But column generation is slow on a long horizon, so there `annealing` takes all
+that it can.
 """
 
 from collections.abc import Callable
@@ -9,12 +10,14 @@ from typing import Any
 
 from ucray.model.instance import Instance
 from ucray.solvers.annealing.solver import Annealing
+from ucray.solvers.branch_and_price.proposal import LONG_HORIZON
 from ucray.solvers.branch_and_price.solver import BranchAndPrice
 from ucray.solvers.protocol import Solver, Support
 
 
 def engine_for(instance: Instance) -> type[Solver]:
-    return BranchAndPrice if instance.needs_horizon_dispatch else Annealing
+    prefers_annealing = instance.hours > LONG_HORIZON or not instance.needs_horizon_dispatch
+    return Annealing if prefers_annealing and not Annealing.refusal(instance) else BranchAndPrice
 
 
 class Auto(Solver):

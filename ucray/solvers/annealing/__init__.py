@@ -1,1 +1,1 @@
-"""`annealing`, the engine of `auto` where periods can be evaluated one by one."""
+"""`annealing`, the engine of `auto` that searches on hourly costs."""

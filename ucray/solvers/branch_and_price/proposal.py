@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from ucray.kernels.dual.volume import VALUE
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.random_stream import new_stream
 from ucray.kernels.tally import evaluations_left, is_past, spend
-from ucray.model.feature import hourly_bound_holds
 from ucray.solvers.annealing.search import HourlySearch, best_commitment, has_champion
 from ucray.solvers.branch_and_price.attempt import Attempt
 from ucray.solvers.complete import recovered
 
 LONG_HORIZON = 72  # periods
-SLICES_PER_PERIOD = 2  # of the hourly search, which may spend half of the evaluations and of the time
+SLICES = 300  # of the hourly search, which may spend half of the evaluations and of the time
 
 
 def propose_hourly(attempt: Attempt, rng: np.random.Generator) -> None:
@@ -22,11 +20,9 @@ def propose_hourly(attempt: Attempt, rng: np.random.Generator) -> None:
     state = search.start() | {"stream": new_stream(rng)}
     kept_for_later = evaluations_left(tally) // 2 + 1
     attempt.hasten_halfway()
-    for _ in range(SLICES_PER_PERIOD * instance.hours):
+    for _ in range(SLICES):
         evaluations = int(evaluations_left(tally) - kept_for_later)
         if evaluations <= 0 or (has_champion(state) and is_past(tally, attempt.haste_from)):
             break
         spend(tally, search.step(state, rng, evaluations))
-    if hourly_bound_holds(instance):
-        tally["bound"] = max(tally["bound"], state["ascent"][VALUE])
     attempt.keep_if_verified(recovered(instance, best_commitment(state)))

@@ -24,6 +24,7 @@ from contextlib import suppress
 import numpy as np
 
 from ucray.formulation.sensitivities import Limit
+from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.tally import (
     Tally,
     begin_iteration,
@@ -37,6 +38,7 @@ from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.model.registry import registered_as
 from ucray.model.schedule import ScheduleRecord
+from ucray.solvers.annealing.search import HourlySearch
 from ucray.solvers.annealing.solver import Annealing
 from ucray.solvers.branch_and_price.attempt import Attempt, Found
 from ucray.solvers.branch_and_price.columns import Columns
@@ -87,8 +89,10 @@ class BranchAndPrice(Solver):
 
     @classmethod
     def warm_up_parts(cls, like: Instance) -> list[Callable[[], object]]:
-        for_proposal = Annealing.warm_up_parts(like) if like.hours > LONG_HORIZON else []
-        return [*super().warm_up_parts(like), *for_proposal]
+        parts = super().warm_up_parts(like)
+        if like.hours > LONG_HORIZON:
+            parts += HourlySearch(shared_fleet(miniature(like))).kernel_calls()
+        return parts
 
     def start(self, rng: np.random.Generator) -> State:
         return super().start(rng) | {
