@@ -1,4 +1,4 @@
-# The defaults of every key. docs/campaigns.md describes them; a solver's own parameters are in its dataclass.
+# The defaults of every key. `ucray run --help` describes them; a solver's own parameters are in its dataclass.
 defaults:
   - _self_
   - executor@_global_: ray

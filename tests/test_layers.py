@@ -33,7 +33,7 @@ LAYERS = {
         tables
         figures
         html status progress verification import_account
-        full_report schedule_view
+        schedule_view
         paper
     """,
 }

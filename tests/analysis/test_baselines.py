@@ -84,6 +84,14 @@ def test_a_released_plugin_named_random_search_keeps_its_name_until_the_baseline
     assert ("plugin:random_search", None, 10) in planned(instance="wood4", solver=random_search)
 
 
+def test_a_plugin_named_annealing_is_not_taken_for_the_engine_of_auto(tmp_path):
+    def annealing(instance, rng):
+        return all_on(instance, rng)
+
+    (row,) = ucray.run(INLINE, instance=RAMPED, solver=annealing, out=tmp_path).summary()
+    assert (row["solver"], row["final_repair"], row["searched_on_estimates"]) == ("annealing", "rule", True)
+
+
 @pytest.fixture(scope="module")
 def repaired(tmp_path_factory):
     out = tmp_path_factory.mktemp("repaired")

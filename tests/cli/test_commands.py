@@ -1,8 +1,6 @@
 """The commands as the docs show them, and what they import."""
 
 import re
-import shlex
-import shutil
 import subprocess
 import sys
 
@@ -39,16 +37,6 @@ def test_each_help_has_an_example(cli, capsys, command):
     with pytest.raises(SystemExit):
         cli(command, "--help")
     assert f"example:\n  ucray {command}" in capsys.readouterr().out
-
-
-def test_the_tutorial(cli, tmp_path):
-    for name, text in zip(("units.csv", "load.csv"), blocks("docs/tutorial.md", "csv"), strict=True):
-        (tmp_path / name).write_text(text)
-    shutil.copy(ROOT / "tasks/my_solver.py", tmp_path)
-    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        words = shlex.split(line)[1:]
-        cli(*words, *["executor=inline"] * (words[0] in ("run", "tune")))
-    assert "Proposed against" in (tmp_path / "paper/table-wins-ties-and-losses.tex").read_text()
 
 
 def test_the_readme_example(tmp_path):

@@ -31,7 +31,7 @@ class ImportAccount:
         Each has a `place` (the file, and its sheet if it has several), a `kind` (`"column"`, `"row"`, `"zone"` or
         `"table"`), a `name`, and a `fate`: the field that it was read as, or what else became of it.
     notes : tuple of str
-        What was assumed, and the warnings. There is a warning for each default, and for each column of numbers that
+        What was assumed, and the warnings. There is a warning for most defaults, and for each column of numbers that
         is not understood and not known to be harmless.
 
     Examples

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
 from ucray.model.instance import Instance
-from ucray.solvers.versions import TRUE_INCUMBENTS, calls_a_problem, revision_of
+from ucray.solvers.versions import TRUE_INCUMBENTS, calls_a_problem, is_built_in, revision_of
 
 FINAL_REPAIRS = ("rule", "none", "search")  # the first is the default
 Encoding = Literal["bits", "priority", "prices"]
@@ -23,18 +23,22 @@ STOPPED_EARLY = "it stopped early, and a restart would only repeat it"
 LAGRANGIAN = ("lr", "pso_lr")
 
 
-def encoding_of(solver: str, params: Mapping[str, Any]) -> str | None:
+def _is_among(built_in: tuple[str, ...], solver: str, version: str) -> bool:
+    return solver in built_in and is_built_in(solver, version)  # a plug-in can have such a name too
+
+
+def encoding_of(solver: str, version: str, params: Mapping[str, Any]) -> str | None:
     """A `Problem`'s encoding, or the one that is most like the method's own. None if it does not search by trial."""
     if calls_a_problem(params):
         return params["encoding"] if params.get("encoding") in ENCODINGS else ENCODINGS[0]
-    if solver in WITHOUT_ENCODING:
+    if _is_among(WITHOUT_ENCODING, solver, version):
         return None
     return "prices" if solver in LAGRANGIAN else "bits"
 
 
 def final_repair_of(solver: str, version: str, settings: Mapping[str, Any], instance: Instance) -> str | None:
     """None if the solver's own costs are true on this instance, so that nothing follows its budget."""
-    if solver in EXACT_ON_EVERY_FEATURE or not instance.needs_horizon_dispatch:
+    if _is_among(EXACT_ON_EVERY_FEATURE, solver, version) or not instance.needs_horizon_dispatch:
         return None
     if revision_of(version) < TRUE_INCUMBENTS:
         return "search"
@@ -43,7 +47,7 @@ def final_repair_of(solver: str, version: str, settings: Mapping[str, Any], inst
 
 def searched_on_estimates(solver: str, version: str, params: Mapping[str, Any], instance: Instance) -> bool:
     """Whether it judged its candidates hour by hour, in spite of intertemporal or network constraints."""
-    if solver in EXACT_ON_EVERY_FEATURE or not instance.needs_horizon_dispatch:
+    if _is_among(EXACT_ON_EVERY_FEATURE, solver, version) or not instance.needs_horizon_dispatch:
         return False
     if revision_of(version) < TRUE_INCUMBENTS:
         return not params.get("exact_dispatch")

@@ -60,7 +60,7 @@ def _group_of(row: Mapping[str, Any], subject: Subject) -> Group:
         runs={column: row[f"{column}_list"] for column in PER_RUN},
         folder=row.get("folder"),
         calls_a_problem=calls_a_problem(params),
-        encoding=conditions.encoding_of(solver, params),
+        encoding=conditions.encoding_of(solver, row["solver_version"], params),
     )
     group.passed_limit = _passed_limit(group)
     group.uncounted = _is_uncounted(group)

@@ -25,7 +25,7 @@ def baselines_of(instance: Instance, cell: Cell) -> Iterator[Baseline]:
     settings = {key: value for key, value in cell.settings.items() if key in SHARED_SETTINGS}
     if not instance.market:
         yield Baseline("priority_list", {}, settings)
-    encoding = encoding_of(cell.solver.name, cell.params)
+    encoding = encoding_of(cell.solver.name, cell.solver.version, cell.params)
     if encoding is None:
         return
     shared_params = (*IN_EVERY_PROBLEM, "exact_dispatch") if calls_a_problem(cell.params) else ()

@@ -26,7 +26,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ucray.campaign.planning.groups import CONF, options
-from ucray.campaign.planning.sweep_functions import mended_parser, range_of
+from ucray.campaign.planning.sweep_functions import patched_parser, range_of
 from ucray.campaign.planning.values import ChosenSeeds, Grid, Interval, Range, Values, single
 from ucray.errors import LONGEST_QUOTE, InputError, brief, unknown, within
 from ucray.files import decode, read_bytes
@@ -123,7 +123,7 @@ def _parse_text(key: str, text: str) -> Values:
         if paths is not None:
             return paths
     try:
-        override = mended_parser().parse_overrides([f"key={text}"])[0]
+        override = patched_parser().parse_overrides([f"key={text}"])[0]
     except (HydraException, RecursionError, ValueError) as error:
         calls_a_function = re.match(r"\w+\(", text)
         if key in MAY_NAME_FILES and not calls_a_function:

@@ -63,7 +63,7 @@ def _shuffle(*arguments: Any, **keywords: Any) -> Any:
     return given[0] if len(given) == 1 else ChoiceSweep(list=given, simple_form=True)
 
 
-def mended_parser() -> OverridesParser:
+def patched_parser() -> OverridesParser:
     parser = OverridesParser.create()
     functions = parser.functions.functions
     functions["sort"] = _sort(functions["sort"])

@@ -230,7 +230,7 @@ def import_tables(
 
     A file may be CSV, TSV, `.xlsx` or a MATLAB script, which is read as text and never run. Headings are known by
     their usual spellings, and by those of PyPSA, GenX and RTS-GMLC. What became of each column is logged, with a
-    warning for each default; `explain_import` returns that account. The keywords are the options of `ucray import`.
+    warning for most defaults; `explain_import` returns that account. The keywords are the options of `ucray import`.
 
     Parameters
     ----------
