@@ -32,6 +32,10 @@ UCRAY = str(Path(sys.executable).with_name("ucray"))
 needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="the outside reference material is absent")
 
 
+# For a test that loops over seeds: it takes every third, and all of them with `-m long`.
+some_or_all_seeds = pytest.mark.parametrize("every", [3, pytest.param(1, marks=pytest.mark.long)], ids=["some", "all"])
+
+
 @cache
 def outside_judge(name="check_schedule"):
     spec = importlib.util.spec_from_file_location(name, REFERENCE / f"{name}.py")

@@ -2,7 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import enumerated_optimum, odd_instance, one_run, small_instance, unit, with_stops_and_emissions
+from support import (
+    enumerated_optimum,
+    odd_instance,
+    one_run,
+    small_instance,
+    some_or_all_seeds,
+    unit,
+    with_stops_and_emissions,
+)
 
 import ucray
 from ucray.solvers import BUILT_IN
@@ -76,11 +84,12 @@ def test_at_their_defaults_the_fields_leave_an_instances_id_alone():
 
 
 @pytest.mark.parametrize("kind", ["cost", "profit", "ramps"])
-def test_exact_solvers_and_bounds_agree_with_enumeration(kind):
+@some_or_all_seeds
+def test_exact_solvers_and_bounds_agree_with_enumeration(kind, every):
     solved = 0
-    for seed in range(45 if kind == "cost" else 15):
+    for seed in range(0, 45 if kind == "cost" else 15, every):
         plain = odd_instance(seed, 3, 3 if kind == "ramps" else 4, kind == "profit", kind == "ramps")
-        instance = with_stops_and_emissions(plain, seed)
+        instance = with_stops_and_emissions(plain, seed + seed // 3)  # so that every third seed has each price
         optimum, sign = enumerated_optimum(instance), -1 if instance.market else 1
         exact = [one_run("milp", instance), one_run("milp", instance, merge=False)]
         exact += [one_run("auto", instance, iterations=150), *([] if kind == "ramps" else [one_run("dp", instance)])]
@@ -93,7 +102,7 @@ def test_exact_solvers_and_bounds_agree_with_enumeration(kind):
         rules = () if kind == "profit" else ("dp", "criterion")
         bounded = [one_run("lr", instance, iterations=60, subproblem=rule) for rule in rules]
         assert all(sign * row["bound"] <= optimum + 1e-6 * abs(optimum) + 1e-6 for row in exact + bounded)
-    assert solved > 6
+    assert solved > 6 / every
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

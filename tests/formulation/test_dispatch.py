@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import by_ucjl_rules, odd_instance, with_stops_and_emissions
+from support import by_ucjl_rules, odd_instance, some_or_all_seeds, with_stops_and_emissions
 
 import ucray
 from ucray.formulation.dispatch import model_dispatch
@@ -15,9 +15,10 @@ from ucray.verification.verifier import verify
 
 
 @pytest.mark.parametrize("kind", ["cost", "profit", "ramps"])
-def test_the_model_dispatches_as_bisection_does(kind):
+@some_or_all_seeds
+def test_the_model_dispatches_as_bisection_does(kind, every):
     feasible = 0
-    for seed in range(90):
+    for seed in range(0, 90, every):
         instance = odd_instance(seed, 4, 5, kind == "profit", kind == "ramps")
         instance = with_stops_and_emissions(instance, seed) if seed % 2 else instance
         commitment = (np.random.default_rng(seed).random((4, 5)) < 0.6).astype(np.uint8)
@@ -30,7 +31,7 @@ def test_the_model_dispatches_as_bisection_does(kind):
             verdict = verify(instance, found.schedule)
             assert not verdict.faults and verdict.objective == pytest.approx(expected.objective, rel=1e-7, abs=1e-3)
             feasible += 1
-    assert feasible > 20
+    assert feasible > 20 / every
 
 
 def cost_of(instance, commitment, found):

@@ -48,7 +48,7 @@ def test_the_market_dispatch_beats_every_point_of_a_grid():
             if p <= instance.demand[0] and 0 <= q - p <= instance.reserve[0]
         ]
         found = plain_dispatch(instance, np.ones((1, 1)))
-        assert profit(found.power[0, 0], found.series["reserve"][0, 0]) >= max(grid, default=-np.inf) - 1e-7
+        assert profit(found.power[0, 0], found.reserve[0, 0]) >= max(grid, default=-np.inf) - 1e-7
 
 
 @pytest.mark.parametrize("ramps", [False, True])

@@ -5,7 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import hourly_costs, odd_instance, one_run, small_instance, unit, with_stops_and_emissions
+from support import (
+    hourly_costs,
+    odd_instance,
+    one_run,
+    small_instance,
+    some_or_all_seeds,
+    unit,
+    with_stops_and_emissions,
+)
 
 import ucray
 from ucray.model.scenario import apply_scenario
@@ -57,16 +65,17 @@ def cost_of(row):
 
 
 @pytest.mark.parametrize("minutes", LENGTHS)
-def test_milp_dp_and_auto_agree_with_enumeration(minutes):
+@some_or_all_seeds
+def test_milp_dp_and_auto_agree_with_enumeration(minutes, every):
     feasible = 0
-    for seed in range(16):
+    for seed in range(0, 16, every):
         instance = with_periods(seed, minutes, profit=seed == 3)
         optimum = enumerated_optimum(instance)
         feasible += optimum < np.inf
         for solver in ("milp", "dp", "auto"):
             row = one_run(solver, instance, **({"iterations": 200} if solver == "auto" else {}))
             assert cost_of(row) == pytest.approx(optimum, rel=1e-6, abs=1e-4), (seed, solver)
-    assert feasible >= 10
+    assert feasible >= 10 // every
 
 
 @pytest.mark.parametrize("solver", BUILT_IN)

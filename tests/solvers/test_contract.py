@@ -40,7 +40,7 @@ def test_another_seed_gives_another_search_but_the_same_result_in_one_step(name)
         first, other = (one_run(name, "wood4", seed)["objective"] for seed in (3, 4))
         assert first == pytest.approx(other)
     else:
-        instance = "kazarlis40" if method(name).minimises_cost else "profit10"
+        instance = {"ipso": "profit10", "branch_and_price": "fleet3-14x24"}.get(name, "kazarlis40")
         traces = [one_run(name, instance, seed, **short(name, 200))["trace"] for seed in range(3)]
         assert len({(*trace["objective"], *trace["evaluations"]) for trace in traces}) > 1
 
@@ -75,10 +75,9 @@ def test_odd_shapes_and_a_week(name):
     profit = not method(name).minimises_cost
     instances = [odd_instance(seed, 1 + seed % 5, 1 + seed % 7, profit) for seed in range(25)]
     instances += [odd_instance(seed, 4, 5, ramps=True) for seed in range(6) if method(name).support_for("ramps")]
-    rows = [
-        one_run(name, each, **short(name, 30))
-        for each in [*instances, ucray.random_instance(1, units=3, hours=168, profit=profit)]
-    ]
+    rows = [one_run(name, each, **short(name, 30)) for each in instances]
+    week = ucray.random_instance(1, units=3, hours=168, profit=profit)
+    rows.append(one_run(name, week, **short(name, 1 if name == "branch_and_price" else 30)))  # its dives take minutes
     for row, instance in zip(rows, instances, strict=False):
         expected = ("no feasible schedule was found", "the instance is proven infeasible")
         assert row["status"] == "ok" or (
@@ -106,7 +105,7 @@ def test_a_budget_replaces_the_default_limits(name):
     unlimited = one_run(name, small(name))
     budget = 2 * unlimited["evaluations"]
     row = one_run(name, small(name), settings={"max_evaluations": budget})
-    if name in ONE_STEP:
+    if name in (*ONE_STEP, "branch_and_price"):  # which proves so small an optimum
         assert (row["objective"], row["evaluations"]) == (unlimited["objective"], unlimited["evaluations"])
     else:
         assert row["stopped_by"] == "evaluations" and row["evaluations"] == budget

@@ -45,23 +45,34 @@ THRESHOLDS = [
 
 @cache
 def optimum(instance):
-    return one_run("milp", instance)["objective"]
+    """By `dp`, with its proof. The case of `milp` holds the two against each other."""
+    row = one_run("dp", instance)
+    assert row["bound"] == pytest.approx(row["objective"])
+    return row["objective"]
 
 
 def test_every_solver_has_a_threshold():
     assert {solver for solver, *_ in THRESHOLDS} == BUILT_IN.keys()
 
 
-def case(solver, pattern, params, threshold):
-    """The slow readings of ipso are held by the recorded results too."""
-    marks = [pytest.mark.long] if solver == "ipso" and "fitness" in params else []
-    return pytest.param(solver, pattern, params, threshold, marks=marks)
+def cases(solver, pattern, params, threshold):
+    """The slow readings of ipso are held by the recorded results too. A slow solver's other fleets are repeats."""
+    row = (solver, pattern, params, threshold)
+    if solver == "ipso" and "fitness" in params:
+        return [pytest.param(*row, FLEETS, marks=pytest.mark.long)]
+    if solver in ("milp", "branch_and_price"):
+        return [pytest.param(*row, FLEETS[:1]), pytest.param(*row, FLEETS, marks=pytest.mark.long)]
+    return [pytest.param(*row, FLEETS)]
 
 
-@pytest.mark.parametrize(("solver", "pattern", "params", "threshold"), [case(*row) for row in THRESHOLDS], ids=str)
-def test_the_median_gap_is_below_its_threshold(solver, pattern, params, threshold):
+@pytest.mark.parametrize(
+    ("solver", "pattern", "params", "threshold", "fleets"),
+    [case for row in THRESHOLDS for case in cases(*row)],
+    ids=str,
+)
+def test_the_median_gap_is_below_its_threshold(solver, pattern, params, threshold, fleets):
     gaps = []
-    for instance in map(pattern.format, FLEETS):
+    for instance in map(pattern.format, fleets):
         objective = one_run(solver, instance, **params).get("objective", math.inf)
         gaps.append(100 * abs(objective / optimum(instance) - 1))
     assert statistics.median(gaps) <= threshold
@@ -71,7 +82,7 @@ def mean_of(key, solver, instance="fleet21-40x24", **params):
     return statistics.fmean(one_run(solver, instance, seed, **params)[key] for seed in range(3))
 
 
-@pytest.mark.parametrize("recovery", [True, "merit_order"])
+@pytest.mark.parametrize("recovery", [pytest.param(True, marks=pytest.mark.long), "merit_order"])
 def test_a_moving_swarm_raises_the_bound_above_a_frozen_one(recovery):
     frozen = mean_of("bound", "pso_lr", recovery=recovery, w=0, c1=0, c2=0)
     assert mean_of("bound", "pso_lr", recovery=recovery) > 1.01 * frozen

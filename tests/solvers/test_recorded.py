@@ -23,7 +23,7 @@ RECORDS = Path(__file__).with_name("recorded.json")
 SEED = 7
 ITERATIONS = 200
 EVALUATIONS = 500  # for a solver that has no iterations
-TOO_LARGE = {("dp", "copies"), ("milp", "copies")}
+TOO_LARGE = {("dp", "copies"), ("milp", "copies"), ("branch_and_price", "copies")}
 FEW_EVALUATIONS = 200
 ON_FURTHER_INSTANCES = {"auto": {"iterations": 20}, "ga": {}, "pso_lr": {}, "random_search": {"encoding": "prices"}}
 EXAMPLE = ROOT / "tasks" / "my_solver.py"
@@ -74,7 +74,7 @@ def cases():
     for solver, params in [*((name, {}) for name in BUILT_IN), *READINGS]:
         method = solver_class(find_solver(solver))
         name = " ".join([solver, *(f"{key}={value}" for key, value in params.items())])
-        limit = {"iterations": ITERATIONS} if method.iterates else {}
+        limit = {"iterations": 10 if solver == "branch_and_price" else ITERATIONS} if method.iterates else {}
         budget = {"max_evaluations": EVALUATIONS} if method.default_evaluations else {}
         for kind, instance in instances().items():
             if not method.refusal(instance) and (solver, kind) not in TOO_LARGE:
@@ -94,7 +94,7 @@ def cases():
 def record_of(solver, kind, params, settings):
     row = one_run(solver, (instances() | further_instances())[kind], SEED, settings, **params)
     record = {key: row.get(key) for key in ("solver_version", "run_id", "status", "objective")}
-    if solver == "milp" or (solver == "auto" and kind in ("ramped", "network", "storage")):
+    if solver in ("milp", "branch_and_price") or (solver == "auto" and kind in ("ramped", "network", "storage")):
         return record  # the way to it depends on the version of HiGHS
     record |= {key: row[key] for key in ("bound", "iterations", "evaluations")}
     if row["status"] == "ok":

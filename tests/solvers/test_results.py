@@ -5,16 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import DATA, REFERENCE, enumerated_optimum, judged_outside, needs_reference, odd_instance, one_run, unit
+from support import (
+    DATA,
+    REFERENCE,
+    enumerated_optimum,
+    judged_outside,
+    needs_reference,
+    odd_instance,
+    one_run,
+    some_or_all_seeds,
+    unit,
+)
 
 import ucray
 from ucray.library.references import optima
 
 
 @pytest.mark.parametrize("kind", ["cost", "profit", "ramps"])
-def test_exact_solvers_and_bounds_agree_with_enumeration(kind):
+@some_or_all_seeds
+def test_exact_solvers_and_bounds_agree_with_enumeration(kind, every):
     solved = 0
-    for seed in range(60 if kind == "cost" else 20):
+    for seed in range(0, 60 if kind == "cost" else 20, every):
         instance = odd_instance(seed, 3, 3 if kind == "ramps" else 4, kind == "profit", kind == "ramps")
         optimum, sign = enumerated_optimum(instance), -1 if instance.market else 1
         exact = [one_run("milp", instance), one_run("milp", instance, merge=False)]
@@ -35,7 +46,7 @@ def test_exact_solvers_and_bounds_agree_with_enumeration(kind):
         for row in (*exact, others[0]):
             assert sign * row["objective"] == pytest.approx(optimum, rel=1e-6, abs=1e-4), (seed, row["solver"])
         assert all(sign * row["bound"] <= optimum + 1e-6 * abs(optimum) + 1e-6 for row in exact + others)
-    assert solved > 8
+    assert solved > 8 / every
 
 
 def test_merged_units_are_split_exactly():
