@@ -10,7 +10,6 @@ from support import (
     odd_instance,
     one_run,
     small_instance,
-    some_or_all_seeds,
     unit,
     with_stops_and_emissions,
 )
@@ -65,17 +64,16 @@ def cost_of(row):
 
 
 @pytest.mark.parametrize("minutes", LENGTHS)
-@some_or_all_seeds
-def test_milp_dp_and_auto_agree_with_enumeration(minutes, every):
+def test_milp_dp_and_auto_agree_with_enumeration(minutes):
     feasible = 0
-    for seed in range(0, 16, every):
+    for seed in range(16):
         instance = with_periods(seed, minutes, profit=seed == 3)
         optimum = enumerated_optimum(instance)
         feasible += optimum < np.inf
         for solver in ("milp", "dp", "auto"):
             row = one_run(solver, instance, **({"iterations": 200} if solver == "auto" else {}))
             assert cost_of(row) == pytest.approx(optimum, rel=1e-6, abs=1e-4), (seed, solver)
-    assert feasible >= 10 // every
+    assert feasible >= 10
 
 
 @pytest.mark.parametrize("solver", BUILT_IN)

@@ -86,7 +86,8 @@ def test_a_campaign_of_version_2_goes_on_from_its_checkpoints(cli):
     fresh = ucray.run(experiment="v2/unfinished.yaml", seeds=1, executor="inline", out="afresh").runs().to_pylist()
     ucray.run(experiment="v2/unfinished.yaml", seeds=1, executor="inline", out=folder)
     rows = {row["run_id"]: row for row in ucray.open_results(folder).runs().to_pylist()}
-    assert all(rows[row["run_id"]] == row for row in old) and len(rows) == len(old) + 6
+    assert len(rows) == len(old) + 6
+    assert all(row.items() <= rows[row["run_id"]].items() for row in old)  # the new solvers add columns of parameters
     assert all(rows[row["run_id"]]["objective"] == pytest.approx(row["objective"]) for row in fresh)
     unchanged = {row["run_id"] for row in fresh if row["instance"] != "battery"}  # storage has another dispatch now
     assert resumed_from(saved, folder) == unchanged and len(unchanged) == 5

@@ -99,7 +99,8 @@ def measures_table(groups: Sequence[Group], traces: Traces, target: float) -> Ta
             table.rows.append(_measures_row(group, hits))
     table.notes = [
         "CV is the standard deviation over the mean. Quality is 100 less the best run's gap. A run succeeds within "
-        f"{target:g}% of the reference for its gap, or without one, of the best run. Expected seconds counts restarts."
+        f"{target:g}% of the reference for its gap, or without one, of the best run. "
+        "Expected seconds is the time to a success, failed runs included."
     ]
     return table
 
