@@ -1,8 +1,5 @@
-"""The encoding `prices`, and the loss where the hours are joined. It needs both libraries, as `ramps.py` does."""
+"""The encoding `prices`, and the loss with ramps and networks. It needs both libraries, as `ramps.py` does."""
 
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,9 +10,9 @@ from scipy.stats import spearmanr
 import ucray
 from benchmarks.grids import library_file
 from benchmarks.quality import summary
-from benchmarks.ramps import PGLIB, checked_out, pglib_file
+from benchmarks.ramps import PGLIB, pglib_file
 from ucray.solvers.external.base import Choices
-from ucray.solvers.external.libraries.library import algorithms
+from ucray.solvers.external.libraries.library import Launch, algorithms
 from ucray.solvers.objective.meter import metering
 from ucray.solvers.objective.problem import Decoding, Problem
 
@@ -25,17 +22,6 @@ AUTO_SECONDS = 10
 OR_LIB = ("20_0_1_w", "75_0_2_w", "100_0_1_w", "200_0_7_w")
 VISITED = 3_000  # the candidates of a search whose loss is timed
 SAMPLED = 60  # of those, evenly spaced, for the true cost and for the peer
-RELEASE = "cc1053b"
-TIME_IN_THE_RELEASE = """
-import sys, time, numpy as np, ucray
-from ucray.solvers.objective.problem import Decoding, Problem
-problem = Problem(ucray.load_instance(sys.argv[1]), Decoding(exact_dispatch=True), np.random.default_rng(0))
-first, *others = np.load(sys.argv[2])
-problem.evaluate(first)
-began = time.perf_counter()
-problem.evaluate(others)
-print((time.perf_counter() - began) / len(others))
-"""
 
 
 def _matpower(case: str) -> Path:
@@ -82,38 +68,33 @@ def _searched(instance: ucray.Instance, encoding: str) -> _Recording:
     problem = _Recording(instance, decoding)
     Problem(instance, decoding, np.random.default_rng(0))(problem.lower)  # loads the kernels
     with metering(instance):
-        algorithms("pymoo")["DE"](instance, Choices(decoding, {})).minimise(problem, {}, seed=1)
+        algorithms("pymoo")["DE"](instance, Choices(decoding, {})).minimise(problem, Launch({}, seed=1, warm_start=None))
     return problem
 
 
-def _seconds_in_release(release: str, path: Path, commitments: tuple[np.ndarray, ...]) -> float:
-    with tempfile.NamedTemporaryFile(suffix=".npy") as file:
-        np.save(file.name, commitments)
-        command = [sys.executable, "-c", TIME_IN_THE_RELEASE, path.resolve(), file.name]
-        return float(subprocess.run(command, cwd=release, check=True, capture_output=True).stdout)
+def _loss_beside_cost(instance: ucray.Instance, encoding: str) -> str:
+    problem = _searched(instance, encoding)
+    ours = problem.seconds / len(problem.visited)
+    commitments, losses = zip(*problem.visited[:: VISITED // SAMPLED], strict=True)
+    began = time.perf_counter()
+    checks = [ucray.check(instance, commitment) for commitment in commitments]
+    theirs = (time.perf_counter() - began) / len(checks)
+    costs = np.array([check.objective if check.feasible else np.inf for check in checks])
+    is_feasible = costs < np.inf
+    error = np.abs(np.array(losses)[is_feasible] / costs[is_feasible] - 1).max()
+    return (
+        f"rank correlation {spearmanr(losses, costs).statistic:.4f}, "
+        f"largest error {error:.0e}, {is_feasible.sum()} of {len(costs)} feasible; "
+        f"{1e3 * ours:.2f} ms with decoding and repair, {theirs / ours:.0f} times as fast as {1e3 * theirs:.0f} ms"
+    )
 
 
 def loss() -> Iterator[str]:
-    """The loss of DE's candidates against their true cost, and its time against release 1.1's `exact_dispatch`."""
-    paths = (library_file("or-lib/100_0_1_w"), pglib_file("rts_gmlc", "2020-01-27"), _matpower("case89pegase"))
-    with checked_out(RELEASE) as release:
-        for path in paths:
-            instance = ucray.load_instance(path)
-            for encoding in ("bits", "prices"):
-                problem = _searched(instance, encoding)
-                commitments, losses = zip(*problem.visited[:: VISITED // SAMPLED], strict=True)
-                checks = [ucray.check(instance, commitment) for commitment in commitments]
-                costs = np.array([check.objective if check.feasible else np.inf for check in checks])
-                is_feasible = costs < np.inf
-                error = np.abs(np.array(losses)[is_feasible] / costs[is_feasible] - 1).max()
-                ours = problem.seconds / len(problem.visited)
-                theirs = _seconds_in_release(release, path, commitments)
-                yield (
-                    f"{instance.name}, {encoding}: rank correlation {spearmanr(losses, costs).statistic:.4f}, "
-                    f"largest error {error:.0e}, {is_feasible.sum()} of {len(costs)} feasible; "
-                    f"{1e3 * ours:.2f} ms with decoding and repair, "
-                    f"{theirs / ours:.0f} times as fast as {1e3 * theirs:.0f} ms"
-                )
+    """The loss of DE's candidates and its time, against their true cost by `ucray.check`, which uses HiGHS."""
+    for path in (library_file("or-lib/100_0_1_w"), pglib_file("rts_gmlc", "2020-01-27"), _matpower("case89pegase")):
+        instance = ucray.load_instance(path)
+        for encoding in ("bits", "prices"):
+            yield f"{instance.name}, {encoding}: {_loss_beside_cost(instance, encoding)}"
 
 
 def congested() -> Iterator[str]:
