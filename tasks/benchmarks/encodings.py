@@ -68,7 +68,9 @@ def _searched(instance: ucray.Instance, encoding: str) -> _Recording:
     problem = _Recording(instance, decoding)
     Problem(instance, decoding, np.random.default_rng(0))(problem.lower)  # loads the kernels
     with metering(instance):
-        algorithms("pymoo")["DE"](instance, Choices(decoding, {})).minimise(problem, Launch({}, seed=1, warm_start=None))
+        algorithms("pymoo")["DE"](instance, Choices(decoding, {})).minimise(
+            problem, Launch({}, seed=1, warm_start=None)
+        )
     return problem
 
 
