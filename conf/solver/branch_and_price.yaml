@@ -1,0 +1,1 @@
+name: branch_and_price
