@@ -13,9 +13,11 @@ import traceback
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple, NoReturn, TypeVar
+
+from ucray.interrupts import keeping_interrupts
 
 CAN_FORK = sys.platform == "linux"
 LONGEST_SECONDS = 1e6  # a longer limit is as good as none
@@ -51,6 +53,12 @@ def _reap(process: int) -> None:
         os.waitpid(process, 0)
 
 
+def _kill(process: int) -> None:
+    with suppress(ProcessLookupError):  # where SIGCHLD is ignored, it can be gone already
+        os.kill(process, signal.SIGKILL)
+    threading.Thread(target=_reap, args=[process], daemon=True).start()  # freeing gigabytes takes a while
+
+
 def _end_threads_of_highs() -> None:
     """The user's own models may have left it a pool of threads, for which a forked process would wait in vain."""
     if "highspy" in sys.modules:
@@ -77,19 +85,17 @@ def forked(work: Work[Any]) -> Iterator[Connection]:
     """Do the work in a process that is killed as the block ends. Its reports come through the connection."""
     _end_threads_of_highs()
     child, parent = Pipe()
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # it takes no other thread's lock
-        process = os.fork()
-    if process == 0:
-        child.close()
-        _be_child(work, parent)
-    parent.close()
-    try:
+    with ExitStack() as at_end:
+        with keeping_interrupts(at_once=False):  # Python swallows what is raised in the hooks that follow a fork
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # it needs no thread's lock
+                process = os.fork()
+            if process == 0:
+                child.close()
+                _be_child(work, parent)
+            parent.close()
+            at_end.callback(_kill, process)
+            at_end.callback(child.close)
         yield child
-    finally:
-        child.close()
-        with suppress(ProcessLookupError):  # where SIGCHLD is ignored, it can be gone already
-            os.kill(process, signal.SIGKILL)
-        threading.Thread(target=_reap, args=[process], daemon=True).start()  # freeing gigabytes takes a while
 
 
 def last_report(work: Work[Report], seconds: float) -> Report | None:

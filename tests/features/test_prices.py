@@ -138,3 +138,16 @@ sys.exit(ucray.cli.main.main(["solve", "instance=wood4", "solver=priority_list",
         process.terminate()
     finish(process, status=130)
     assert json.loads((tmp_path / "best.json").read_text())["objective"] > 0
+
+
+def test_a_signal_that_comes_during_a_fork_is_not_lost(tmp_path):
+    script = """
+import os, signal, sys, ucray.child
+signal.signal(signal.SIGTERM, signal.default_int_handler)
+os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGTERM))
+try:
+    ucray.child.result_within(60, lambda: 1)
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+    finish(launch("-c", script, command=(sys.executable,), cwd=tmp_path), status=130)
