@@ -9,8 +9,8 @@ from support import enumerated_optimum, odd_instance, plain_cost, small_instance
 
 import ucray
 from ucray.formulation.sensitivities import sensitivities_of
-from ucray.kernels.dual.ramped_units import FREE, OFF
 from ucray.kernels.tally import new_tally
+from ucray.model.switching import FREE, OFF
 from ucray.solvers.branch_and_price.attempt import FINE
 from ucray.solvers.branch_and_price.generation import Generator, OutOfBudget
 from ucray.solvers.branch_and_price.master import Master
