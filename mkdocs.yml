@@ -47,6 +47,7 @@ nav:
   - Model and methods:
       - model.md
       - networks.md
+      - nonconvex.md
       - methods.md
       - limits.md
   - Results:

@@ -12,6 +12,7 @@ A comment on the line before a block changes that:
 - `<!-- file: NAME -->`: the block is saved under that name.
 - `<!-- dry run -->`: `ucray run` gets `--dry-run`, and other commands are treated as below.
 - `<!-- not run -->`: a command's flags and keys are only parsed, and Python is only compiled.
+- `<!-- status 1 -->`: the commands are run, and must end with that exit status.
 - `<!-- varies -->`, before a `text` block: its numbers may differ.
 """
 
@@ -40,6 +41,7 @@ BLOCK = re.compile(r"^(?:<!-- ([^\n]*) -->\n)?```(\w*)\n(.*?)^```$", re.DOTALL |
 HEADING = re.compile(r"^#+ (.+)$", re.MULTILINE)
 LINK = re.compile(r"\]\(([^)\s]+)\)")
 NUMBER = re.compile(r"-?\d[\d,.]*(e-?\d+)?")
+FAILS = "status 1"
 TOOLS = ("cp", "gcc")
 
 
@@ -84,6 +86,8 @@ def run_command(words, mark, cli):
     command = words[0]
     if mark == "dry run" and command == "run":
         output, messages = cli(*words, "--dry-run")
+    elif mark == FAILS:
+        output, messages = cli(*words, status=1)
     elif mark:
         _, arguments = parse(words)
         if command in KEYS:
@@ -126,7 +130,7 @@ def run_commands(block, cli):
             subprocess.run([program, *words], check=True)
         else:
             assert all((ROOT / word).exists() for word in (program, *words) if word.startswith("tasks/")), line
-    if block.output and not block.mark:
+    if block.output and block.mark in ("", FAILS):
         missing = lines_not_printed(block.output, printed)
         assert not missing, f"{block.text}does not print\n{missing[0]}\nbut\n{printed}"
 
@@ -134,7 +138,7 @@ def run_commands(block, cli):
 def follow(text, cli):
     Path("tasks").symlink_to(ROOT / "tasks")
     for block in blocks(text):
-        assert re.fullmatch(r"|not run|dry run|file: \S+", block.mark)
+        assert re.fullmatch(r"|not run|dry run|status 1|file: \S+", block.mark)
         if block.mark.startswith("file: "):
             Path(block.mark.removeprefix("file: ")).write_text(block.text)
         elif block.language == "python":

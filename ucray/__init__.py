@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ucray.library.catalogue import load_instance
     from ucray.library.generate import random_instance
     from ucray.model.instance import Instance, Market
+    from ucray.model.losses import Losses
     from ucray.model.parts import Bus, Line, PriceSensitiveLoad, ProfiledUnit, Reserve, Storage
     from ucray.model.unit import ExponentialStartup, StepStartup, TableStartup, Unit
     from ucray.solvers.external.plugins.stepwise import Stepwise
@@ -35,9 +36,9 @@ if TYPE_CHECKING:
     from ucray.verification.check import Check, check
 
 __all__ = [
-    "Bus", "Check", "ExponentialStartup", "ImportAccount", "InputError", "Instance", "Line", "Market", "NoSchedule",
-    "PriceSensitiveLoad", "Pricer", "Problem", "ProfiledUnit", "Reserve", "Results", "Schedule", "StepStartup",
-    "Stepwise", "Storage", "TableStartup", "Tuning", "Unit", "Verification",
+    "Bus", "Check", "ExponentialStartup", "ImportAccount", "InputError", "Instance", "Line", "Losses", "Market",
+    "NoSchedule", "PriceSensitiveLoad", "Pricer", "Problem", "ProfiledUnit", "Reserve", "Results", "Schedule",
+    "StepStartup", "Stepwise", "Storage", "TableStartup", "Tuning", "Unit", "Verification",
     "check", "dry_run", "explain_import", "export_tables", "import_tables", "improve", "load_instance", "open_results",
     "price", "pricer", "random_instance", "remove", "repair", "repeat", "run", "save_instance", "solve", "tune",
     "verify",
@@ -52,6 +53,7 @@ _MODULES = {
     "InputError": "ucray.errors",
     "Instance": "ucray.model.instance",
     "Line": "ucray.model.parts",
+    "Losses": "ucray.model.losses",
     "Market": "ucray.model.instance",
     "NoSchedule": "ucray.api.functions",
     "PriceSensitiveLoad": "ucray.model.parts",

@@ -9,6 +9,7 @@ from benchmarks import (
     imports,
     kernels,
     libraries,
+    nonconvex,
     peers,
     quality,
     ramps,
@@ -29,12 +30,14 @@ LONG += [simulation.simulation, reproduction.papers, libraries.libraries, contes
 LONG += [encodings.encodings, encodings.loss, encodings.congested]
 LONG += [grids.small_grids, grids.large_grids]
 LONG += [ramps.tight_ramps, ramps.pglib, ramps.pglib_race, ramps.dispatches, time_limits.time_limits]
+LONG += [nonconvex.valve_points, nonconvex.unseen_valve_points, nonconvex.nonconvex_days, nonconvex.outputs]
+LONG += [nonconvex.nonconvex_league]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *LONG)}
 
 names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:]
 if not set(names) <= BENCHMARKS.keys():
     for name, benchmark in BENCHMARKS.items():
-        print(f"{name:13}{'' if benchmark in USUAL else '(only when named, or with all) '}{benchmark.__doc__}")
+        print(f"{name:21}{'' if benchmark in USUAL else '(only when named, or with all) '}{benchmark.__doc__}")
     sys.exit(0 if names == ["--list"] else 2)
 print(", ".join(f"{key} {value}" for key, value in machine().items() if key in ("ucray", "cpu", "python")))
 for benchmark in [BENCHMARKS[name] for name in names] or USUAL:

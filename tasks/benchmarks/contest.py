@@ -33,7 +33,7 @@ def _call_one_by_one(problem: ucray.Problem, vectors: list[np.ndarray]) -> None:
 
 
 def _objective_costs(name: str) -> str:
-    """The same random candidates, priced in three ways within one metered run."""
+    """The same random candidates, evaluated in three ways within one metered run."""
     instance = ucray.load_instance(name)
     rng = np.random.default_rng(0)
     problem = Problem(instance, Decoding(), rng)
@@ -79,8 +79,12 @@ def _league_cell(row: dict | None) -> str:
 
 def league() -> Iterator[str]:
     """The experiment `league`, as a table of mean gaps in percent."""
+    return league_table("league")
+
+
+def league_table(experiment: str) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as out:
-        records = ucray.run(experiment="league", out=out).summary()
+        records = ucray.run(experiment=experiment, out=out).summary()
     instances = dict.fromkeys(row["instance"] for row in records)
     by_method: dict[tuple[str, str], dict[str, dict]] = defaultdict(dict)
     for row in records:

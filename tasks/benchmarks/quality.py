@@ -66,9 +66,13 @@ def race() -> Iterator[str]:
             )
 
 
+def convex_names() -> list[str]:
+    return [name for name in known() if ucray.load_instance(name).is_convex]
+
+
 def optima() -> Iterator[str]:
-    """auto on every instance with a known best: ten seeds at 2 s, and at 10 s where none of those reached it."""
-    names = list(known())
+    """auto on every convex instance with a known best: ten seeds at 2 s, and at 10 s where none of those reached it."""
+    names = convex_names()
     for seconds in (2, 10):
         rows = summary({"instance": names}, "solver=auto", f"time_limit={seconds}") if names else []
         for row in rows:
@@ -78,8 +82,10 @@ def optima() -> Iterator[str]:
 
 
 def proofs() -> Iterator[str]:
-    """milp on every instance with a proven optimum."""
-    for row in summary({"instance": [name for name, best in known().items() if best.proven]}, "solver=milp", "seeds=1"):
+    """milp on every convex instance with a proven optimum."""
+    for row in summary(
+        {"instance": [name for name in convex_names() if known()[name].proven]}, "solver=milp", "seeds=1"
+    ):
         yield f"{row['instance']}: bound {abs(row['bound'] - row['reference']):.2f} off in {row['seconds']:.1f} s"
 
 

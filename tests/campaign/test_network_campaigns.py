@@ -14,7 +14,7 @@ from ucray.model.schedule import RELEASED_SERIES, as_lists
 from ucray.solvers import BUILT_IN
 
 BATTERY = ucray.Storage(name="=B 1", level_max=400, charge_max=100, discharge_max=100, charge_efficiency=0.9)
-REFUSING = ["annealing", "dp", "ipso"]
+REFUSING = ["annealing", "redispatch", "dp", "ipso"]
 
 
 @pytest.fixture

@@ -21,6 +21,7 @@ THRESHOLDS = [
     ("auto", PROFIT, {"iterations": 200}, 1e-4),
     ("annealing", COST, {"iterations": 200}, 1e-4),
     ("branch_and_price", COST, {"iterations": 30}, 0.01),
+    ("redispatch", COST, {"iterations": 250}, 0.01),
     ("milp", COST, {}, 1e-4),
     ("dp", COST, {}, 1e-4),
     ("priority_list", COST, {}, 1.1),

@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 
 MOST_UNIT_COLUMNS = 20  # A larger fleet is printed as one row of marks per unit, which is easier to read.
 SMALL_SYSTEM_MW = 100  # With a peak demand below this, outputs get three decimals and not one.
+DISPATCH_DECIMALS = 6  # Near a valve point, fewer would change the cost.
+NEEDED_FOR_PLOT = {
+    "storage": "storage",
+    "congestion": "lines with limits",
+    "cost-curves": "valve points, zones or losses",
+}
 HOURS_PER_BLOCK = 6  # A row of marks has a space after this many hours.
 
 
@@ -30,16 +36,20 @@ def _output_table(instance: Instance, schedule: ScheduleRecord) -> Table:
     for own in series_in_balance(instance):
         if schedule.series.get(own.name):
             totals[own.name] = series_total(schedule, own.name)
-    header = [instance.period_word, *(unit.name for unit in instance.units), *totals, "marginal price"]
+    header = [instance.period_word, *(unit.name for unit in instance.units), *totals]
+    prices = prices_of(instance, schedule.commitment).system if instance.is_convex else None
+    if prices is not None:
+        header.append("marginal price")
     step = "hour" if instance.is_hourly else f"period of {instance.period_minutes:g} minutes"
     table = Table(f"{instance.name}: MW by {step}", header, text_columns=0)
     decimals = 3 if max(instance.demand) < SMALL_SYSTEM_MW else 1
-    for hour, price in enumerate(prices_of(instance, schedule.commitment).system):
+    for hour in range(instance.hours):
         row = [str(hour + 1)]
         for is_on, output in zip(schedule.commitment[:, hour], power[:, hour], strict=True):
             row.append(fixed(output, decimals) if is_on else ".")
         row += [fixed(total[hour], decimals) for total in totals.values()]
-        row.append(f"{price:.4g}")
+        if prices is not None:
+            row.append(f"{prices[hour]:.4g}")
         table.rows.append(row)
     return table
 
@@ -57,7 +67,19 @@ def _commitment_table(instance: Instance, schedule: ScheduleRecord) -> Table:
     return table
 
 
+def _dispatch_table(instance: Instance, schedule: ScheduleRecord) -> Table:
+    """One row per unit, for a single period."""
+    table = Table(f"{instance.name}: dispatch", ["unit", "MW", "cost per hour"], text_columns=1)
+    for unit, (is_on,), (power,) in zip(instance.units, schedule.commitment, np.asarray(schedule.power), strict=True):
+        table.rows.append(
+            [unit.name, *([fixed(power, DISPATCH_DECIMALS), money(unit.fuel_cost(power))] if is_on else "..")]
+        )
+    return table
+
+
 def schedule_table(instance: Instance, schedule: ScheduleRecord) -> Table:
+    if instance.hours == 1 and not instance.is_convex:
+        return _dispatch_table(instance, schedule)
     if len(instance.units) <= MOST_UNIT_COLUMNS:
         return _output_table(instance, schedule)
     return _commitment_table(instance, schedule)
@@ -84,7 +106,7 @@ def schedule_chart(schedule: ScheduleRecord, kind: str, paper: bool) -> "Chart":
     with styled(look):
         chart = SCHEDULE_FIGURES[kind](look, instance, schedule, f"{instance.name}: {kind}")
     if chart is None:
-        raise InputError(f"{instance.name} has no {'storage' if kind == 'storage' else 'lines with limits'} to plot")
+        raise InputError(f"{instance.name} has no {NEEDED_FOR_PLOT[kind]} to plot")
     return chart
 
 

@@ -327,6 +327,8 @@ class Results:
                 Its 20 most loaded lines in each period, after the worst N-1 contingency. It needs lines with limits.
             ``storage``
                 The levels and outputs of its storage units.
+            ``cost-curves``
+                Its outputs on the units' cost curves. It needs valve points, prohibited zones or losses.
             ``heat-map``
                 The mean gap of each setting whose runs were mostly feasible. It needs two swept keys of one solver.
             ``critical-difference``

@@ -93,6 +93,11 @@ class Schedule(ScheduleRecord):
         -------
         ndarray
             One price per period. On a network it is the mean of the buses' prices, weighted by their loads.
+
+        Raises
+        ------
+        InputError
+            With valve points, prohibited zones or losses, for which ucray gives no prices.
         """
         return self._prices().system
 
@@ -123,9 +128,9 @@ class Schedule(ScheduleRecord):
 
         Parameters
         ----------
-        kind : {"dispatch", "commitment", "congestion", "storage"}
-            The units' outputs stacked by period, a cell for each unit and period, the most loaded lines, or the
-            storage units' levels and outputs.
+        kind : {"dispatch", "commitment", "congestion", "storage", "cost-curves"}
+            The units' outputs stacked by period, a cell for each unit and period, the most loaded lines, the
+            storage units' levels and outputs, or the outputs on cost curves that are not convex.
         paper : bool
             Whether the figure has the width and type of an IEEE column, and no title.
 

@@ -302,7 +302,7 @@ def import_command(arguments: Namespace) -> int:
     options["headings"] = _headings(options.pop("heading"))
     options["fuel_price"] = _fuel_prices(options["fuel_price"])
     options["name"] = options["name"] or Path(output).stem
-    for table in (options["units"], options["load"], options["storage"]):
+    for table in (options["units"], options["load"], options["storage"], options["losses"]):
         if table and _is_same_file(table, output):
             raise InputError(f"--output {output} would overwrite a table that is being read")
     account = ucray.explain_import(**options)

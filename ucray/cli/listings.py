@@ -8,6 +8,7 @@ from ucray.analysis.text.table import Table, as_typed, first_few, money
 from ucray.analysis.text.terminal import as_terminal
 from ucray.errors import counted
 from ucray.library.references import optimum_of
+from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.model.registry import registered
 
@@ -91,6 +92,7 @@ def _description(instance: Instance) -> str:
     facts = [f"{len(instance.units)} units", instance.horizon]
     if instance.market:
         facts.append("profit")
+    facts += [feature.title for feature in features_of(instance) if not feature.is_convex]
     known = optimum_of(instance)
     if known:
         facts.append(f"{known.word} {money(known.best_known)}")
@@ -105,10 +107,10 @@ def _catalogue_table(title: str, descriptions: dict[str, str]) -> Table:
 def catalogue_text() -> str:
     """The built-in instances, solvers and experiments."""
     from ucray.campaign.planning.groups import options
-    from ucray.library.catalogue import FILES, built_in
+    from ucray.library.catalogue import FILES, READINGS, built_in
     from ucray.solvers import BUILT_IN
 
-    systems = {instance.name: _description(instance) for instance in map(built_in, FILES)}
+    systems = {instance.name: _description(instance) for instance in map(built_in, (*FILES, *READINGS))}
     sets = {name: f"A set: {text[0].lower()}{text[1:]}" for name, text in options("instance").items()}
     instances = _catalogue_table("Instances", systems | FAMILIES | sets)
     solvers = _catalogue_table("Solvers", {name: text for name, (_, text) in BUILT_IN.items()})

@@ -271,6 +271,7 @@ def _import_parser() -> Parser:
     parser.add_argument("--load-columns", metavar="FIELDS", help="the same for the table of load")
     parser.add_argument("--storage-columns", metavar="FIELDS", help="the same for the table of storage")
     parser.add_argument("--storage", metavar="FILE", help="a table with one row for each storage unit")
+    parser.add_argument("--losses", metavar="FILE", help="Kron's loss coefficients per MW: the rows of b, then b0, b00")
     parser.add_argument("--sheet", metavar="NAME", help="the sheet with the units")
     parser.add_argument("--load-sheet", metavar="NAME", help="the sheet with the load")
     parser.add_argument("--storage-sheet", metavar="NAME", help="the sheet with the storage")

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ucray.analysis.verification import Verification
 
 GAP_DECIMALS = 4  # Enough to show one part in a million, in percent.
+BALANCE_DECIMALS = 4
 
 
 def terminal_width() -> int | None:
@@ -72,7 +73,10 @@ def check_text(found: Check, instance: Instance) -> str:
     """What `ucray check` prints."""
     values = _accounts(found, instance)
     dispatched = found.dispatched_objective
-    values["exactly dispatched"] = "not feasible" if dispatched is None else money(dispatched)
+    if instance.is_convex:
+        values["exactly dispatched"] = "not feasible" if dispatched is None else money(dispatched)
+    else:
+        values["balance error"] = f"{fixed(found.balance_error, BALANCE_DECIMALS)} MW"
     known = optimum_of(instance)
     if known:
         gap = "" if found.gap is None else f" (gap {fixed(found.gap, GAP_DECIMALS)}%)"

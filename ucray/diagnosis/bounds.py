@@ -65,6 +65,8 @@ def evident_fault(instance: Instance) -> str | None:
     """The first period that the bounds rule out, and why. None if there is none."""
     if not all(feature.is_separable or feature.name == "ramps" for feature in features_of(instance)):
         return None  # such a feature may supply or take power of its own
+    if instance.losses:
+        return None  # the units must make more than the demand, by an amount that is not known yet
     ranges = [output_range(unit, instance.hours) for unit in instance.per_period.units]
     needs = instance.needs
     rounding = VERIFIED_MW * (len(ranges) + 1)  # all that the verifier would let pass

@@ -29,6 +29,7 @@ NO_COSTS: dict[str, Any] = {
     "cost_linear": 0,
     "cost_quadratic": 0,
     "cost_points": None,
+    "valve_amplitude": 0,
     "startup": StepStartup(0, 0, 0),
 }
 
@@ -59,6 +60,7 @@ def _unit_rules(instance: Instance) -> list[UnitRule]:
         UnitRule("the minimum up time", {"min_up": 0}),
         UnitRule("the must-run rule", {"must_run": False}),
         UnitRule("the fixed states", {"fixed_states": None}),
+        UnitRule("the prohibited zones", {"prohibited_zones": ()}),
     ]
     for feature in features_of(instance):
         if not feature.is_separable:
@@ -209,6 +211,8 @@ def _why_infeasible(instance: Instance, inquiry: _Inquiry) -> str:
 def _passes_verifier(instance: Instance, closest: Closest | None) -> bool:
     if closest is None:
         return False
+    if not instance.is_convex:  # it has no dispatch to verify, and the MILP only estimates any losses
+        return instance.losses is None and (closest.short + closest.surplus).sum() <= NONE_MISSED_MW
     return not verify(instance, plain_dispatch(instance, closest.commitment)).faults
 
 

@@ -3,6 +3,7 @@
 from ucray.features.emissions import Emissions
 from ucray.features.market import MarketSales
 from ucray.features.network import Network
+from ucray.features.nonconvex import ProhibitedZones, TransmissionLosses, ValvePoints
 from ucray.features.price_sensitive_loads import PriceSensitiveLoads
 from ucray.features.profiled_units import ProfiledUnits
 from ucray.features.ramps import RampLimits, UcjlRampRules
@@ -29,6 +30,9 @@ BUILT_IN = (
     EnergyStorage(),
     Shedding(),
     Network(),
+    ValvePoints(),
+    ProhibitedZones(),
+    TransmissionLosses(),
 )
 for feature in BUILT_IN:
     register(feature)

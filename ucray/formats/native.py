@@ -8,9 +8,10 @@ from ucray.errors import LONGEST_QUOTE, InputError, listed, require, unknown, wh
 from ucray.files import format_json
 from ucray.formats.format import Format, InstanceFile, by_json_key
 from ucray.model.instance import Instance, Market, as_json, check_size
+from ucray.model.losses import Losses
 from ucray.model.parts import PARTS, Part
 from ucray.model.registry import Owner, declared_fields, with_declared_fields
-from ucray.model.unit import ExponentialStartup, Startup, StepStartup, TableStartup, Unit
+from ucray.model.unit import ALWAYS_ON, ExponentialStartup, Startup, StepStartup, TableStartup, Unit
 
 VERSION = 1  # the newest version of the format that is read
 STARTUP_RULES = {rule.kind: rule for rule in (StepStartup, ExponentialStartup, TableStartup)}
@@ -55,8 +56,11 @@ def _unit(position: int, record: Any) -> Unit:
         arguments = _arguments(Unit, record, "unit")
         if arguments.get("cost_points") is None:
             require(record, ("cost_fixed", "cost_linear", "cost_quadratic"))
-        with within("startup"):
-            arguments["startup"] = _startup(record["startup"])
+        if not record.get("must_run", True):  # without these fields, it would be always on
+            require(record, ALWAYS_ON)
+        if "startup" in record:
+            with within("startup"):
+                arguments["startup"] = _startup(record["startup"])
         return with_declared_fields(Unit, arguments)(**arguments)
 
 
@@ -81,6 +85,9 @@ def instance_from_json(record: dict[str, Any], name: str = "instance") -> Instan
         with within("market"):
             market = _arguments(Market, arguments["market"], "market")
             arguments["market"] = with_declared_fields(Market, market)(**market)
+    if arguments.get("losses") is not None:
+        with within("losses"):
+            arguments["losses"] = Losses(**_arguments(Losses, arguments["losses"]))
     return with_declared_fields(Instance, arguments)(**arguments)
 
 

@@ -78,7 +78,7 @@ def save_schedule(
     if can_be_replaced:
         _write(schedule, path, None)
     prices = None
-    if schedule.instance is not None and price_seconds > 0:
+    if schedule.instance is not None and schedule.instance.is_convex and price_seconds > 0:
         prices = result_within(price_seconds, find_prices)
         if prices is None:
             advice = "For them, raise price_seconds, or --price-seconds in `ucray export`."

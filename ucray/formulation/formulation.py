@@ -60,13 +60,15 @@ class Formulation:
         self.injection: list[Term] = []
         self.injection_at: dict[str | None, list[Term]] = defaultdict(list)  # by bus, apart from shed load
         self.spare_capacity: list[Term] = []  # that of features; the blocks' own is added to it
-        # Features set or fill the next six.
+        # Features set or fill the next eight.
         self.shed = np.full((instance.hours, len(instance.load_buses)), ABSENT)
         self.priced_shortages: list[np.ndarray] = []  # reserve that may be missed at a price
         self.modes: list[Modes] = []
         self.named_variables: dict[str, dict[str, np.ndarray]] = defaultdict(dict)  # by series, and then by name
         self.line_limits: LineLimits | None = None
         self.reserve_rows: list[np.ndarray] = []  # those of each of the instance's reserves, and last of the plain one
+        self.further_integers: list[np.ndarray] = []
+        self.estimates: dict[Any, Any] = {}  # of what is not convex. Each refines itself in `cut_off(values)`
         self._costs: list[Term] = []
         self._curves = cost_curves(instance)
         self.scale = typical_price(instance, self._curves)
@@ -92,7 +94,7 @@ class Formulation:
         self._quadratic = [(block, own) for block in self.blocks for own in block.outputs if own.square is not None]
         self._add_first_tangents()
         integers = [np.r_[block.on, block.start, block.stop] for block in self.blocks]
-        integers += [modes.running.ravel() for modes in self.modes]
+        integers += [modes.running.ravel() for modes in self.modes] + self.further_integers
         self.integers = np.concatenate(integers).astype(np.int32) if integers else np.zeros(0, np.int32)
 
     def _own_features(self) -> list[Feature]:
@@ -239,7 +241,7 @@ class Formulation:
         return point, on * block.curve.quadratic * point**2 - self.scale * values[output.square]
 
     def understatement(self, values: np.ndarray) -> float:
-        """By how much a solution's true cost is above its objective."""
+        """By how much a solution's true cost is above its objective, on a convex instance."""
         total = 0.0
         for block, output in self._quadratic:
             _, missed = self._missed(block, output, values)
@@ -256,6 +258,8 @@ class Formulation:
             self.add_tangents(block, output, point, missed > UNDERSTATED * self.scale)
         if self.line_limits:
             self.line_limits.add_broken(values)
+        for estimate in self.estimates.values():
+            estimate.cut_off(values)
         return self.program.row_count > rows_before
 
     def schedule(self, values: np.ndarray, commitment: np.ndarray) -> ScheduleRecord:

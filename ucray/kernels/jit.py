@@ -154,6 +154,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def without_type_checks(function: Function, *arguments: Any) -> Function:
+    """A kernel for arguments like these, without numba's look at their types, which can take longer than its work."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+
+
 def helper(function: Function) -> Function:
     """A function that kernels call."""
     return cast(Function, _Helper(function, targetoptions=OPTIONS | {"no_cpython_wrapper": True}))

@@ -5,8 +5,10 @@ import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ucray.errors import InputError, unknown, within
+from ucray.features.ramps.limits import RAMP_FIELDS
 from ucray.files import PathLike
 from ucray.formats.registry import read_instance
 from ucray.library.generate import random_instance
@@ -15,7 +17,17 @@ from ucray.model.unit import StepStartup
 
 DATA = Path(__file__).parent / "data"
 # The instances that have a file in DATA. The others are made from their names.
-FILES = ("wood4", "bard10", "turgeon10", "kazarlis10", "random100", "profit10", "grid12")
+CONVEX_FILES = ("wood4", "bard10", "turgeon10", "kazarlis10", "random100", "profit10", "grid12")
+NONCONVEX_FILES = (
+    *("eld3", "eld6", "eld6-cec", "eld13", "eld13-2520", "eld15", "eld15-cec", "eld40", "eld140"),
+    *("ded5", "ded5-losses", "ded10", "ucp13", "ucp40"),
+)
+FILES = (*CONVEX_FILES, *NONCONVEX_FILES)
+# Other readings of those systems that are in print, by what each changes.
+READINGS = ("eld6-lowb00", "eld13-e150", "eld13-2520-e150", "eld15-noramps")
+LOW_B00 = 0.056  # MW, for 0.56
+OTHER_AMPLITUDE = 150  # of the third unit, for 200
+NO_RAMP_LIMITS = dict.fromkeys((*RAMP_FIELDS, "initial_power"))
 # Copies of the Kazarlis system, such as kazarlis40, kazarlis40-longhot or kazarlis40-ramps.
 KAZARLIS = re.compile(r"kazarlis(?P<units>[1-9][0-9]{0,8})(?P<long_hot>-longhot)?(?P<ramps>-ramps)?")
 KAZARLIS_UNITS = 10  # in one copy of the system
@@ -26,7 +38,7 @@ INITIAL_POWER = 0.75
 # Random fleets, such as fleet7, fleet7-30x48 or fleet7-profit.
 FLEET = re.compile(r"fleet(?P<seed>[0-9]{1,12})(?:-(?P<units>[0-9]{1,9})x(?P<hours>[0-9]{1,9}))?(?P<profit>-profit)?")
 # The names that are suggested for a misspelt one.
-EXAMPLES = (*FILES, *(f"kazarlis{size}{rule}" for size in range(10, 101, 10) for rule in ("", "-longhot")))
+EXAMPLES = (*FILES, *READINGS, *(f"kazarlis{size}{rule}" for size in range(10, 101, 10) for rule in ("", "-longhot")))
 # A name with one of these characters was meant as a path, even if no such file exists.
 PATH_CHARACTER = re.compile(r"[./\\]")
 
@@ -73,11 +85,26 @@ def _kazarlis(name: str, size: int, long_hot: bool) -> Instance:
     )
 
 
+def with_every_unit(instance: Instance, **changes: Any) -> Instance:
+    return replace(instance, units=tuple(replace(unit, **changes) for unit in instance.units))
+
+
+def _reading(name: str) -> Instance:
+    base_name, _, change = name.rpartition("-")
+    base = replace(built_in(base_name), name=name)
+    if change == "noramps":
+        return with_every_unit(base, **NO_RAMP_LIMITS)
+    if base.losses:
+        return replace(base, losses=replace(base.losses, b00=LOW_B00))
+    first, second, third, *others = base.units
+    return replace(base, units=(first, second, replace(third, valve_amplitude=OTHER_AMPLITUDE), *others))
+
+
 def is_built_in(name: object) -> bool:
     """Whether this has the form of a built-in instance's name."""
     if not isinstance(name, str):
         return False
-    return name in FILES or bool(KAZARLIS.fullmatch(name)) or bool(FLEET.fullmatch(name))
+    return name in (*FILES, *READINGS) or bool(KAZARLIS.fullmatch(name)) or bool(FLEET.fullmatch(name))
 
 
 @cache
@@ -85,6 +112,8 @@ def built_in(name: str) -> Instance:
     """The built-in instance of this name."""
     if name in FILES:
         return read_instance(DATA / f"{name}.json")
+    if name in READINGS:
+        return _reading(name)
     if match := KAZARLIS.fullmatch(name):
         with within(name):
             copied = _kazarlis(name, int(match["units"]), long_hot=bool(match["long_hot"]))

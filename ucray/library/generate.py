@@ -202,9 +202,11 @@ def random_instance(seed: int, *, units: int | None = None, hours: int | None = 
 def miniature(like: Instance, hours: int = 3) -> Instance:
     """A tiny instance that needs the same kernels, on which they can be compiled."""
     tiny = random_instance(0, units=3, hours=hours, profit=like.market is not None)
+    first, *others = tiny.units
+    if not like.is_convex:
+        return replace(tiny, units=(replace(first, valve_amplitude=1.0, valve_frequency=0.01), *others))
     if not like.needs_horizon_dispatch:
         return tiny
-    first, *others = tiny.units
     if "ramps" in like.features:
         first = replace(first, ramp_down=0.9 * (first.p_max - first.p_min))
     has_more_than_ramps = any(not feature.is_separable and feature.name != "ramps" for feature in features_of(like))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from ucray.library.catalogue import DATA, built_in
+from ucray.library.catalogue import DATA, NONCONVEX_FILES, READINGS, built_in
 from ucray.model.instance import Instance, as_json, digest, same_numbers
 
 SIGNIFICANT_DIGITS = 11  # objectives that agree to this many digits are a tie
@@ -145,7 +145,8 @@ def reference_name(instance: Instance) -> str | None:
     if instance.has_parts:
         name, _ = _library_files().get(fingerprint(instance), (None, None))
         return name
-    return next((name for name in optima() if same_numbers(built_in(name), instance)), None)
+    alike = [name for name in optima() if (name in (*NONCONVEX_FILES, *READINGS)) != instance.is_convex]
+    return next((name for name in alike if same_numbers(built_in(name), instance)), None)
 
 
 def optimum_of(instance: Instance) -> Optimum | None:

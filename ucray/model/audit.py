@@ -31,6 +31,7 @@ class Verdict:
     period_word: str = "hour"  # this and the next are the instance's, for the messages
     period_hours: float = 1.0
     flow: np.ndarray | None = None  # MW on the lines of the intact network, by [line, period]
+    balance_error: float = 0.0  # the MW by which supply is furthest above the demand, or if negative, below it
 
     @property
     def fuel_cost(self) -> float:
@@ -79,6 +80,7 @@ class Audit:
     series_tolerance: float = VERIFIED_MW  # how far a value of any series but the units' power may be off
     call_probability: float = 0.0  # the probability that sold reserve is called on to run
     reach_depends_on_power: bool = False
+    supply_words: str | None = None  # how a message introduces `injection`, if a feature has better words for it
     other_sources: list[tuple[str | None, np.ndarray]] = field(default_factory=list)  # each one's bus and MW
 
     def inject(self, bus: str | None, megawatts: np.ndarray) -> None:

@@ -36,6 +36,7 @@ class Feature:
     series: ClassVar[tuple[Series, ...]] = ()
     # Whether an hour can still be dispatched on its own. If not, it has intertemporal or network constraints.
     is_separable: ClassVar[bool] = False
+    is_convex: ClassVar[bool] = True  # whether the dispatch of a commitment stays a convex problem
     only_restricts: ClassVar[bool] = False  # whether a bound from the hourly kernels holds in spite of it
     may_supply: ClassVar[bool] = False  # whether it can meet a demand that the units' ordinary limits cannot
     merges_identical_units: ClassVar[bool] = False  # whether they may share variables that count them

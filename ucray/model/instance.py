@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ucray.errors import InputError, counted, duration, label, listed, number, series
+from ucray.model.losses import Losses
 from ucray.model.parts import PARTS, Bus, Line, PriceSensitiveLoad, ProfiledUnit, Reserve, Storage
 from ucray.model.periods import MINUTES_PER_HOUR, fields_per_period
 from ucray.model.registry import refuse_undeclared_fields, registered, registered_as
 from ucray.model.tolerances import FEASIBLE_MW
-from ucray.model.unit import Startup, Unit, assign
+from ucray.model.unit import NOT_GIVEN, Startup, Unit, assign
 
 MAX_UNITS = 10_000
 MAX_HOURS = 8_784
@@ -136,7 +137,7 @@ class Instance:
     demand : sequence of float
         MW in each period. It may be negative only with storage or a price-sensitive load.
     reserve : sequence of float
-        The spinning reserve that is required in each period, in MW.
+        The spinning reserve that is required in each period, in MW. If every unit must run, the default is none.
     renewable_min, renewable_max : sequence of float, optional
         The least and the most renewable output in each period, in MW. It costs nothing, can be curtailed down to
         `renewable_min` (by default 0), and holds no reserve. It has no bus, so a network takes `profiled_units`
@@ -163,6 +164,8 @@ class Instance:
         Loads on top of the demand, which are served where that pays.
     reserves : sequence of Reserve, optional
         Several reserves in place of `reserve`, which must then be zeros.
+    losses : Losses, optional
+        Transmission losses, which the units must make on top of the demand.
 
     Attributes
     ----------
@@ -185,7 +188,7 @@ class Instance:
     name: str
     market: Market | None = None
     demand: tuple[float, ...]
-    reserve: tuple[float, ...]
+    reserve: tuple[float, ...] = NOT_GIVEN
     renewable_min: tuple[float, ...] | None = None
     renewable_max: tuple[float, ...] | None = None
     units: tuple[Unit, ...]
@@ -198,6 +201,7 @@ class Instance:
     profiled_units: tuple[ProfiledUnit, ...] = ()
     price_sensitive_loads: tuple[PriceSensitiveLoad, ...] = ()
     reserves: tuple[Reserve, ...] = ()
+    losses: Losses | None = None
 
     def __post_init__(self) -> None:
         assign(self, period_minutes=checked_period("period_minutes", self.period_minutes))
@@ -206,7 +210,6 @@ class Instance:
             name=label("name", self.name),
             units=tuple(listed("units", self.units)),
             demand=series("demand", self.demand, step=self.period_word),
-            reserve=series("reserve", self.reserve, 0, self.period_word),
         )
         self._check_own_fields()
         for field in PARTS:
@@ -232,6 +235,11 @@ class Instance:
         ((name, copies),) = Counter(unit.name for unit in self.units).most_common(1)
         if copies > 1:
             raise InputError(f"{copies} units are named {name}; give each its own name")
+        if self.reserve is NOT_GIVEN:
+            if not all(unit.must_run for unit in self.units):
+                raise InputError("the field reserve is missing")
+            assign(self, reserve=(0.0,) * self.hours)
+        assign(self, reserve=series("reserve", self.reserve, 0, self.period_word))
         self.check_length("reserve", self.reserve)
 
     def _refuse_negative_demand(self) -> None:
@@ -325,9 +333,14 @@ class Instance:
         return tuple(feature.name for feature in registered() if feature.present(self.per_period))
 
     @cached_property
+    def is_convex(self) -> bool:
+        """Whether the best dispatch follows from a commitment. If not, a method must choose the outputs too."""
+        return all(feature.is_convex for feature in registered_as(self.features))
+
+    @cached_property
     def needs_horizon_dispatch(self) -> bool:
-        """Whether intertemporal or network constraints keep a commitment from being dispatched hour by hour."""
-        return not all(feature.is_separable for feature in registered_as(self.features))
+        """Whether ucray dispatches a commitment, and intertemporal or network constraints tie the hours together."""
+        return self.is_convex and not all(feature.is_separable for feature in registered_as(self.features))
 
     hours_are_joined = property(lambda self: self.needs_horizon_dispatch)  # its name in release 1.1
 

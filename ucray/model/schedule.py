@@ -113,3 +113,16 @@ def matrix(instance: Instance, name: str, rows: Any) -> np.ndarray:
                 )
         checked.append(values)
     return np.array(checked)
+
+
+def states_of(instance: Instance, power: np.ndarray) -> np.ndarray:
+    """The commitment that outputs show. A unit that makes 0 is off, unless it must run and can run so low."""
+    idles = np.array([[unit.must_run and unit.p_min == 0] for unit in instance.units])
+    return ((power != 0) | idles).astype(np.uint8)
+
+
+def of_outputs(instance: Instance, outputs: Any) -> ScheduleRecord:
+    """A user's MW as a schedule. For a single period they may be one flat list."""
+    rows = listed("power", outputs)
+    power = matrix(instance, "power", [[row] if np.isscalar(row) else row for row in rows])
+    return ScheduleRecord(commitment=states_of(instance, power), power=power)

@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from ucray.errors import LIMITS_PAGE, InputError, brief, duration, flag, label, number, pairs
 from ucray.model.registry import refuse_undeclared_fields, registered
 from ucray.model.tolerances import EQUAL_HOURS, FEASIBLE_MW, NEGLIGIBLE_MW
 
 LONGEST_INTERVAL = 10**9  # hours
+NOT_GIVEN: Any = None  # the default of a field that gets its value from the others
+FREE_POWER = "free"  # as an initial power: no ramp limit applies to the first period
 SLOPE_DIP = 1e-7  # published curves are convex but for rounding, by up to this share of their steepest slope
 
 
@@ -162,6 +164,8 @@ class TableStartup:
 
 
 Startup = StepStartup | ExponentialStartup | TableStartup
+# The fields of a unit that say how it switches, with the values that a unit gets if it gives none of them.
+ALWAYS_ON = {"min_up": 1, "min_down": 1, "initial_hours": 1, "startup": StepStartup(hot=0, cold=0, hot_hours=0)}
 
 
 class Segment(NamedTuple):
@@ -225,6 +229,9 @@ class Unit:
     may be in any one currency. Costs, ramp limits and times are per hour or in hours, whatever the length of the
     instance's periods. An instance file has the same fields.
 
+    Give all of `min_up`, `min_down`, `initial_hours` and `startup`, or none. A unit with none of them is always on, as
+    in an economic dispatch problem, and gets `must_run`.
+
     Parameters
     ----------
     name : str
@@ -250,8 +257,14 @@ class Unit:
     ramp_startup, ramp_shutdown : float, optional
         The most output in the first period after a start, and in the last before a stop, in MW. By default there is
         no limit.
-    initial_power : float, optional
-        Its output before the first period if it is on, in MW. The default is `p_min`.
+    initial_power : float or "free", optional
+        Its output before the first period if it is on, in MW. The default is `p_min`. It may be outside the unit's
+        limits only by less than one ramp. With "free", only `ramp_startup` can limit the first period.
+    valve_amplitude, valve_frequency : float, default 0
+        The valve-point effect adds `abs(valve_amplitude * sin(valve_frequency * (p_min - p)))` to the fuel cost per
+        hour. The frequency is in radians per MW.
+    prohibited_zones : sequence of (float, float), optional
+        Pairs of MW. When it is on, its output may be at a zone's ends but not between them.
     shutdown_cost : float, default 0
         The cost of each stop, including one in the first period.
     emission_fixed, emission_linear, emission_quadratic : float, default 0
@@ -293,17 +306,17 @@ class Unit:
     cost_linear: float = 0.0
     cost_quadratic: float = 0.0
     cost_points: Points | None = None
-    min_up: float
-    min_down: float
-    initial_hours: float
-    startup: Startup
+    min_up: float = NOT_GIVEN
+    min_down: float = NOT_GIVEN
+    initial_hours: float = NOT_GIVEN
+    startup: Startup = NOT_GIVEN
     must_run: bool = False
     # The rest belong to features, which validate them.
     ramp_up: float | None = None
     ramp_down: float | None = None
     ramp_startup: float | None = None
     ramp_shutdown: float | None = None
-    initial_power: float | None = None
+    initial_power: float | Literal["free"] | None = None
     shutdown_cost: float = 0.0
     emission_fixed: float = 0.0
     emission_linear: float = 0.0
@@ -314,8 +327,12 @@ class Unit:
     offers_reserve: tuple[bool, ...] | None = None
     fixed_states: tuple[bool | None, ...] | None = None
     cost_points_by_period: tuple[Points, ...] | None = None
+    valve_amplitude: float = 0.0
+    valve_frequency: float = 0.0
+    prohibited_zones: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
+        self._settle_switching()
         assign(
             self,
             name=label("name", self.name),
@@ -347,6 +364,13 @@ class Unit:
         for feature in registered():
             feature.validate_unit(self)
 
+    def _settle_switching(self) -> None:
+        missing = [name for name in ALWAYS_ON if getattr(self, name) is NOT_GIVEN]
+        if len(missing) == len(ALWAYS_ON):
+            assign(self, **ALWAYS_ON, must_run=True)
+        elif missing:
+            raise InputError(f"the field {missing[0]} is missing")
+
     def _check_points(self) -> None:
         points = checked_points(self.cost_points)
         assign(self, cost_points=points)
@@ -370,11 +394,15 @@ class Unit:
             The cost, in the instance's currency.
         """
         if self.cost_points is None:
-            return self.cost_fixed + power * (self.cost_linear + power * self.cost_quadratic)
-        return cost_on(self.cost_points, power)
+            cost = self.cost_fixed + power * (self.cost_linear + power * self.cost_quadratic)
+        else:
+            cost = cost_on(self.cost_points, power)
+        if self.valve_amplitude and math.isfinite(power):
+            cost += abs(self.valve_amplitude * math.sin(self.valve_frequency * (self.p_min - power)))
+        return cost
 
     def segments(self) -> list[Segment]:
-        """The fuel curve above `p_min`, cheapest first."""
+        """The fuel curve above `p_min` without the valve-point effect, cheapest first."""
         if self.p_max == self.p_min:
             return []
         if self.cost_points is None:

@@ -2,12 +2,13 @@
 
 # name: (module and class, what it is)
 BUILT_IN = {
-    "auto": ("auto:Auto", "The best method here: it chooses annealing or branch_and_price"),
+    "auto": ("auto:Auto", "The best method here: it chooses one of the next three"),
     "annealing": ("annealing.solver:Annealing", "Lagrangian bound, annealing and DP on small groups"),
     "branch_and_price": (
         "branch_and_price.solver:BranchAndPrice",
         "Column generation, for ramps, storage and networks",
     ),
+    "redispatch": ("redispatch:Redispatch", "Annealing and DP over outputs, for valve points, zones and losses"),
     "milp": ("exact.milp:Milp", "Exact, on HiGHS"),
     "dp": ("exact.dp:DynamicProgramming", "Exact dynamic programming, for small fleets"),
     "priority_list": ("priority_list:PriorityList", "Commit in order of full-load cost"),

@@ -6,6 +6,8 @@ from ucray.formulation.dispatch import Dispatch
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.hourly.dispatch import dispatch
 from ucray.kernels.hourly.switching import total_cost
+from ucray.kernels.outputs.repair import repaired_assessment
+from ucray.kernels.outputs.tables import new_hour_work, output_tables
 from ucray.kernels.search.recovery import new_recovery, recover
 from ucray.kernels.tally import UNLIMITED
 from ucray.model.instance import Instance
@@ -44,8 +46,12 @@ def verified_cost(instance: Instance, schedule: ScheduleRecord) -> float:
 
 
 def warm_up_dispatch(instance: Instance) -> None:
-    """Compile or load the kernels that `dispatched` and `recovered` can need."""
+    """Load the kernels that complete a schedule: those of `dispatched` and `recovered`, or of outputs."""
     commitment = np.ones((len(instance.units), instance.hours), np.uint8)
+    if not instance.is_convex:
+        tables = output_tables(instance)
+        repaired_assessment(tables, commitment, np.zeros(commitment.shape), new_hour_work(tables))
+        return
     dispatched(instance, commitment)
     if instance.needs_horizon_dispatch:
         fleet = shared_fleet(instance)

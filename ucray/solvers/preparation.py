@@ -12,7 +12,8 @@ from dataclasses import replace
 from ucray.child import CAN_FORK, forked, usable_cores
 from ucray.garbage import without_garbage_collection
 from ucray.kernels.jit import Mode, compiling
-from ucray.library.generate import random_instance
+from ucray.library.catalogue import built_in
+from ucray.library.generate import miniature, random_instance
 from ucray.model.instance import Instance
 from ucray.solvers import BUILT_IN
 from ucray.solvers.external.base import Plugin, ProblemSolver
@@ -32,7 +33,7 @@ def every_kind_of_instance() -> list[Instance]:
         first, *others = plain.units
         ramped = replace(first, ramp_down=(first.p_max - first.p_min) / 2)
         kinds += [plain, replace(plain, units=(ramped, *others)), replace(plain, shed_price=1.0)]
-    return kinds
+    return [*kinds, miniature(built_in("eld3"))]
 
 
 def left_after(parts: Sequence[Part], mode: Mode) -> list[Part]:

@@ -91,12 +91,18 @@ class Solver:
         self.parameters = parameters
         self.fleet = shared_fleet(instance, self.caps)
         self.shape = (len(instance.units), instance.hours)
-        self.journal = new_journal(has_space=self.relaxes_a_feature_of(instance))
+        self.is_relaxed = self.relaxes_a_feature_of(instance, parameters)
+        self.journal = new_journal(has_space=self.is_relaxed)
 
     @classmethod
     def described(cls, given: Iterable[str] = ()) -> dict[str, Parameter]:
         """Its parameters by name. `given` holds the names that the user wrote, for a solver that takes any."""
         return describe(cls.Parameters)
+
+    @classmethod
+    def defaults_on(cls, instance: Instance) -> dict[str, Any]:
+        """The parameters that have another default on this instance."""
+        return {}
 
     @classmethod
     def configured(cls, values: Mapping[str, Any]) -> Any:
@@ -110,13 +116,19 @@ class Solver:
         return Support.RELAXED if feature in cls.relaxed_for else None
 
     @classmethod
-    def relaxes_a_feature_of(cls, instance: Instance) -> bool:
+    def works_on_outputs(cls, instance: Instance, parameters: Any) -> bool:
+        """If so, its own outputs are its result, and ucray neither dispatches nor repairs that."""
+        return not instance.is_convex
+
+    @classmethod
+    def relaxes_a_feature_of(cls, instance: Instance, parameters: Any) -> bool:
         """If so, it must note each incumbent in its journal, and the runner chooses the result among those."""
-        return Support.RELAXED in map(cls.support_for, instance.features)
+        has_estimates = Support.RELAXED in map(cls.support_for, instance.features)
+        return has_estimates and not cls.works_on_outputs(instance, parameters)
 
     def note(self, commitment: np.ndarray, loss: float, kind_of_loss: int, tally: Tally) -> None:
         """Put a candidate into the journal, if it is the best so far."""
-        if self.relaxes_a_feature_of(self.instance):
+        if self.is_relaxed:
             counts = (int(tally["iterations"]), int(tally["evaluations"]))
             cells = np.array(commitment, np.uint8, order="C")
             note_incumbent(self.journal, Incumbent(cells, float(loss), now(), kind_of_loss, *counts))
@@ -130,7 +142,7 @@ class Solver:
 
     @cached_property
     def has_true_bound(self) -> bool:
-        return hourly_bound_holds(self.instance) or not self.relaxes_a_feature_of(self.instance)
+        return hourly_bound_holds(self.instance) or not self.is_relaxed
 
     @staticmethod
     def own_imports() -> AbstractContextManager[None]:
@@ -188,7 +200,7 @@ class Solver:
         """A new run's state. A warm start costs one evaluation, and is the best so far if it is feasible."""
         state = self.start(rng)
         if terms.warm_start is not None and evaluations_left(tally) > 0:
-            complete = dispatched if self.relaxes_a_feature_of(self.instance) else recovered
+            complete = dispatched if self.is_relaxed else recovered
             start = complete(self.instance, terms.warm_start)
             cost = verified_cost(self.instance, start)
             spend(tally, 1)
@@ -210,7 +222,7 @@ class Solver:
 
     def best(self, state: State) -> ScheduleRecord:
         """The best schedule so far. Without power, it is dispatched exactly."""
-        return ScheduleRecord(commitment=state["best"])
+        return ScheduleRecord(commitment=state["best"], power=state.get("best_power"))
 
     def emigrate(self, state: State, count: int) -> State:
         """Copies of the best members."""

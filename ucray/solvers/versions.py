@@ -41,7 +41,7 @@ LATER_PARAMETERS: dict[str, dict[str, Any]] = {
 LATER_IN_A_PROBLEM = {"exact_dispatch": False, "encoding": "bits"}
 IN_EVERY_PROBLEM = {"transfer", "repair", "penalty"}  # by these, a solver is known to work through a Problem
 # Released plug-ins can be stored under these names, and keep them unless the built-in solver runs beside them.
-LATER_SOLVERS = ("random_search", "annealing", "branch_and_price")
+LATER_SOLVERS = ("random_search", "annealing", "branch_and_price", "redispatch")
 
 # What the revisions depend on. These are facts of earlier releases, and never change.
 MOST_BLOCK_HOURS_FOR_WINDOWS = 500

@@ -16,10 +16,11 @@ from ucray.library.references import Optimum, gap_percent, optimum_of
 from ucray.model.audit import Rounding, Verdict
 from ucray.model.feature import remarks_on
 from ucray.model.instance import Instance
-from ucray.model.schedule import MATRICES, ScheduleRecord, as_record, matrix
+from ucray.model.schedule import MATRICES, ScheduleRecord, as_record, matrix, of_outputs
 from ucray.model.series import named_series
 from ucray.verification.copies import other_order
 from ucray.verification.plain_dispatch import with_dispatch
+from ucray.verification.printed import audit_notes, half_last_place
 from ucray.verification.verifier import verify
 
 CENT = 0.01
@@ -42,7 +43,7 @@ class Check:
     revenue : float
         What a market pays.
     dispatched_objective : float or None
-        The objective of the same commitment under economic dispatch, if that is feasible.
+        The objective of the same commitment under economic dispatch, if that is feasible and the instance is convex.
     optimum : float or None
         The best known objective of a built-in instance.
     gap : float or None
@@ -52,7 +53,9 @@ class Check:
     costs : dict
         Money by kind: "fuel" and "start-up", and those of the instance's features, such as "shut-down" and "emission".
     quantities : dict
-        Totals that are not money, such as "tonnes emitted".
+        Totals that are not money, such as "tonnes emitted" and "MWh lost".
+    balance_error : float
+        The MW by which supply misses demand and losses in the worst period. It is negative for too little.
 
     Examples
     --------
@@ -73,6 +76,7 @@ class Check:
     notes: tuple[str, ...]
     costs: dict[str, float] = field(default_factory=dict, hash=False)
     quantities: dict[str, float] = field(default_factory=dict, hash=False)
+    balance_error: float = 0.0
 
     @property
     def feasible(self) -> bool:
@@ -84,7 +88,10 @@ def reading_of(instance: Instance, schedule: Any, **table_options: Any) -> Readi
     """A schedule from a file, a Schedule or a commitment, checked to have the instance's shape."""
     if isinstance(schedule, str | os.PathLike):
         return read_schedule(instance, schedule, **table_options)
-    given = as_record(schedule) if isinstance(schedule, ScheduleRecord) else ScheduleRecord(commitment=schedule)
+    if isinstance(schedule, ScheduleRecord):
+        given = as_record(schedule)
+    else:
+        given = ScheduleRecord(commitment=schedule) if instance.is_convex else of_outputs(instance, schedule)
     checked: dict[str, Any] = {
         name: matrix(instance, name, rows) for name in MATRICES if (rows := getattr(given, name)) is not None
     }
@@ -156,7 +163,7 @@ def _impossible_claim_notes(instance: Instance, claim: float | None, known: Opti
         return []
     minimised = instance.sense == "min"
     beyond_bound = known.bound - claim if minimised else claim - known.bound
-    if beyond_bound <= 2 * CENT:  # both numbers are rounded
+    if beyond_bound <= CENT + max(half_last_place(claim), CENT):  # both numbers are rounded
         return []
     side = "below" if minimised else "above"
     limit = "proven optimum" if known.proven else "proven bound"
@@ -182,9 +189,11 @@ def check(
         An instance, a built-in name or a file.
     schedule : Schedule, array or path
         A `Schedule`, a commitment of shape (units, periods), a schedule file, or a table such as one typed from a
-        paper. A commitment alone gets its economic dispatch.
+        paper. A commitment alone gets its economic dispatch. With valve points, prohibited zones or losses there is
+        none, so the schedule must give MW, and an array is taken to hold those.
     claimed : float, optional
-        The cost or profit that the schedule's author gives. The notes compare it with the true one.
+        The cost or profit that the schedule's author gives. The notes compare it with the true one, and with any
+        proven bound. On an instance that is not convex, they name other data on which the claim would hold.
     hours_as : {"rows", "columns"}, optional
         For a table that could be read either way.
     decimal : {".", ","}, optional
@@ -218,10 +227,11 @@ def check(
     instance = load_instance(instance)
     reading = reading_of(instance, schedule, hours_as=hours_as, decimal=decimal, encoding=encoding, headings=headings)
     given, rounding, remarks, _ = _in_likelier_order(instance, reading)
-    dispatched = with_dispatch(instance, replace(given, power=None))
+    dispatched = with_dispatch(instance, replace(given, power=None) if instance.is_convex else given)
     evaluated = dispatched if given.power is None else given
     verdict = verify(instance, evaluated, rounding)
     dispatched_verdict = verify(instance, dispatched)
+    has_dispatch = instance.is_convex and not dispatched_verdict.faults
     faults = verdict.faults + _claim_faults(instance, given, verdict.objective)
     known = optimum_of(instance)
     notes = [*remarks, *remarks_on(instance)]
@@ -230,17 +240,21 @@ def check(
     if claimed is not None:
         notes.append(_claim_note(instance, claimed, verdict.objective))
     notes += _other_rule_notes(instance, evaluated, rounding)
-    notes += _impossible_claim_notes(instance, given.objective if claimed is None else claimed, known)
+    claim = given.objective if claimed is None else claimed
+    if not instance.is_convex:
+        notes += audit_notes(instance, evaluated, rounding, claim)
+    notes += _impossible_claim_notes(instance, claim, known)
     return Check(
         faults=tuple(faults),
         objective=verdict.objective,
         fuel_cost=verdict.fuel_cost,
         startup_cost=verdict.startup_cost,
         revenue=verdict.revenue,
-        dispatched_objective=None if dispatched_verdict.faults else dispatched_verdict.objective,
+        dispatched_objective=dispatched_verdict.objective if has_dispatch else None,
         optimum=known.best_known if known else None,
         gap=gap_percent(verdict.objective, known.best_known, instance.sense) if known and not faults else None,
         notes=tuple(notes),
         costs=verdict.costs,
         quantities=verdict.quantities,
+        balance_error=verdict.balance_error,
     )

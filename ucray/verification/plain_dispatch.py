@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ucray.errors import InputError
 from ucray.model.cost_curve import cost_curves
 from ucray.model.instance import Instance, Market
 from ucray.model.schedule import ScheduleRecord
@@ -92,6 +93,8 @@ def plain_dispatch(instance: Instance, commitment: np.ndarray) -> ScheduleRecord
 
     If that finds none, each hour is dispatched on its own, so that the verifier can name the faults.
     """
+    if not instance.is_convex:
+        raise InputError(f"{instance.name} is not convex, so a schedule for it must give the units' outputs in MW")
     instance = instance.per_period
     if instance.needs_horizon_dispatch:
         from ucray.formulation.dispatch import model_dispatch  # loads HiGHS

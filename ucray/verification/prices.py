@@ -7,6 +7,7 @@ import logging
 
 import numpy as np
 
+from ucray.errors import InputError
 from ucray.model.instance import Instance
 from ucray.model.parts import by_period
 from ucray.model.schedule import Prices
@@ -34,6 +35,8 @@ def _hourly_prices(instance: Instance, commitment: np.ndarray) -> np.ndarray:
 
 
 def prices_of(instance: Instance, commitment: np.ndarray) -> Prices:
+    if not instance.is_convex:
+        raise InputError(f"{instance.name} is not convex, so it has no marginal prices")
     hourly = instance.per_period
     loads = by_period((bus.load for bus in hourly.load_buses), hourly.hours)
     at_buses = None

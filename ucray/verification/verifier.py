@@ -79,7 +79,9 @@ def _check_hour(audit: Audit, hour: int, reach: float) -> None:
     least = needs.least[hour]
     most = needs.most[hour]
     tolerance = audit.tolerance[hour]
-    supply = "all sources together make" if audit.other_sources else "the units make"
+    supply = audit.supply_words or ("all sources together make" if audit.other_sources else "the units make")
+    error = max(made - most, 0.0) + min(made - least, 0.0) * needs.must_serve
+    verdict.balance_error = max(verdict.balance_error, error, key=abs)
     if not made <= most + tolerance:
         verdict.fault(None, hour, f"{supply} {made:.10g} MW, above the demand of {most:.10g} MW")
     if not needs.must_serve:

@@ -35,6 +35,8 @@ ENCODING_NOTES = {
     "priority": "Priority: a key for each unit, which orders a priority list, and a capacity margin for each period.",
     "prices": "Prices: one for energy and one for capacity in each period, which each unit answers by dynamic "
     "programming, and on a network with line limits a key for each bus with units.",
+    "outputs": "Outputs: one number for each unit and period. Their repair moves each into its limits and out of "
+    "prohibited zones, and shares the error in the power balance in proportion to the units' headroom.",
 }
 REPAIR_NOTE = (
     "A repair by rule switches units on in merit order, or off in the opposite order, until the constraints hold. The "

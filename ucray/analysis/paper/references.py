@@ -167,6 +167,37 @@ SOURCES = {
         "Statistical comparisons of classifiers over multiple data sets",
         *("2006", "Journal of Machine Learning Research", "7", "", "1--30"),
     ),
+    "walters1993": Source(
+        "article",
+        "D. C. Walters and G. B. Sheble",
+        "Genetic algorithm solution of economic dispatch with valve point loading",
+        *("1993", "IEEE Transactions on Power Systems", "8", "3"),
+    ),
+    "sinha2003": Source(
+        "article",
+        "N. Sinha and R. Chakrabarti and P. K. Chattopadhyay",
+        "Evolutionary programming techniques for economic load dispatch",
+        *("2003", "IEEE Transactions on Evolutionary Computation", "7", "1", "83--94"),
+    ),
+    "gaing2003": Source(
+        "article",
+        "Z.-L. Gaing",
+        "Particle swarm optimization to solving the economic dispatch considering the generator constraints",
+        *("2003", "IEEE Transactions on Power Systems", "18", "3", "1187--1195"),
+    ),
+    "das2010": Source(
+        "misc",
+        "S. Das and P. N. Suganthan",
+        "Problem definitions and evaluation criteria for {CEC} 2011 competition on testing evolutionary algorithms on "
+        "real world optimization problems",
+        *("2010", "Technical report"),
+    ),
+    "pedroso2014": Source(
+        "misc",
+        "J. P. Pedroso and M. Kubo and A. Viana",
+        "Unit commitment with valve-point loading effect",
+        *("2014", "arXiv:1404.4944"),
+    ),
     "dolan2002": Source(
         "article",
         r"E. D. Dolan and J. J. Mor{\'e}",
@@ -179,7 +210,7 @@ OF_SOLVER = {
     **dict.fromkeys(("ga", "ma", "seeded_ma", "dp"), "valenzuela2002"),
     **dict.fromkeys(("lr", "pso_lr"), "balci2004"),
     **dict.fromkeys(("hpso", "mhpso"), "yen2011"),
-    **dict.fromkeys(("auto", "annealing", "branch_and_price", "priority_list"), "ucray"),
+    **dict.fromkeys(("auto", "annealing", "branch_and_price", "redispatch", "priority_list"), "ucray"),
     **{f"{library}:": library for library in ("mealpy", "pymoo", "scipy")},
     "ipso": "yuan2005",
     "milp": "huangfu2018",
@@ -192,6 +223,11 @@ OF_INSTANCE = {
     "wood4": "wood1996",
     "random100": "valenzuela2002",
     "profit10": "yuan2005",
+    "eld3": "walters1993",
+    **dict.fromkeys(("eld13", "eld40"), "sinha2003"),
+    **dict.fromkeys(("eld6", "eld15"), "gaing2003"),
+    **dict.fromkeys(("eld6-cec", "eld15-cec", "eld140", "ded5", "ded10"), "das2010"),
+    **dict.fromkeys(("ucp13", "ucp40"), "pedroso2014"),
 }
 
 

@@ -60,13 +60,13 @@ def _group_of(row: Mapping[str, Any], subject: Subject) -> Group:
         runs={column: row[f"{column}_list"] for column in PER_RUN},
         folder=row.get("folder"),
         calls_a_problem=calls_a_problem(params),
-        encoding=conditions.encoding_of(solver, row["solver_version"], params),
+        encoding=conditions.encoding_of(solver, row["solver_version"], params, subject.instance),
     )
     group.passed_limit = _passed_limit(group)
     group.uncounted = _is_uncounted(group)
     if subject.instance:
         group.searched_on_estimates = conditions.searched_on_estimates(solver, group.version, params, subject.instance)
-        group.final_repair = conditions.final_repair_of(solver, group.version, group.settings, subject.instance)
+        group.final_repair = conditions.final_repair_of(solver, group.version, params, group.settings, subject.instance)
     return group
 
 

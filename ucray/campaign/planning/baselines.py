@@ -10,7 +10,7 @@ from ucray.solvers.conditions import FOR_BOUND, encoding_of
 from ucray.solvers.versions import IN_EVERY_PROBLEM, calls_a_problem
 
 SHARED_SETTINGS = ("time_limit", "max_evaluations", "final_repair")
-GIVE_A_BOUND = ("auto", "annealing", "branch_and_price", "milp")
+GIVE_A_BOUND = ("auto", "annealing", "branch_and_price", "redispatch", "milp")
 ITERATIONS_FOR_BOUND = 20  # `auto` has found its multipliers by then
 
 
@@ -25,7 +25,7 @@ def baselines_of(instance: Instance, cell: Cell) -> Iterator[Baseline]:
     settings = {key: value for key, value in cell.settings.items() if key in SHARED_SETTINGS}
     if not instance.market:
         yield Baseline("priority_list", {}, settings)
-    encoding = encoding_of(cell.solver.name, cell.solver.version, cell.params)
+    encoding = encoding_of(cell.solver.name, cell.solver.version, cell.params, instance)
     if encoding is None:
         return
     shared_params = (*IN_EVERY_PROBLEM, "exact_dispatch") if calls_a_problem(cell.params) else ()

@@ -100,7 +100,6 @@ def make_cell(instance: Instance, spec: SolverSpec, params: Mapping[str, Any], s
     if final_repair not in FINAL_REPAIRS:
         raise unknown("final_repair", final_repair, FINAL_REPAIRS)
     solver = solver_class(spec)
-    is_relaxed = solver.relaxes_a_feature_of(instance)
     if time_limit is None and max_evaluations is None:
         max_evaluations = solver.default_evaluations
     budgeted = time_limit is not None or max_evaluations is not None
@@ -109,6 +108,9 @@ def make_cell(instance: Instance, spec: SolverSpec, params: Mapping[str, Any], s
 
     with within(spec.name):
         described = solver.described(params)
+        described = described | {
+            name: described[name]._replace(default=value) for name, value in solver.defaults_on(instance).items()
+        }
         resolved = resolve(described, params, budgeted)
         if warm_start and not solver.takes_warm_start:
             raise InputError("it cannot begin from a schedule, so leave out warm_start or this solver")
@@ -117,7 +119,11 @@ def make_cell(instance: Instance, spec: SolverSpec, params: Mapping[str, Any], s
         if not budgeted and solver.needs_a_limit(resolved):
             raise InputError("nothing would stop it; set solver.iterations, time_limit or max_evaluations")
     with within(f"{spec.name} cannot run {instance.name}"):
-        solver.check(instance, solver.configured(resolved))
+        parameters = solver.configured(resolved)
+        solver.check(instance, parameters)
+        if warm_start and solver.works_on_outputs(instance, parameters):
+            raise InputError("it chooses the outputs itself, and a warm_start holds only a commitment")
+    is_relaxed = solver.relaxes_a_feature_of(instance, parameters)
     return Cell(
         instance=instance.name,
         instance_id=instance.id,

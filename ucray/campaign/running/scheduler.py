@@ -188,7 +188,7 @@ class Scheduler:
     def _kernel_key(self, cell: Cell) -> KernelKey:
         instance = self._instances[cell.instance_id]
         horizon_shape = (instance.features, instance.hours) if instance.needs_horizon_dispatch else None
-        return cell.solver, cell.sense, horizon_shape
+        return cell.solver, cell.sense, instance.is_convex, horizon_shape
 
     def _must_load(self, node: str, slot: WorkerSlot, cell: Cell) -> bool:
         """Whether the worker should load this cell's solver before it is given a job of it."""

@@ -29,7 +29,7 @@ KEPT_SOLVERS = 2  # the solvers used last stay set up, so that the next seed of 
 
 
 def _seconds_held_back(solver: Solver, job: Job) -> float:
-    if job.cell.time_limit and solver.relaxes_a_feature_of(solver.instance) and not job.conclude:
+    if job.cell.time_limit and solver.is_relaxed and not job.conclude:
         return closing_seconds(solver.instance, job.cell.time_limit, job.cell.final_repair)
     return 0.0
 
@@ -123,8 +123,7 @@ class Worker:
         seconds_for_incumbents = job.seconds_left - SHARE_FOR_RESULT * own_share
         if held_back:
             job = replace(job, seconds_left=job.seconds_left - own_share)
-        is_relaxed = solver.relaxes_a_feature_of(solver.instance)
-        if is_relaxed:
+        if solver.is_relaxed:
             resume_journal(solver, job.island.state if job.island else {})
         island = open_island(solver, job)
         if job.arrivals:
@@ -133,7 +132,7 @@ class Worker:
         trace = Trace()
         if not job.conclude:
             reason, trace = advance(solver, job, island, began)
-        if is_relaxed:
+        if solver.is_relaxed:
             trace = _true_trace(solver, job, island, trace, began, seconds_for_incumbents)
 
         # Only the driver sees all of a run's islands, so only it can tell when such a run is over.

@@ -11,8 +11,10 @@ from ucray.features.ramps.formulation import add_plain_ramp_rows, add_ramp_rows
 from ucray.features.ramps.limits import (
     RAMP_RULES,
     UCJL,
+    begins_free,
     can_never_stop,
     first_minimum,
+    given_power,
     hours_to_wind_down,
     is_irregular,
     is_limited,
@@ -32,6 +34,10 @@ def _check_initial_power(unit: Unit) -> None:
     was_on = unit.initial_hours > 0
     low = unit.p_min - FEASIBLE_MW if was_on else 0
     high = unit.p_max + FEASIBLE_MW if was_on else 0
+    if was_on and unit.ramp_up is not None:  # it may still be on its way up to its minimum
+        low = 0
+    if was_on and unit.ramp_down is not None:  # or down to its maximum
+        high = unit.p_max + unit.ramp_down
     if was_on and (unit.ramp_rules == UCJL or unit.cost_points_by_period):
         low = 0
         high = math.inf
@@ -70,15 +76,16 @@ class RampLimits(Feature):
             limit = getattr(unit, name)
             if limit is not None:
                 assign(unit, **{name: number(name, limit, low)})
-        if unit.initial_power is not None:
+        if unit.initial_power is not None and not begins_free(unit):
             _check_initial_power(unit)
 
     def validate_with_others(self, instance: Instance) -> None:
         for unit in instance.per_period.units:
-            if unit.initial_hours < 0 or unit.initial_power is None or unit.ramp_up is None:
+            power = given_power(unit)
+            if power is None or unit.ramp_up is None:
                 continue
             least = first_minimum(unit)
-            if unit.initial_power + unit.ramp_up < least - FEASIBLE_MW:
+            if power + unit.ramp_up < least - FEASIBLE_MW:
                 raise InputError(f"unit {unit.name} cannot ramp from its initial_power to its minimum of {least:g} MW")
 
     def hours_held_on(self, unit: Unit) -> int:

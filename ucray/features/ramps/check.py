@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ucray.model.audit import UnitSchedule, Verdict
 from ucray.model.tolerances import VERIFIED_MW
+from ucray.model.unit import FREE_POWER
 
 
 class _Limits(NamedTuple):
@@ -17,7 +18,7 @@ def _upper_limits(schedule: UnitSchedule, hour: int, was_on: bool, power_before:
     unit = schedule.unit
     by_ucjl = unit.ramp_rules == "ucjl"
     stops_next = hour + 1 < len(schedule.on) and not schedule.on[hour + 1]
-    is_free_to_rise = by_ucjl and hour == 0 and not was_on
+    is_free_to_rise = hour == 0 and (unit.initial_power == FREE_POWER or (by_ucjl and not was_on))
     limits = _Limits({}, {})
     if unit.ramp_up is not None and not is_free_to_rise:
         limits.with_reserve["ramp-up"] = power_before + unit.ramp_up
@@ -35,8 +36,9 @@ def check_ramps(verdict: Verdict, schedule: UnitSchedule) -> None:
     if all(limit is None for limit in (unit.ramp_up, unit.ramp_down, unit.ramp_startup, unit.ramp_shutdown)):
         return
     was_on = unit.initial_hours > 0
-    before = unit.initial_power if was_on and unit.initial_power is not None else schedule.least[0]
-    stops_at_once = was_on and not schedule.on[0]
+    # At its minimum, a unit that begins free can break no limit on a fall or a stop.
+    before = unit.initial_power if was_on and isinstance(unit.initial_power, float) else schedule.least[0]
+    stops_at_once = was_on and not schedule.on[0] and unit.initial_power != FREE_POWER
     if stops_at_once and unit.ramp_shutdown is not None and before > unit.ramp_shutdown + VERIFIED_MW:
         verdict.fault(
             unit, 0, f"stops from {before:.10g} MW, above its shut-down limit of {unit.ramp_shutdown:.10g} MW"

@@ -6,7 +6,14 @@ descent before a stop. Those rows cut off no schedule, and make the continuous r
 
 import numpy as np
 
-from ucray.features.ramps.limits import UCJL, initial_output, power_before, ramps_of
+from ucray.features.ramps.limits import (
+    UCJL,
+    cannot_stop_at_once,
+    first_fall,
+    initial_output,
+    may_open_at_any_output,
+    ramps_of,
+)
 from ucray.formulation.commitment import Block
 from ucray.formulation.formulation import Formulation
 from ucray.formulation.terms import Climb, Term, shifted
@@ -41,13 +48,14 @@ def add_plain_ramp_rows(model: Formulation, block: Block) -> None:
     program.constrain([(output_plus_reserve, 1), within_range, (block.start, above(unit.ramp_startup))], high=0)
     stops_next = (shifted(block.stop, -1), above(unit.ramp_shutdown))
     program.constrain([(capped_before_stop, 1), within_range, stops_next], high=0)
-    if was_on and unit.ramp_shutdown is not None and power_before(unit) > unit.ramp_shutdown:
+    if cannot_stop_at_once(unit):
         program.constrain([(block.stop[:1], 1)], high=0)
     if unit.ramp_down is not None:
-        program.constrain([(shifted(output, 1), 1), (output, -1)], high=unit.ramp_down - initial)
+        most_fall = np.where(first_hour, first_fall(unit), unit.ramp_down)
+        program.constrain([(shifted(output, 1), 1), (output, -1)], high=most_fall - initial)
     if unit.ramp_up is not None:
         most_rise = unit.ramp_up + initial
-        if unit.ramp_rules == UCJL and not was_on:
+        if may_open_at_any_output(unit) and not was_on:
             most_rise[0] = np.inf
         program.constrain([(output_plus_reserve, 1), (shifted(output, 1), -1)], high=most_rise)
 

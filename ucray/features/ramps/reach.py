@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.features.ramps.limits import hours_to_wind_down, ramps_of
+from ucray.features.ramps.limits import begins_free, hours_to_wind_down, ramps_of
 from ucray.model.periods import periods_to_cover
 from ucray.model.unit import Unit
 
@@ -26,7 +26,7 @@ def output_range(unit: Unit, horizon: int) -> OutputRange:
     if unit.initial_hours > 0:
         owes_up_time = periods < periods_to_cover(unit.min_up - unit.initial_hours)
         held_on = owes_up_time | unit.must_run | (periods < hours_to_wind_down(unit))
-        lowest = np.maximum(ramps.initial - (periods + 1) * ramps.down, 0)
+        lowest = 0.0 if begins_free(unit) else np.maximum(ramps.initial - (periods + 1) * ramps.down, 0)
         highest = np.minimum(ramps.initial + (periods + 1) * ramps.up, ramps.span)
         return OutputRange(held_on * (unit.p_min + lowest), unit.p_min + highest, owes_up_time, never)
     first_start = max(periods_to_cover(unit.min_down + unit.initial_hours), 0)

@@ -10,6 +10,7 @@ from typing import Any
 from ucray.errors import InputError
 from ucray.files import PathLike, csv_text, write_output
 from ucray.formats.tables import storage
+from ucray.formats.tables.nonconvex import LOSSES_SHEET, loss_rows
 from ucray.model.instance import Instance, as_json
 from ucray.model.parts import PARTS
 from ucray.model.unit import Unit
@@ -56,6 +57,7 @@ def _load_rows(instance: Instance) -> Rows:
     del fields["name"]
     del fields["units"]
     fields.pop("storage", None)
+    fields.pop("losses", None)
     fields.update(fields.pop("market", {}))
     columns = {instance.period_word: list(range(1, instance.hours + 1))}
     for field, value in fields.items():
@@ -122,7 +124,7 @@ def export_tables(instance: Instance, units: PathLike, load: PathLike | None = N
         The instance to write.
     units : path
         The file for the table of units: CSV, or by its ending `.tsv` or `.xlsx`. Without `load` it must be an `.xlsx`
-        workbook, which gets the sheets `units`, `load` and, if the instance has storage units, `storage`.
+        workbook, which gets the sheets `units`, `load` and, if the instance has those, `storage` or `losses`.
     load : path, optional
         The file for the table of load, with one row for each period.
 
@@ -130,7 +132,7 @@ def export_tables(instance: Instance, units: PathLike, load: PathLike | None = N
     ------
     InputError
         If the instance has something that tables cannot hold, such as a network; `save_instance` writes any instance.
-        Storage needs the single workbook.
+        Storage and losses need the single workbook.
 
     Examples
     --------
@@ -145,11 +147,14 @@ def export_tables(instance: Instance, units: PathLike, load: PathLike | None = N
     _refuse_what_tables_lack(instance)
     if load is not None and instance.storage:
         raise InputError(f"{instance.name}'s storage needs a third table; export it as one .xlsx workbook")
+    if load is not None and instance.losses:
+        raise InputError(f"{instance.name}'s losses need a third table; export it as one .xlsx workbook")
     unit_table = {"units": _rows([_unit_cells(unit) for unit in instance.units])}
     load_table = {"load": _load_rows(instance)}
     if load is None:
         storage_table = {storage.SHEET: _rows(list(map(as_json, instance.storage)))} if instance.storage else {}
-        write_tables(units, unit_table | load_table | storage_table)
+        losses_table = {LOSSES_SHEET: loss_rows(instance.losses)} if instance.losses else {}
+        write_tables(units, unit_table | load_table | storage_table | losses_table)
     else:
         write_tables(units, unit_table)
         write_tables(load, load_table)

@@ -134,7 +134,7 @@ TRAILING_MEASURE = re.compile(
 ATTACHED_MEASURE = re.compile(r"(mw(/?h(r|our)?)?2?|hours|hrs|hr|h|usd|eur|mwmin|m{1,2}btu)$")
 # An ignored column of text with one of these in its heading would have changed the problem.
 MATTERS = re.compile(
-    r"ramp|cost|shut|start|valve|must|outage|limit|min|max|heat|price|loss|wind|solar|reserve|initial|cyclic|active$|service|status|^[def]$"
+    r"ramp|cost|shut|start|valve|prohib|poz|must|outage|limit|min|max|heat|price|loss|wind|solar|reserve|initial|cyclic|active$|service|status|^[def]$"
 )
 # The words of a heading whose column is known to change nothing: a place, a number that only names, an electrical
 # rating, a cost that no schedule alters, or the weather.

@@ -21,6 +21,7 @@ from ucray.formats.tables.load.stamps import MINUTES_PER_DAY
 from ucray.formats.tables.load.timeline import REPEATS
 from ucray.formats.tables.load.times import DATE_ORDERS
 from ucray.formats.tables.matpower import case_among
+from ucray.formats.tables.nonconvex import LOSSES_SHEET, find_valve_letters, is_dispatch_table, read_losses
 from ucray.formats.tables.options import Options, ReadAttempt, attempt, flag_of, refuse_unless_settled
 from ucray.formats.tables.sheets import read_sheets
 from ucray.formats.tables.stacked import stacked_tables
@@ -30,6 +31,7 @@ from ucray.formats.tables.units.fuel import settle_cost_columns
 from ucray.formats.tables.units.reader import read_units
 from ucray.formats.tables.units.rows import find_written_costs
 from ucray.garbage import without_garbage_collection
+from ucray.model.feature import remarks_on
 from ucray.model.instance import Instance, check_size, checked_period
 from ucray.model.parts import Storage
 from ucray.model.periods import MINUTES_PER_HOUR
@@ -84,9 +86,23 @@ class TableImport:
         self._headings_met: set[str] = set()
         with within(units):
             self._case, self._tables[units] = case_among(self._tables[units], Path(units).name, options)
+        self._losses = self._take_losses_sheet(units)
         self._sheets = self._choose_sheets(has_load_file=load is not None)
         if load is None and self._case and not self._case.has_load_table:
             self.options = replace(options, reserve_fraction=options.reserve_fraction or 0)
+
+    def _take_losses_sheet(self, units: PathLike) -> Sheet | None:
+        """Losses are in a file of their own, or in the sheet that `export` wrote for them."""
+        if self.options.losses is not None:
+            with within(self.options.losses):
+                data = read_bytes(self.options.losses)
+                sheets = read_sheets(data, encoding=self.options.encoding, decimal=self.options.decimal)
+            return next((sheet for sheet in sheets if sheet.name.lower() == LOSSES_SHEET), sheets[0])
+        for sheet in self._tables[units]:
+            if sheet.name == LOSSES_SHEET and sheet.cells[0][0] == "b":
+                self._tables[units].remove(sheet)
+                return sheet
+        return None
 
     def _choose_sheets(self, has_load_file: bool) -> dict[TableKind, list[Sheet]]:
         """The sheets among which each kind of table is looked for."""
@@ -115,21 +131,29 @@ class TableImport:
         self._headings_met |= {column.heading.lower() for column in (*table.read, *table.unread)}
         return table
 
-    def _load(self, options: Options, notes: Notes) -> dict[str, Any]:
+    def _is_dispatch(self, options: Options, notes: Notes) -> bool:
+        table = self._find(UNITS, options)
+        find_valve_letters(table)
+        return is_dispatch_table(table, has_losses=self._losses is not None)
+
+    def _load(self, is_dispatch: bool, options: Options, notes: Notes) -> dict[str, Any]:
         with within(self._files[LOAD]), without_garbage_collection():
             table = self._find(LOAD, options)
             choose_load_columns(table, notes)
+            if is_dispatch and "reserve" not in table:
+                options = replace(options, reserve_fraction=options.reserve_fraction or 0)
             describe(table, Path(self._files[LOAD]).name, notes)
             return instance_arguments(table, options, notes)
 
-    def _units(self, period_minutes: float, options: Options, notes: Notes) -> tuple[Unit, ...]:
+    def _units(self, period_minutes: float, is_dispatch: bool, options: Options, notes: Notes) -> tuple[Unit, ...]:
         with within(self._files[UNITS]):
             table = self._find(UNITS, options)
             check_size(table.row_count, 1)
+            find_valve_letters(table)
             find_written_costs(table)
             settle_cost_columns(table, options)
             describe(table, Path(self._files[UNITS]).name, notes)
-            return read_units(table, period_minutes / MINUTES_PER_HOUR, options, notes)
+            return read_units(table, period_minutes / MINUTES_PER_HOUR, is_dispatch, options, notes)
 
     def _storage(self, options: Options, notes: Notes) -> tuple[Storage, ...]:
         if not self._sheets[STORAGE]:
@@ -142,6 +166,11 @@ class TableImport:
             return read_storage(table, notes)
 
     def _assemble(self, arguments: dict[str, Any], options: Options, notes: Notes) -> Instance:
+        if self._losses is not None:
+            path = options.losses or self._files[UNITS]
+            notes.place = Path(path).name
+            with within(path):
+                arguments = arguments | {"losses": read_losses(self._losses, len(arguments["units"]), notes)}
         with within(" with ".join(map(str, self._tables))):
             if self._case:
                 arguments = self._case.with_network(arguments, notes)
@@ -155,6 +184,9 @@ class TableImport:
         for unit in instance.per_period.units:
             if ramps_of(unit).bind and unit.initial_hours > 0 and unit.initial_power is None:
                 notes.warn("no initial_power is given, so units with ramp limits begin at their minimum.")
+        if instance.losses:
+            for remark in remarks_on(instance):
+                notes.warn(remark)
         self._account_for_unused(notes)
         return instance
 
@@ -173,9 +205,10 @@ class TableImport:
 
     def run(self) -> Imported:
         """Read everything, and log the account."""
-        series = attempt(self._load, self.options)
+        is_dispatch = bool(attempt(self._is_dispatch, self.options).result)
+        series = attempt(partial(self._load, is_dispatch), self.options)
         minutes = series.result["period_minutes"] if series.result else MINUTES_PER_HOUR
-        fleet = attempt(partial(self._units, minutes), self.options)
+        fleet = attempt(partial(self._units, minutes, is_dispatch), self.options)
         storage = attempt(self._storage, self.options)
         whole: ReadAttempt[Instance] = ReadAttempt(Notes())
         if series.result and fleet.result is not None and storage.result is not None:
@@ -223,6 +256,7 @@ def import_tables(
     storage: PathLike | None = None,
     storage_columns: str | Sequence[str] | None = None,
     storage_sheet: str | None = None,
+    losses: PathLike | None = None,
     contingencies: bool = False,
     single_bus: bool = False,
 ) -> Instance:
@@ -290,6 +324,9 @@ def import_tables(
         As `columns`, for the table of storage.
     storage_sheet : str, optional
         As `sheet`, for the table of storage.
+    losses : path, optional
+        A table of the coefficients of `Losses`: the rows of `b`, then perhaps a row for `b0`, and then perhaps `b00`.
+        The sheet `losses` of an exported workbook is read without it.
     contingencies : bool, default False
         Make the loss of each line of a MATPOWER case an N-1 contingency.
     single_bus : bool, default False

@@ -28,6 +28,7 @@ class Options:
 
     name: str | None = None
     storage: PathLike | None = None
+    losses: PathLike | None = None
     columns: str | Sequence[str] | None = None
     load_columns: str | Sequence[str] | None = None
     storage_columns: str | Sequence[str] | None = None

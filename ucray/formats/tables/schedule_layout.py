@@ -43,7 +43,7 @@ HOUR_HEADING = re.compile(r"(?i)(hours?|hrs?|h|time|period|t)\b.*")
 HOUR_DECORATION = re.compile(r"(?i)^(hour|hr|h|t) ?|[.,]0+$|:00(:00)?$")
 # The heading of a row or column that is about all the units, unless it also has a UNIT_NUMBER.
 TOTAL_HEADING = re.compile(
-    r"(?i).*\b(total|sum|load|demand|power|cost|fuel|start\w*|reserve|price|lambda|profit|revenue|generation)\b.*"
+    r"(?i).*\b(total|sum|load|demand|power|cost|fuel|start\w*|reserve|price|lambda|profit|revenue|generation|p?_?loss\w*|p_?l)\b.*"
 )
 UNIT_NUMBER = re.compile(r"(?i)(unit|gen|u|g|p)[ _#]?\d")
 NUMBERED_HEADING = re.compile(r"\D*(?P<number>\d{1,9})\D*")
@@ -167,7 +167,9 @@ def _parts_with_hours_as_rows(instance: Instance, cells: Cells, renamed: Mapping
     body = [index for index in numeric if not _is_total(cells[index], is_last=index == last)]
     if len(body) == instance.hours + 1:
         first = cells[body[0]]
-        if not _is_value(first[0]) or _counts_up(first[: len(instance.units)]) or _counts_up(first[1:]):
+        could_be_a_dispatch = instance.hours == 1 and len(instance.units) >= FEWEST_HOUR_LABELS  # another method's
+        has_label = not _is_value(first[0]) and not could_be_a_dispatch
+        if has_label or _counts_up(first[: len(instance.units)]) or _counts_up(first[1:]):
             body = body[1:]  # it is a header that numbers the units, such as "Hour 1 2 3"
     if len(body) != instance.hours:
         return None
@@ -250,8 +252,9 @@ def find_parts(instance: Instance, sheet: Sheet, hours_as: str | None, headings:
         return found[0] if len(found) == 1 else _choose_layout(cells, instance.hours, *found)
     _refuse_stray_text(cells)
     _refuse_missing_hour(instance, cells)
+    one_dispatch = ", that the table holds only one dispatch" if instance.hours == 1 else ""
     raise InputError(
         f"has {len(sheet.cells)} rows and {len(sheet.cells[0])} columns, among which {instance.name}'s "
-        f"{len(instance.units)} units and {instance.horizon} were not found; check the instance, and that each cell "
-        "is a number"
+        f"{len(instance.units)} units and {instance.horizon} were not found; check the instance{one_dispatch}, "
+        "and that each cell is a number"
     )

@@ -14,7 +14,7 @@ from ucray.formats.tables.schedule_layout import Parts, find_parts
 from ucray.formats.tables.schedule_rows import long_table, parts_of_long_table
 from ucray.model.audit import Rounding
 from ucray.model.instance import Instance
-from ucray.model.schedule import ScheduleRecord, matrix
+from ucray.model.schedule import ScheduleRecord, matrix, states_of
 from ucray.model.series import Place, named_series
 
 LARGE_MINIMUM_MW = 2  # for a unit with a higher minimum, a 1 can only mean "on" and never 1 MW
@@ -142,7 +142,7 @@ def from_table(instance: Instance, sheet: Sheet, hours_as: str | None, headings:
     remarks = (*doubts, *_remarks_on_blanks(instance, parts["power"], power))
     if len(parts) == 1 and _holds_states(instance, power):
         return Reading(ScheduleRecord(commitment=power), remarks=remarks, is_table=True)
-    commitment = values.get("commitment", (power != 0).astype(float))
+    commitment = values.get("commitment", states_of(instance, power).astype(float))
     series = _series(instance, sheet, parts)
     schedule = ScheduleRecord(commitment=commitment, power=power, reserve=values.get("reserve"), series=series)
     return Reading(schedule, _rounding(sheet, parts, digits["power"], commitment), remarks, is_table=True)

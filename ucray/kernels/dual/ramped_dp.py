@@ -99,6 +99,12 @@ def _rise(units: RampedUnits, unit: int, hour: int, starts: bool) -> float:
 
 
 @inlined
+def _fall(units: RampedUnits, unit: int, hour: int) -> float:
+    rules = units.rules[unit]
+    return rules.down if hour else rules.first_fall
+
+
+@inlined
 def _most_before_stop(units: RampedUnits, unit: int, hour: int) -> float:
     rules = units.rules[unit]
     return min(rules.down, rules.stop_limit - units.minimum[unit, hour])
@@ -188,6 +194,7 @@ def _advance_labels(units: RampedUnits, prices: LocalPrices, unit: int, hour: in
     rules = units.rules[unit]
     reserve_price = prices.reserve[unit, hour]
     most_before_stop = _most_before_stop(units, unit, hour)
+    fall = _fall(units, unit, hour)
     for index in range(alive):
         label = work.labels[index]
         function = work.functions[label.row]
@@ -202,10 +209,10 @@ def _advance_labels(units: RampedUnits, prices: LocalPrices, unit: int, hour: in
         last_hour_differs = may_stop and reserve_price > 0 and last_cap < cap
         value = np.inf
         if last_hour_differs:
-            last_hour = Hour(rise, rules.down, last_cap, reserve_price, cost_count)
+            last_hour = Hour(rise, fall, last_cap, reserve_price, cost_count)
             count, _ = _carry(function, label.count, last_hour, work.scratch, work.scratch[LAST_HOUR])
             _, value = convex.lowest_up_to(work.scratch[LAST_HOUR], count, most_before_stop)
-        any_hour = Hour(rise, rules.down, cap, reserve_price, cost_count)
+        any_hour = Hour(rise, fall, cap, reserve_price, cost_count)
         label.count, _ = _carry(function, label.count, any_hour, work.scratch, function)
         _, label.lowest = convex.lowest_up_to(function, label.count, np.inf)
         if may_stop and not last_hour_differs:
@@ -296,7 +303,8 @@ def _trace_interval(
     for hour in range(first, end):
         cost_count = _set_hour_cost(units, prices, unit, hour, work.scratch[HOUR_COST])
         cap = _cap(units, unit, hour, hour == start, hour + 1 == end and end < hours)
-        step = Hour(_rise(units, unit, hour, hour == start), rules.down, cap, prices.reserve[unit, hour], cost_count)
+        rise = _rise(units, unit, hour, hour == start)
+        step = Hour(rise, _fall(units, unit, hour), cap, prices.reserve[unit, hour], cost_count)
         count, work.best_before[hour] = _carry(function, count, step, work.scratch, function)
         out.headroom[unit, hour] = cap
     most = _most_before_stop(units, unit, end - 1) if end < hours else np.inf

@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucray.features.ramps.limits import UCJL, cannot_stop_at_once, initial_output, power_before
+from ucray.features.ramps.limits import (
+    UCJL,
+    cannot_stop_at_once,
+    first_fall,
+    initial_output,
+    may_open_at_any_output,
+    power_before,
+)
 from ucray.kernels.dual.convex import PLACE, SLOPE, VALUE
 from ucray.model.cost_curve import CostCurve, cost_curves
 from ucray.model.instance import Instance
@@ -19,6 +26,7 @@ RULES = np.dtype(
         ("up", "f8"),
         ("down", "f8"),
         ("opening_up", "f8"),  # in place of "up", for a start in the horizon's first hour
+        ("first_fall", "f8"),  # in place of "down", into the horizon's first hour
         ("start_limit", "f8"),  # this and the next two count from zero, and not from the minimum
         ("stop_limit", "f8"),
         ("stop_limit_with_reserve", "f8"),
@@ -100,7 +108,8 @@ def _rules(unit: Unit, times: Switching, curves: Sequence[Points]) -> tuple[floa
     by_field = {
         "up": limit(unit.ramp_up),
         "down": limit(unit.ramp_down),
-        "opening_up": no_limit if by_ucjl else limit(unit.ramp_up),
+        "opening_up": no_limit if may_open_at_any_output(unit) else limit(unit.ramp_up),
+        "first_fall": limit(first_fall(unit)),
         "start_limit": limit(unit.ramp_startup),
         "stop_limit": limit(unit.ramp_shutdown),
         "stop_limit_with_reserve": no_limit if by_ucjl else limit(unit.ramp_shutdown),

@@ -76,7 +76,8 @@ def _narrow_outputs(horizon: Horizon, unit: int, row: np.ndarray) -> int:
 
     least = limits.initial_output
     for hour in range(hours):
-        least = max(least - limits.ramp_down, 0.0) if row[hour] else 0.0
+        fall = limits.ramp_down if hour else limits.first_fall
+        least = max(least - fall, 0.0) if row[hour] else 0.0
         outputs[hour].low = least
 
     broken = 0

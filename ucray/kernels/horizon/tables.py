@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ucray.features.ramps.limits import UCJL, initial_output
+from ucray.features.ramps.limits import UCJL, first_fall, initial_output, may_open_at_any_output
 from ucray.features.reserves import eligible_for, offered
 from ucray.features.shedding import shed_by_bus, sheddable_load
 from ucray.features.storage import level_range
@@ -47,7 +47,7 @@ MOST_ENTRIES_IN_LONG_ROWS = 2**23
 ENTRIES_IN_SHORT_ROW = 5
 
 # Ramp limits are on the output above the minimum, and so is everything here but `minimum`.
-UNIT = record_type("ramp_up ramp_down initial_output", "was_on")
+UNIT = record_type("ramp_up ramp_down first_fall initial_output", "was_on")
 UNIT_HOUR = record_type(
     "minimum span"
     " start_limit"  # on output plus reserve, if the unit starts in this hour
@@ -202,6 +202,7 @@ def _enter_unit(unit: Unit, record: Any, by_hour: np.ndarray) -> None:
     record["was_on"] = unit.initial_hours > 0
     record["ramp_up"] = _limit(unit.ramp_up)
     record["ramp_down"] = _limit(unit.ramp_down)
+    record["first_fall"] = first_fall(unit)
     record["initial_output"] = initial_output(unit)
 
     after_start = _limit(unit.ramp_startup) - minimum
@@ -211,8 +212,9 @@ def _enter_unit(unit: Unit, record: Any, by_hour: np.ndarray) -> None:
     by_hour["start_limit"] = np.minimum(after_start, record["ramp_up"])
     by_hour["stop_limit"] = np.minimum(before_stop, record["ramp_down"])
     by_hour["stop_limit_with_reserve"] = before_stop
-    if unit.ramp_rules == UCJL:
+    if may_open_at_any_output(unit):
         by_hour["start_limit"][0] = after_start[0]
+    if unit.ramp_rules == UCJL:
         by_hour["stop_limit_with_reserve"] = np.inf
     by_hour["offers_reserve"] = offered(unit)
 

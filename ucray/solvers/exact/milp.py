@@ -8,6 +8,9 @@ enough in most cases.
 A network's limits are added in the same way: first those that the relaxation breaks, and then those that a solution
 does. HiGHS is stopped early once its own gap is smaller than the overflow that its best solution does not pay for.
 
+Valve points, prohibited zones and losses are refined at each solution too (see `features/nonconvex/formulation.py`). A
+solution's own outputs are then its schedule, once they are repaired to meet the true losses.
+
 Under a time limit all of this runs in a process of its own, which is killed at the limit (see `child.py`).
 """
 
@@ -27,6 +30,9 @@ from ucray.kernels.clock import now
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.hourly.dispatch import Ledger, new_ledger
 from ucray.kernels.hourly.switching import total_cost
+from ucray.kernels.outputs.evaluation import is_feasible
+from ucray.kernels.outputs.repair import repaired_assessment
+from ucray.kernels.outputs.tables import new_hour_work, output_tables
 from ucray.kernels.tally import (
     EXHAUSTED,
     OUT_OF_TIME,
@@ -40,10 +46,11 @@ from ucray.kernels.tally import (
     seconds_left,
     spend,
 )
+from ucray.library.generate import miniature
 from ucray.model.instance import Instance
 from ucray.model.schedule import ScheduleRecord
 from ucray.model.tolerances import FEASIBLE_MW
-from ucray.solvers.complete import dispatched, verified_cost
+from ucray.solvers.complete import dispatched, verified_cost, warm_up_dispatch
 from ucray.solvers.parameters import gap, parameter
 from ucray.solvers.protocol import Milestone, Solver, State, Support
 from ucray.solvers.stored_dispatch import store_dispatch, stored_schedule
@@ -70,6 +77,16 @@ class Milp(Solver):
     def support_for(cls, feature: str) -> Support:
         """Every feature writes itself into the MILP."""
         return Support.EXACT
+
+    @classmethod
+    def warm_up(cls, like: Instance) -> None:
+        """The kernels come first. HiGHS calls them back, and would swallow the signal that one is not yet compiled."""
+        tiny = miniature(like)
+        warm_up_dispatch(tiny)
+        if tiny.is_convex:
+            fleet = shared_fleet(tiny)
+            total_cost(fleet, new_ledger(fleet), np.ones((len(tiny.units), tiny.hours), np.uint8))
+        super().warm_up(like)
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
         options = {"random_seed": int(rng.integers(2**31 - 1))}
@@ -169,23 +186,27 @@ class MilpSearch:
         """Evaluate a solution under the true costs, and keep it if it is the best."""
         if evaluations_left(self.tally) == 0:
             return
-        commitment = commitment_of(self.model.blocks, values)
-        if self.instance.needs_horizon_dispatch:
-            cost = objective * self.model.scale + self.model.understatement(values)
-        else:
-            cost = total_cost(shared_fleet(self.instance), self.ledger, commitment)
+        schedule, cost = self._evaluated(values, objective)
         spend(self.tally, 1)
         if cost < self.tally["best"]:
             self.tally["best"] = cost
-            self.schedule = self._schedule_of(commitment, values)
+            self.schedule = schedule
             self.incumbent = np.round(values[self.on])
             self.milestones.append(Milestone(self._seconds(), self.tally["evaluations"], cost, self.tally["bound"]))
             self.report()
 
-    def _schedule_of(self, commitment: np.ndarray, values: np.ndarray) -> ScheduleRecord:
-        if not self.instance.needs_horizon_dispatch:
-            return ScheduleRecord(commitment=commitment)
-        return self.model.schedule(values, commitment)
+    def _evaluated(self, values: np.ndarray, objective: float) -> tuple[ScheduleRecord, float]:
+        """A solution's schedule and its true cost."""
+        commitment = commitment_of(self.model.blocks, values)
+        if self.instance.is_convex and not self.instance.needs_horizon_dispatch:
+            cost = total_cost(shared_fleet(self.instance), self.ledger, commitment)
+            return ScheduleRecord(commitment=commitment), cost
+        schedule = self.model.schedule(values, commitment)
+        if self.instance.is_convex:
+            return schedule, objective * self.model.scale + self.model.understatement(values)
+        tables = output_tables(self.instance)
+        found = repaired_assessment(tables, commitment, np.asarray(schedule.power), new_hour_work(tables))
+        return schedule, found.cost if is_feasible(found) else np.inf
 
     def _raise_bound(self, objective: float) -> None:
         self.tally["bound"] = min(max(self.tally["bound"], objective * self.model.scale), self.tally["best"])
@@ -298,6 +319,6 @@ class MilpSearch:
                 return EXHAUSTED
             if not self.model.cut_off(values):  # what is left of the gap is HiGHS's own tolerance
                 return PROVEN if tally["best"] < np.inf else EXHAUSTED
-            if self.has_squares:
+            if self.has_squares and self.instance.is_convex:
                 self._add_tangents_at_dispatch(values)
             self.model.program.load()

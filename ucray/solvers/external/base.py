@@ -6,6 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ucray.errors import InputError
+from ucray.features.nonconvex import WITH_OUTPUTS
 from ucray.interrupts import keeping_interrupts
 from ucray.kernels.horizon.dispatch import is_feasible, kind_of_loss
 from ucray.kernels.hourly.dispatch import new_ledger
@@ -13,13 +15,15 @@ from ucray.kernels.hourly.switching import total_cost
 from ucray.kernels.journal import ESTIMATE, note_incumbent
 from ucray.kernels.tally import EXHAUSTED, UNLIMITED, Tally, end_by_clock, evaluations_left, keep_if_best, spend
 from ucray.library.generate import miniature
+from ucray.model.feature import features_of
 from ucray.model.instance import Instance
-from ucray.solvers.complete import warm_up_dispatch
+from ucray.model.schedule import ScheduleRecord
+from ucray.solvers.complete import verified_cost, warm_up_dispatch
 from ucray.solvers.dispatcher import Dispatcher
 from ucray.solvers.external.seeding import SEED_LIMIT, global_generators_borrowed
 from ucray.solvers.objective import toolkit
 from ucray.solvers.objective.meter import MeterReading, metering, use_up_budget
-from ucray.solvers.objective.problem import Decoding, Problem, close
+from ucray.solvers.objective.problem import Decoding, Problem, best_power, close
 from ucray.solvers.parameters import Parameter, describe
 from ucray.solvers.protocol import UNRANKED, Milestone, Solver, State, Terms
 
@@ -27,9 +31,9 @@ DEFAULT_EVALUATIONS = 10_000  # for a run through a Problem that is given no lim
 
 
 class Plugin(Solver):
-    """It gets a copy of the instance, and only its commitments are believed."""
+    """It gets a copy of the instance, and only its schedules are believed."""
 
-    exact_for = ("renewables", "shutdown_costs", "emissions", "market")
+    exact_for = ("renewables", "shutdown_costs", "emissions", "market", "valve_points", "prohibited_zones", "losses")
     relaxed_for = (
         "ramps", "ucjl_ramps", "fixed_states", "varying_curves", "reserves", "profiled_units", "price_sensitive_loads",
         "storage", "shedding", "network",
@@ -42,6 +46,8 @@ class Plugin(Solver):
     @classmethod
     def warm_up(cls, like: Instance) -> None:
         """Only ucray's own kernels: a plug-in's code runs on nothing but what the user asked for."""
+        if not like.is_convex:
+            return
         instance = miniature(like)
         commitment = np.ones((len(instance.units), instance.hours), np.uint8)
         with metering(instance):
@@ -52,9 +58,11 @@ class Plugin(Solver):
         total_cost(pricer.fleet, pricer.work.ledger, commitment)
         warm_up_dispatch(instance)
 
-    def cost_of(self, commitment: np.ndarray) -> float:
+    def cost_of(self, returned: ScheduleRecord) -> float:
         """ucray's own evaluation of what a plug-in returns, which the meter does not see."""
-        return total_cost(self.fleet, self.ledger, commitment)
+        if returned.power is None:
+            return total_cost(self.fleet, self.ledger, returned.commitment)
+        return verified_cost(self.instance, returned)
 
     def note_returned(self, commitment: np.ndarray, estimate: float, tally: Tally) -> None:
         """The estimate rules out a commitment that leans on storage or sheds load, so such a one is dispatched."""
@@ -80,8 +88,8 @@ class OwnLoop(Plugin):
 
     iterates = False
 
-    def search(self, rng: np.random.Generator, tally: Tally) -> np.ndarray | None:
-        """Run the method. Returns its commitment, or None if its result is the best that it evaluated."""
+    def search(self, rng: np.random.Generator, tally: Tally) -> ScheduleRecord | None:
+        """Run the method. Returns its schedule, or None if its result is the best that it evaluated."""
         raise NotImplementedError
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
@@ -99,12 +107,14 @@ class OwnLoop(Plugin):
             tally["ended"] = EXHAUSTED
 
         if returned is not None and not reading.was_stopped:
-            state["best"] = returned
+            state["best"] = returned.commitment
+            if returned.power is not None:
+                state["best_power"] = returned.power
             # Whatever the cost, the verifier is shown the commitment, so that the row can name its first fault.
             tally["best"] = min(self.cost_of(returned), np.finfo(float).max)
             spend(tally, reading.evaluations == 0)  # to return a commitment is to have it evaluated
             self.journal.least_loss[ESTIMATE] = np.inf  # it is the method's choice, whatever its estimate
-            self.note_estimate(returned, min(tally["best"], UNRANKED), tally)
+            self.note_estimate(returned.commitment, min(tally["best"], UNRANKED), tally)
         elif reading.best is not None:
             keep_if_best(tally, state["best"], reading.best, reading.cost)
         state["milestones"] = np.array(_milestones(reading, cost_before, float(tally["best"])))
@@ -145,6 +155,24 @@ class ProblemSolver(OwnLoop):
         return Choices(decoding, own)
 
     @classmethod
+    def defaults_on(cls, instance: Instance) -> dict[str, Any]:
+        return {} if instance.is_convex or "encoding" in cls.own_parameters else {"encoding": "outputs"}
+
+    @classmethod
+    def works_on_outputs(cls, instance: Instance, parameters: Choices) -> bool:
+        return not instance.is_convex or parameters.decoding.encoding == "outputs"
+
+    @classmethod
+    def check(cls, instance: Instance, parameters: Choices) -> None:
+        super().check(instance, parameters)
+        encoding = parameters.decoding.encoding
+        if encoding != cls.defaults_on(instance).get("encoding", encoding):
+            raise InputError(f"it is not convex, so solver.encoding must be outputs, and not {encoding}")
+        others = [feature.title for feature in features_of(instance) if feature.name not in WITH_OUTPUTS]
+        if encoding == "outputs" and others:
+            raise InputError(f"solver.encoding=outputs does not handle {' or '.join(others)}")
+
+    @classmethod
     def warm_up(cls, like: Instance) -> None:
         instance = miniature(like)
         with metering(instance):
@@ -155,6 +183,11 @@ class ProblemSolver(OwnLoop):
     def begin(self, terms: Terms, rng: np.random.Generator, tally: Tally) -> State:
         self.terms = terms  # a plug-in is set up afresh for each run
         return super().begin(terms, rng, tally)
+
+    def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
+        super().advance(state, rng, tally)
+        if self._best_power is not None:
+            state["best_power"] = self._best_power
 
     def optimise(self, problem: Problem, rng: np.random.Generator) -> None:
         raise NotImplementedError
@@ -169,6 +202,7 @@ class ProblemSolver(OwnLoop):
             time_limit=self.terms.time_limit,
             warm_start=self.terms.warm_start,
         )
+        self._best_power = best_power(problem)  # which the search overwrites
         try:
             with global_generators_borrowed() as seed_all:
                 seed_all(int(rng.integers(SEED_LIMIT)))

@@ -64,6 +64,7 @@ def widest_difference(instance: Instance, fleet: Fleet) -> float:
     costliest_hour = 0.0
     for curve in cost_curves(instance.per_period):
         costliest_hour += abs(curve.at(curve.unit.p_min)) + abs(curve.at(curve.unit.p_max))
+        costliest_hour += curve.unit.valve_amplitude
     costliest_switches = (fleet.units["costliest_start"] + fleet.units["stop_cost"]).sum()
     hours = fleet.hours
     revenue = (abs(hours["spot_price"]) * hours["ceiling"] + abs(hours["reserve_price"]) * hours["reserve"]).sum()

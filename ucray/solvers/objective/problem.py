@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NoReturn
 
-import numba
 import numpy as np
 
 from ucray.errors import InputError, brief
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.hourly.dispatch import new_ledger
+from ucray.kernels.jit import without_type_checks
 from ucray.kernels.random_stream import new_stream
 from ucray.model.instance import Instance
 from ucray.solvers.conditions import Encoding
@@ -28,6 +28,7 @@ from ucray.solvers.objective.hourly_loss import (
     widest_difference,
 )
 from ucray.solvers.objective.meter import current_meter, key_of
+from ucray.solvers.objective.output_loss import OutputObjective
 from ucray.solvers.objective.run_over import RunOver
 from ucray.solvers.parameters import parameter
 
@@ -40,9 +41,9 @@ Losses = Any  # a float for one candidate, and an array for several
 class Decoding:
     """The parameters of every solver that works through a `Problem`."""
 
-    encoding: Encoding = parameter("bits", "How a vector becomes a commitment.")
+    encoding: Encoding = parameter("bits", "How a vector becomes a schedule. If not convex, always by outputs.")
     transfer: Literal["threshold", "s_shaped", "v_shaped"] = parameter("threshold", "How a number becomes a bit.")
-    repair: bool = parameter(True, "Whether a commitment is repaired by rule before it is evaluated.")
+    repair: bool = parameter(True, "Whether a candidate is repaired by rule before it is evaluated.")
     penalty: float = parameter(1.0, "The penalty for a broken rule. At 1 it outweighs any saving.", low=1e-12, high=1e6)
     exact_dispatch: bool = parameter(False, "Whether HiGHS steps in where storage modes leave a loss too low.")
 
@@ -72,6 +73,9 @@ class Problem:
     finite, and falls with each step towards feasibility. It does not depend on earlier calls, unless
     `solver.transfer` draws random numbers.
 
+    With valve points, prohibited zones or losses the encoding is `outputs`. A vector then holds the outputs themselves.
+    They are repaired and evaluated, and never dispatched.
+
     With neither limit, the budget is 10,000 evaluations. The call that would pass a limit evaluates the rows that
     still fit, and then ends the run by raising a `BaseException`. `except Exception` lets that through, but a bare
     `except:` does not, so do not put one in a loop. A problem can be called from several threads, but not from
@@ -80,11 +84,11 @@ class Problem:
     Attributes
     ----------
     dimension : int
-        The length of a vector. In the encoding `bits` it is units times hours, with each unit's hours together.
+        The length of a vector. In `bits` and `outputs` it is units times hours, with each unit's hours together.
     lower, upper : numpy.ndarray
         The bounds of a vector, which are 0 and 1.
-    encoding : {"bits", "priority", "prices"}
-        How a vector becomes a commitment.
+    encoding : {"bits", "priority", "prices", "outputs"}
+        How a vector becomes a schedule.
     instance : Instance
         A copy of the run's instance.
     max_evaluations : int or None
@@ -116,7 +120,7 @@ class Problem:
         self.instance = copy.deepcopy(instance)
         self.max_evaluations = max_evaluations
         self.time_limit = time_limit
-        self.encoding = decoding.encoding
+        self.encoding = decoding.encoding if instance.is_convex else "outputs"
         self._decoder = DECODERS[self.encoding](instance) if self.encoding in DECODERS else None
         cells = len(instance.units) * instance.hours
         self.dimension = self._decoder.dimension if self._decoder else cells
@@ -145,20 +149,15 @@ class Problem:
         self._lock = threading.Lock()  # an optimiser may call from several threads
         self._process = os.getpid()
         self._kernel: Callable[..., int]
-        if instance.needs_horizon_dispatch:
+        self._outputs: OutputObjective | None = None
+        if self.encoding == "outputs":
+            self._kernel = self._outputs = OutputObjective(instance, self._objective, self._batch)
+        elif instance.needs_horizon_dispatch:
             self._kernel = on_horizon = HorizonObjective(instance, decoding.exact_dispatch)
             more = decoding.penalty * widest_range_of_dispatch(on_horizon.dispatcher.horizon)
             self._objective = self._objective._replace(penalty=self._objective.penalty + more)
         else:
-            self._kernel = self._compiled_kernel()
-
-    def _compiled_kernel(self) -> Callable[..., int]:
-        """The kernel without numba's look at its arguments' types, which takes longer than evaluating a small fleet."""
-        if numba.config.DISABLE_JIT:
-            return evaluate_vectors
-        arguments = (self._objective, self._batch, self._transfer, self.lower)
-        dispatcher: Any = evaluate_vectors
-        return dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            self._kernel = without_type_checks(evaluate_vectors, self._objective, self._batch, THRESHOLD, self.lower)
 
     def __call__(self, x: Any) -> Losses:
         """Evaluate vectors. Each counts as one evaluation.
@@ -192,7 +191,7 @@ class Problem:
         return _as_floats(commitments).reshape(*values.shape[:-1], *self._flat_shape)
 
     def evaluate(self, commitment: Any) -> Losses:
-        """Evaluate commitments, in any encoding. Each is repaired as a vector's is, and counts as one evaluation.
+        """Evaluate commitments, in any encoding but `outputs`. Each is repaired, and counts as one evaluation.
 
         Parameters
         ----------
@@ -204,6 +203,8 @@ class Problem:
         float or numpy.ndarray
             The loss of the commitment, or of each in the stack.
         """
+        if self._outputs:
+            raise InputError("in the encoding outputs, a commitment alone has no cost; call the problem with a vector")
         values = _as_floats(commitment)
         if not ((values == 0) | (values == 1)).all():
             raise InputError("a commitment must hold only 0 and 1")
@@ -244,6 +245,11 @@ class Problem:
         return None if self._last is None else self._batch.commitments[self._last].copy()
 
     @property
+    def power(self) -> np.ndarray | None:
+        """The MW that belong to `commitment`, in the same shape. None in any encoding but `outputs`."""
+        return None if self._last is None or self._outputs is None else self._outputs.powers[self._last].copy()
+
+    @property
     def violations(self) -> dict[str, Any] | None:
         """What is still wrong with `commitment`, as a dict. None before any call.
 
@@ -265,6 +271,11 @@ class Problem:
 def loss_of_states(problem: Problem, states: np.ndarray) -> float:
     """`problem.evaluate` without its checks, for a flat array that is known to be a commitment."""
     return problem._loss(THRESHOLD, states.astype(np.float64))
+
+
+def best_power(problem: Problem) -> np.ndarray | None:
+    """In the encoding `outputs`, those of the best feasible candidate so far."""
+    return None if problem._outputs is None else problem._outputs.best_power
 
 
 def close(problem: Problem) -> None:

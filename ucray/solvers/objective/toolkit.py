@@ -79,6 +79,8 @@ def pricer(instance: Instance) -> Pricer:
     >>> ucray.price(pricer, np.zeros((4, 8)))
     inf
     """
+    if not instance.is_convex:
+        raise InputError(f"{instance.name} is not convex, so a commitment alone has no cost; use a ucray.Problem")
     return _metered_pricer(new_fleet(instance), key_of(instance))
 
 

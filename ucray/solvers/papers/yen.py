@@ -11,6 +11,9 @@ and the power is balanced against the load in merit order. The particle's fitnes
 That is `hpso`. The modified method, `mhpso`, changes four things: an expensive unit is less likely to be on, a third
 attractor pulls at the power, the power's step has a length that shrinks with the iterations, and the velocities are
 reset from time to time.
+
+The paper has no valve points, prohibited zones or losses. With those, the load includes an estimate of the losses, a
+unit that must run never loses its power, and the repair of the encoding `outputs` follows the paper's three.
 """
 
 from dataclasses import dataclass
@@ -18,12 +21,16 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ucray.errors import InputError
 from ucray.kernels.fleet import Fleet
 from ucray.kernels.hourly.dispatch import Ledger, new_ledger, open_ledger
 from ucray.kernels.hourly.fuel import fuel_cost
 from ucray.kernels.hourly.switching import row_cost
 from ucray.kernels.jit import copy_into, helper, inlined, kernel
 from ucray.kernels.journal import ESTIMATE, Journal, note
+from ucray.kernels.outputs.evaluation import assess
+from ucray.kernels.outputs.repair import repair_outputs
+from ucray.kernels.outputs.tables import HourWork, OutputTables, new_hour_work, output_tables
 from ucray.kernels.random_stream import draw_at, skip
 from ucray.kernels.search.repair import commit_for_minimum_times, commit_for_reserve
 from ucray.kernels.search.swarm import PULLS, clamp, lowest, move_bits, pulled_velocity
@@ -66,6 +73,11 @@ class Settings(NamedTuple):
     reset_every: int
 
 
+class Nonconvex(NamedTuple):
+    tables: OutputTables
+    work: HourWork
+
+
 class Hybrid(Solver):
     @dataclass(frozen=True, kw_only=True)
     class Parameters(SwarmParameters):
@@ -73,7 +85,7 @@ class Hybrid(Solver):
         bit_velocity_limit: float = bit_velocity_limit(4.0)  # the customary one: the paper gives none here
         dispatch: Literal["swarm", "exact"] = parameter("swarm", "Where power comes from. The paper's way is swarm.")
 
-    exact_for = ("renewables", "shutdown_costs", "emissions")
+    exact_for = ("renewables", "shutdown_costs", "emissions", "valve_points", "prohibited_zones", "losses")
     relaxed_for = (
         "ramps", "ucjl_ramps", "fixed_states", "varying_curves", "reserves", "profiled_units", "price_sensitive_loads",
         "storage", "shedding", "network",
@@ -95,6 +107,17 @@ class Hybrid(Solver):
             reset_every=0,
         )
         self.ledger = new_ledger(self.fleet)
+        self.nonconvex = None
+        if not instance.is_convex:
+            tables = output_tables(instance)
+            self.nonconvex = Nonconvex(tables, new_hour_work(tables))
+            self.fleet = self.fleet._replace(hours=tables.fleet.hours)
+
+    @classmethod
+    def check(cls, instance: Instance, parameters: Parameters) -> None:
+        super().check(instance, parameters)
+        if parameters.dispatch == "exact" and not instance.is_convex:
+            raise InputError("it is not convex, so it has no exact dispatch; use solver.dispatch=swarm")
 
     def start(self, rng: np.random.Generator) -> State:
         particles = self.parameters.population
@@ -119,7 +142,7 @@ class Hybrid(Solver):
         state["best_power"][:] = start.power
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
-        _fly(self.fleet, self.settings, bundle(Swarm, state), self.ledger, self.journal, tally)
+        _fly(self.fleet, self.settings, bundle(Swarm, state), self.ledger, self.nonconvex, self.journal, tally)
 
     def best(self, state: State) -> ScheduleRecord:
         if self.settings.exact or self.instance.needs_horizon_dispatch:
@@ -272,6 +295,22 @@ def repair_and_evaluate(
 
 
 @inlined
+def repair_and_evaluate_nonconvex(
+    fleet: Fleet, nonconvex: Nonconvex, commitment: np.ndarray, power: np.ndarray
+) -> tuple[float, float]:
+    for unit in range(len(fleet.units)):
+        for hour in range(fleet.units[unit].on_until):
+            commitment[unit, hour] = 1
+    switch_off(commitment, power)
+    commit_for_reserve(fleet, commitment)
+    commit_for_minimum_times(fleet, commitment)
+    balance_by_merit(fleet, commitment, power)
+    repair_outputs(nonconvex.tables, commitment, power, nonconvex.work)
+    found = assess(nonconvex.tables, commitment, power, nonconvex.work)
+    return found.cost, found.megawatts + found.minimum_times
+
+
+@inlined
 def update_bests(fleet: Fleet, swarm: Swarm, particle: int, cost: float, short: float, tally: Tally) -> None:
     """Overwrite the particle's own best, and the run's best schedule, where its present position beats them."""
     commitment = swarm.commitment[particle]
@@ -286,7 +325,15 @@ def update_bests(fleet: Fleet, swarm: Swarm, particle: int, cost: float, short: 
 
 
 @kernel
-def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, journal: Journal, tally: Tally) -> None:
+def _fly(
+    fleet: Fleet,
+    settings: Settings,
+    swarm: Swarm,
+    ledger: Ledger,
+    nonconvex: Nonconvex | None,
+    journal: Journal,
+    tally: Tally,
+) -> None:
     """Iterate until the tally says to pause. Overwrites the swarm, the ledger and the journal."""
     while running(tally):
         done = tally["iterations"]
@@ -304,8 +351,11 @@ def _fly(fleet: Fleet, settings: Settings, swarm: Swarm, ledger: Ledger, journal
                     move_power(fleet, settings, swarm, particle, leader, done)
             commitment = swarm.commitment[particle]
             power = swarm.power[particle]
-            switch_off(commitment, power)
-            cost, short = repair_and_evaluate(fleet, settings.exact, ledger, commitment, power)
+            if nonconvex is None:
+                switch_off(commitment, power)
+                cost, short = repair_and_evaluate(fleet, settings.exact, ledger, commitment, power)
+            else:
+                cost, short = repair_and_evaluate_nonconvex(fleet, nonconvex, commitment, power)
             spend(tally, 1)
             update_bests(fleet, swarm, particle, cost, short, tally)
             if short == 0:

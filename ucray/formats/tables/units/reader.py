@@ -120,6 +120,7 @@ class _UnitMaker:
     notes: Notes
     is_hourly: bool  # whether the load's periods are hours
     status_is_on_or_off: bool
+    is_dispatch: bool  # whether every unit is always on
 
     def _get(self, row: Values, field: str, default: Any = None) -> Any:
         """A missing column has a default, and is noted. A hole in a column is a mistake, except in PyPSA's tables."""
@@ -205,16 +206,19 @@ class _UnitMaker:
             fields["cost_linear"] = self._get(row, "cost_linear")
             fields["cost_fixed"] = self._get(row, "cost_fixed", default=0)
             fields["cost_quadratic"] = self._get(row, "cost_quadratic", default=0)
-        fields["min_up"] = self._minimum_time(row, "min_up")
-        fields["min_down"] = self._minimum_time(row, "min_down")
-        fields["initial_hours"] = self._initial_hours(row)
-        fields["startup"] = self._startup(row, fields["min_down"])
-        fields["must_run"] = row.get("must_run", False)
+        if not self.is_dispatch:
+            fields["min_up"] = self._minimum_time(row, "min_up")
+            fields["min_down"] = self._minimum_time(row, "min_down")
+            fields["initial_hours"] = self._initial_hours(row)
+            fields["startup"] = self._startup(row, fields["min_down"])
+            fields["must_run"] = row.get("must_run", False)
         fields |= _feature_values(self.table, row)
         return with_declared_fields(Unit, fields)(**fields)
 
 
-def read_units(table: InputTable, period_hours: float, options: Options, notes: Notes) -> tuple[Unit, ...]:
+def read_units(
+    table: InputTable, period_hours: float, is_dispatch: bool, options: Options, notes: Notes
+) -> tuple[Unit, ...]:
     """`period_hours` is the load's."""
     if "cold_start_hours" in table and options.cold_start_hours not in (AFTER_STOP, AFTER_MIN_DOWN):
         raise NeedsOption(
@@ -229,7 +233,9 @@ def read_units(table: InputTable, period_hours: float, options: Options, notes: 
     into_money(table, rows, options, notes)
     values = [row.values for row in rows]
     _settle_letters(table, values, options.quadratic, notes)
-    maker = _UnitMaker(table, options, notes, period_hours == 1, _status_is_on_or_off(table, values))
+    maker = _UnitMaker(table, options, notes, period_hours == 1, _status_is_on_or_off(table, values), is_dispatch)
+    if is_dispatch:
+        notes.note("no column is about starts or stops, so this is a dispatch problem, and every unit is always on.")
     units = []
     for row in with_copies(rows, notes):
         with within(row.place):

@@ -12,7 +12,9 @@ from ucray.formats.tables.account import Notes
 from ucray.formats.tables.cells import Cell, as_text, flag_as_number, is_blank
 from ucray.formats.tables.columns import InputTable
 from ucray.formats.tables.headings import IGNORE, words_of
+from ucray.formats.tables.nonconvex import zones_in
 from ucray.formats.tables.units.polynomial import coefficients, looks_like_polynomial
+from ucray.model.unit import FREE_POWER
 
 NOT_APPLICABLE = (-1.0, 9999.0, 99999.0, 999999.0, 1e6)  # in a ramp limit or a time, these mean "none"
 INFINITY_WORDS = ("inf", "infinity")  # in a ramp limit, so do these
@@ -56,6 +58,10 @@ def _value(table: InputTable, field: str, cell: Cell) -> Any:
         return None
     if field in PAIR_FIELDS:
         return _pairs(text)
+    if field == "prohibited_zones":
+        return zones_in(text)
+    if field == "initial_power" and text.lower() == FREE_POWER:
+        return FREE_POWER
     if field == "cost_polynomial":
         return coefficients(text)
     declared = table.vocabulary.declared.get(field)

@@ -12,12 +12,14 @@ from ucray.formats.tables.measures import RAMP_RATES, SHARE_FIELDS, is_per_mw, i
 from ucray.formats.tables.units.rows import NOT_APPLICABLE, Row
 from ucray.model.instance import check_size
 from ucray.model.periods import MINUTES_PER_HOUR
+from ucray.model.unit import FREE_POWER
 
 LARGE_UNIT_MW = 20  # in a fleet of such units, limits that never pass 1 are shares and not MW
 SMALL_UNIT_MW = 2  # in a fleet of smaller ones, they are surely MW
 STARTUP_FIELDS = ("startup_cost", "hot_cost", "cold_cost", "start_heat")  # which may be given per MW of capacity
 PYPSA_TIMES = ("min_up", "min_down", "up_time_before", "down_time_before")  # which it counts in snapshots
 COMMITMENT_FIELDS = (*PYPSA_TIMES, "startup_cost", "shutdown_cost", "cost_fixed", "ramp_startup", "ramp_shutdown")
+NO_AMOUNT = (*NOT_APPLICABLE, FREE_POWER)
 IN_MEGAWATTS = re.compile(r"\bmw\b|mw$")
 EXPORTED_HEADINGS = {"p_min", "p_max", "min_up", "min_down", "initial_hours"}
 
@@ -28,7 +30,7 @@ def is_pypsa(table: InputTable) -> bool:
 
 def _scale(rows: list[Row], field: str, factor: float, by_capacity: bool = False) -> None:
     for row in rows:
-        if field in row.values and row.values[field] not in NOT_APPLICABLE:
+        if field in row.values and row.values[field] not in NO_AMOUNT:
             capacity = row.values.get("p_max", 0) if by_capacity else 1
             row.values[field] = round(row.values[field] * factor * capacity, 9)
 
@@ -50,7 +52,7 @@ def _settle_unit_size(row: Row, is_total: bool) -> None:
 def _share_of_capacity(table: InputTable, column: Column, rows: list[Row], notes: Notes) -> float | None:
     """The share of its unit's capacity that a 1 in this column is, or None if the column is in MW."""
     given = [row.values[column.field] for row in rows if column.field in row.values]
-    values = [value for value in given if value not in NOT_APPLICABLE]
+    values = [value for value in given if value not in NO_AMOUNT]
     never_above_one = max(values, default=0) <= 1
     if is_share(column.measure) or column.field == "p_min_share":
         return size_of_share(column.measure, max(values, default=0))

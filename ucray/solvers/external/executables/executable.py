@@ -33,7 +33,7 @@ BYTES_PER_NUMBER = 400  # no number needs more, even the largest written out in 
 DIGIT_VALUES = bytes.maketrans(b"01", bytes([0, 1]))
 HARD_LIMIT_SHARE = 0.9  # an executable is stopped before its worker is killed, so that the row can say more
 PATIENCE = Parameter("patience", float, False, 60.0, "The seconds that it may take to print a candidate.", low=0.01)
-OTHER_ENCODINGS = "Any value but bits, priority and prices is passed on to the executable."
+OTHER_ENCODINGS = "Any value but bits, priority, prices and outputs is passed on to the executable."
 FLUSH_HINT = "it must flush its output after each line"
 
 

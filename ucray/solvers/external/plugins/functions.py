@@ -13,10 +13,11 @@ import numpy as np
 from ucray.errors import InputError
 from ucray.kernels.tally import Tally
 from ucray.model.instance import Instance
+from ucray.model.schedule import ScheduleRecord
 from ucray.solvers.external.base import OwnLoop, Plugin, ProblemSolver
+from ucray.solvers.external.plugins.returned import as_schedule
 from ucray.solvers.external.seeding import global_generators_borrowed, seed_beside
 from ucray.solvers.objective.problem import Decoding, Problem
-from ucray.solvers.objective.toolkit import as_commitment
 from ucray.solvers.parameters import describe, parameter
 from ucray.solvers.protocol import Solver
 
@@ -28,11 +29,11 @@ MISTAKEN_FOR_A_PROBLEM = re.compile(
 
 
 class _OfInstance(OwnLoop):
-    """A function that returns its commitment."""
+    """A function that returns its commitment, or its outputs."""
 
     target: ClassVar[Function]
 
-    def search(self, rng: np.random.Generator, tally: Tally) -> np.ndarray:
+    def search(self, rng: np.random.Generator, tally: Tally) -> ScheduleRecord:
         function = type(self).target  # through the class, so that it is not bound as a method
         try:
             with global_generators_borrowed() as seed_all:
@@ -44,7 +45,7 @@ class _OfInstance(OwnLoop):
                     f"{error}; to be given a problem, annotate the first argument: ucray.Problem"
                 ) from None
             raise
-        return as_commitment(self.instance, found)
+        return as_schedule(self.instance, found)
 
 
 class _OfProblem(ProblemSolver):

@@ -16,14 +16,15 @@ from ucray.model.instance import Instance
 from ucray.model.schedule import ScheduleRecord
 from ucray.solvers import parameters as common
 from ucray.solvers.external.base import Plugin
+from ucray.solvers.external.plugins.returned import as_schedule
 from ucray.solvers.external.plugins.stepwise import Stepwise
 from ucray.solvers.external.seeding import global_generators_borrowed, seed_beside
 from ucray.solvers.objective.meter import MeterReading, metering
-from ucray.solvers.objective.toolkit import as_commitment
 from ucray.solvers.protocol import Solver, State, Terms
 
 # The state's own entries, under names that a plug-in will not use.
 BEST = "ucray.best"  # the best commitment
+BEST_POWER = "ucray.best_power"  # its outputs, on an instance that is not convex
 CUT_SHORT = "ucray.cut_short"  # is there if the budget ended within `start` or `step`, so that the rest is incomplete
 DEFAULT_ITERATIONS = 100  # for a plug-in that declares no limit of its own
 STACK_DIMENSIONS = 3  # of several commitments: [candidate, unit, hour]
@@ -73,7 +74,7 @@ class _Steps(Plugin):
         state = state | {BEST: np.zeros(self.shape, np.uint8)}
         self._settle(state, reading, [], tally)
         if evaluations_left(tally) <= 0 and self._set_up.best is not None:
-            self._keep_if_best(state, self._set_up.best, self._set_up.cost, tally)
+            self._keep_if_best(state, ScheduleRecord(commitment=self._set_up.best), self._set_up.cost, tally)
         return state
 
     def advance(self, state: State, rng: np.random.Generator, tally: Tally) -> None:
@@ -99,25 +100,27 @@ class _Steps(Plugin):
         metered = reading.evaluations - int(tally["evaluations"])
         spend(tally, metered)
         for count, candidate in enumerate(affordable, 1):
-            commitment = as_commitment(self.instance, candidate)
-            cost = self.cost_of(commitment)
+            schedule = as_schedule(self.instance, candidate)
+            cost = self.cost_of(schedule)
             spend(tally, count > metered)
-            self._keep_if_best(state, commitment, cost, tally)
-            self.note_returned(commitment, cost, tally)
+            self._keep_if_best(state, schedule, cost, tally)
+            self.note_returned(schedule.commitment, cost, tally)
         if reading.was_stopped:
             state[CUT_SHORT] = np.array(True)
         # The budget has left it no chance to return what it has just evaluated.
         if evaluations_left(tally) <= 0 and reading.best is not None:
-            self._keep_if_best(state, reading.best, reading.cost, tally)
+            self._keep_if_best(state, ScheduleRecord(commitment=reading.best), reading.cost, tally)
 
-    def _keep_if_best(self, state: State, commitment: np.ndarray, cost: float, tally: Tally) -> None:
+    def _keep_if_best(self, state: State, schedule: ScheduleRecord, cost: float, tally: Tally) -> None:
         if improves(cost, tally["best"]):
-            state[BEST] = commitment
+            state[BEST] = schedule.commitment
+            if schedule.power is not None:
+                state[BEST_POWER] = schedule.power
             tally["best"] = cost
             tally["stalled"] = 0
 
     def best(self, state: State) -> ScheduleRecord:
-        return ScheduleRecord(commitment=state[BEST])
+        return ScheduleRecord(commitment=state[BEST], power=state.get(BEST_POWER))
 
     @classmethod
     def has_islands(cls) -> bool:

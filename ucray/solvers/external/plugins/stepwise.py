@@ -98,5 +98,6 @@ class Stepwise:
         -------
         numpy.ndarray
             The commitment that it tried, in the shape (units, hours), or a stack of them. ucray keeps the best.
+            With valve points, prohibited zones or losses, it is the outputs in MW instead, with 0 for off.
         """
         raise NotImplementedError
