@@ -26,6 +26,7 @@ EVALUATIONS = 500  # for a solver that has no iterations
 TOO_LARGE = {("dp", "copies"), ("milp", "copies"), ("branch_and_price", "copies")}
 FEW_EVALUATIONS = 200
 ON_FURTHER_INSTANCES = {"auto": {"iterations": 20}, "ga": {}, "pso_lr": {}, "random_search": {"encoding": "prices"}}
+ON_OUTPUTS = ("auto", "hpso", "mhpso", "priority_list", "random_search")
 EXAMPLE = ROOT / "tasks" / "my_solver.py"
 PLUGINS = ("evolve", "shake", "Climbers")
 # Each solver also runs at its defaults.
@@ -86,13 +87,15 @@ def cases():
         for solver, params in ON_FURTHER_INSTANCES.items():
             budget = {} if solver == "auto" else {"max_evaluations": FEW_EVALUATIONS}
             found[f"{solver}, {kind}"] = (solver, kind, params, budget)
+    for solver in ON_OUTPUTS:
+        found[f"{solver}, ded5-losses"] = (solver, "ded5-losses", {}, {"max_evaluations": FEW_EVALUATIONS})
     for name in PLUGINS:
         found[f"plug-in {name}, plain"] = (f"{EXAMPLE}:{name}", "plain", {}, {"max_evaluations": EVALUATIONS})
     return found
 
 
 def record_of(solver, kind, params, settings):
-    row = one_run(solver, (instances() | further_instances())[kind], SEED, settings, **params)
+    row = one_run(solver, (instances() | further_instances()).get(kind, kind), SEED, settings, **params)
     record = {key: row.get(key) for key in ("solver_version", "run_id", "status", "objective")}
     if solver in ("milp", "branch_and_price") or (solver == "auto" and kind in ("ramped", "network", "storage")):
         return record  # the way to it depends on the version of HiGHS
