@@ -68,7 +68,7 @@ def test_ramps_against_enumeration(every):
 
 @some_or_all_seeds
 def test_commitment_with_ramps_and_renewables_against_milp(every):
-    for seed in range(0, 24, every):
+    for seed in {4, *range(0, 24, every)}:  # with 4, the reserve binds so that the repair cannot add the last losses
         instance = nonconvex_instance(seed, 3, 2, ramps=True)
         rows = [one_run("auto", instance, iterations=400), one_run("milp", instance, gap=1e-5)]
         ours, exact = map(cost, rows)

@@ -30,7 +30,6 @@ from ucray.kernels.clock import now
 from ucray.kernels.fleet import shared_fleet
 from ucray.kernels.hourly.dispatch import Ledger, new_ledger
 from ucray.kernels.hourly.switching import total_cost
-from ucray.kernels.outputs.evaluation import is_feasible
 from ucray.kernels.outputs.repair import repaired_assessment
 from ucray.kernels.outputs.tables import new_hour_work, output_tables
 from ucray.kernels.tally import (
@@ -205,8 +204,8 @@ class MilpSearch:
         if self.instance.is_convex:
             return schedule, objective * self.model.scale + self.model.understatement(values)
         tables = output_tables(self.instance)
-        found = repaired_assessment(tables, commitment, np.asarray(schedule.power), new_hour_work(tables))
-        return schedule, found.cost if is_feasible(found) else np.inf
+        repaired_assessment(tables, commitment, np.asarray(schedule.power), new_hour_work(tables))
+        return schedule, verified_cost(self.instance, schedule)  # the kernel allows less rounding than HiGHS leaves
 
     def _raise_bound(self, objective: float) -> None:
         self.tally["bound"] = min(max(self.tally["bound"], objective * self.model.scale), self.tally["best"])
@@ -317,8 +316,8 @@ class MilpSearch:
                 return SEARCHING  # the runner sees that the budget is spent
             if status == Status.kSolutionLimit:  # a caller has limited the nodes
                 return EXHAUSTED
-            if not self.model.cut_off(values):  # what is left of the gap is HiGHS's own tolerance
-                return PROVEN if tally["best"] < np.inf else EXHAUSTED
+            if not self.model.cut_off(values):  # what is left of the gap is HiGHS's own tolerance, or a failed repair
+                return PROVEN if tally["best"] < np.inf and self.instance.is_convex else EXHAUSTED
             if self.has_squares and self.instance.is_convex:
                 self._add_tangents_at_dispatch(values)
             self.model.program.load()
