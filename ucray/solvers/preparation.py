@@ -12,8 +12,7 @@ from dataclasses import replace
 from ucray.child import CAN_FORK, forked, usable_cores
 from ucray.garbage import without_garbage_collection
 from ucray.kernels.jit import Mode, compiling
-from ucray.library.catalogue import built_in
-from ucray.library.generate import miniature, random_instance
+from ucray.library.generate import random_instance
 from ucray.model.instance import Instance
 from ucray.solvers import BUILT_IN
 from ucray.solvers.external.base import Plugin, ProblemSolver
@@ -33,7 +32,8 @@ def every_kind_of_instance() -> list[Instance]:
         first, *others = plain.units
         ramped = replace(first, ramp_down=(first.p_max - first.p_min) / 2)
         kinds += [plain, replace(plain, units=(ramped, *others)), replace(plain, shed_price=1.0)]
-    return [*kinds, miniature(built_in("eld3"))]
+    rippled = replace(first, valve_amplitude=1.0, valve_frequency=0.01)
+    return [*kinds, replace(plain, units=(rippled, *others))]
 
 
 def left_after(parts: Sequence[Part], mode: Mode) -> list[Part]:

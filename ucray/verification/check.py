@@ -227,11 +227,13 @@ def check(
     instance = load_instance(instance)
     reading = reading_of(instance, schedule, hours_as=hours_as, decimal=decimal, encoding=encoding, headings=headings)
     given, rounding, remarks, _ = _in_likelier_order(instance, reading)
-    dispatched = with_dispatch(instance, replace(given, power=None) if instance.is_convex else given)
-    evaluated = dispatched if given.power is None else given
+    evaluated = with_dispatch(instance, given)
     verdict = verify(instance, evaluated, rounding)
-    dispatched_verdict = verify(instance, dispatched)
-    has_dispatch = instance.is_convex and not dispatched_verdict.faults
+    dispatched_objective = None
+    if instance.is_convex:
+        dispatched = evaluated if given.power is None else with_dispatch(instance, replace(given, power=None))
+        dispatched_verdict = verify(instance, dispatched)
+        dispatched_objective = None if dispatched_verdict.faults else dispatched_verdict.objective
     faults = verdict.faults + _claim_faults(instance, given, verdict.objective)
     known = optimum_of(instance)
     notes = [*remarks, *remarks_on(instance)]
@@ -242,7 +244,7 @@ def check(
     notes += _other_rule_notes(instance, evaluated, rounding)
     claim = given.objective if claimed is None else claimed
     if not instance.is_convex:
-        notes += audit_notes(instance, evaluated, rounding, claim)
+        notes += audit_notes(instance, evaluated, rounding, verdict, claim)
     notes += _impossible_claim_notes(instance, claim, known)
     return Check(
         faults=tuple(faults),
@@ -250,7 +252,7 @@ def check(
         fuel_cost=verdict.fuel_cost,
         startup_cost=verdict.startup_cost,
         revenue=verdict.revenue,
-        dispatched_objective=dispatched_verdict.objective if has_dispatch else None,
+        dispatched_objective=dispatched_objective,
         optimum=known.best_known if known else None,
         gap=gap_percent(verdict.objective, known.best_known, instance.sense) if known and not faults else None,
         notes=tuple(notes),

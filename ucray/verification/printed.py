@@ -6,10 +6,10 @@ for several sets of data, so a cost that is wrong for one can be right for anoth
 
 from collections.abc import Iterator
 from dataclasses import replace
-from decimal import Decimal
 
 import numpy as np
 
+from ucray.formats.tables.schedules import decimal_places
 from ucray.library.catalogue import NO_RAMP_LIMITS, NONCONVEX_FILES, READINGS, built_in, with_every_unit
 from ucray.library.references import optima
 from ucray.model.audit import Rounding, Verdict
@@ -22,8 +22,7 @@ NEAR_AN_OPTIMUM = 1e-4  # a claim within this share of a variant's optimum was p
 
 def half_last_place(claim: float) -> float:
     """By how much a number may have been rounded. It is taken to have been printed at least to the nearest 1."""
-    exponent = int(Decimal(repr(float(claim))).normalize().as_tuple().exponent)
-    return 0.5 * 10.0 ** min(exponent, 0)
+    return 0.5 * 10.0 ** -decimal_places(repr(float(claim)))
 
 
 def cost_uncertainty(instance: Instance, schedule: ScheduleRecord, rounding: Rounding | None) -> float:
@@ -65,15 +64,14 @@ def _variants(instance: Instance) -> Iterator[tuple[str, Instance]]:
 
 
 def audit_notes(
-    instance: Instance, schedule: ScheduleRecord, rounding: Rounding | None, claim: float | None
+    instance: Instance, schedule: ScheduleRecord, rounding: Rounding | None, verdict: Verdict, claim: float | None
 ) -> Iterator[str]:
     """Whether the claim holds within the printed precision, and if not, on which other data it would."""
     uncertainty = cost_uncertainty(instance, schedule, rounding)
 
-    def agrees(verdict: Verdict) -> bool:
-        return claim is None or abs(verdict.objective - claim) <= uncertainty + half_last_place(claim)
+    def agrees(found: Verdict) -> bool:
+        return claim is None or abs(found.objective - claim) <= uncertainty + half_last_place(claim)
 
-    verdict = verify(instance, schedule, rounding)
     if uncertainty:
         judgement = ", so the claim matches it" if agrees(verdict) else ", which cannot explain that difference"
         outcome = "" if claim is None else judgement

@@ -20,11 +20,15 @@ from ucray.model.losses import Losses, coefficients
 from ucray.model.registry import Field
 from ucray.model.unit import Unit, assign
 
-NONCONVEX = ("valve_points", "prohibited_zones", "losses")
 # All that the kernels which work on outputs know, and so all that these three can be combined with.
-WITH_OUTPUTS = (*NONCONVEX, "ramps", "renewables", "shutdown_costs", "emissions")
+WITH_OUTPUTS = ("valve_points", "prohibited_zones", "losses", "ramps", "renewables", "shutdown_costs", "emissions")
 SYMMETRY = 1e-9  # two entries of b that differ by less than this share are equal
 ENERGY_LOST = "MWh lost"
+
+
+def unknown_to_outputs(instance: Instance) -> str:
+    """The titles of its features that the kernels on outputs do not know. It is empty if there are none."""
+    return " or ".join(feature.title for feature in features_of(instance) if feature.name not in WITH_OUTPUTS)
 
 
 class _Nonconvex(Feature):
@@ -32,9 +36,8 @@ class _Nonconvex(Feature):
     is_convex = False
 
     def validate_with_others(self, instance: Instance) -> None:
-        others = [feature.title for feature in features_of(instance) if feature.name not in WITH_OUTPUTS]
-        if others:
-            raise InputError(f"{self.title} cannot be combined with {' or '.join(others)}")
+        if others := unknown_to_outputs(instance):
+            raise InputError(f"{self.title} cannot be combined with {others}")
 
 
 class ValvePoints(_Nonconvex):

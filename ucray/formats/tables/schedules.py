@@ -72,7 +72,7 @@ def _remarks_on_blanks(instance: Instance, cells: Cells, values: np.ndarray) -> 
     return ()
 
 
-def _decimal_places(digits: str) -> int:
+def decimal_places(digits: str) -> int:
     """The number of decimals, without trailing zeros."""
     exponent = int(Decimal(digits).normalize().as_tuple().exponent)
     return max(-exponent, 0)
@@ -80,7 +80,7 @@ def _decimal_places(digits: str) -> int:
 
 def _half_last_place(digits: list[list[str]]) -> np.ndarray:
     """Half a unit in the last place. In a table with decimals, a whole number has lost its zeros and not its digits."""
-    places = np.array([[_decimal_places(text) for text in row] for row in digits])
+    places = np.array([[decimal_places(text) for text in row] for row in digits])
     has_decimals = places > 0
     if has_decimals.any():
         usual, _ = Counter(places[has_decimals].tolist()).most_common(1)[0]

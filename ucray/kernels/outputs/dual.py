@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ucray.kernels.dual.lagrangian import CONSTRAINTS, ENERGY, RESERVE
 from ucray.kernels.dual.unit_dp import Paths, best_row, new_paths
 from ucray.kernels.fleet import record_type
 from ucray.kernels.jit import helper, inlined, kernel
@@ -23,8 +24,6 @@ from ucray.model.cost_curve import cost_curves
 from ucray.model.instance import Instance
 
 GRID_STEPS = 32  # over a unit's range
-ENERGY = 0
-RESERVE = 1
 PATIENCE = 20  # the step is halved after so many that have not raised the bound
 MOMENTUM = 0.7  # the share of the last direction in the next
 HOPELESS = 1e9  # the value of an hour in which a unit can reach no allowed output, in typical prices
@@ -61,13 +60,13 @@ def new_dual(instance: Instance, tables: OutputTables) -> Dual:
         delivered=np.ones((len(instance.units), instance.hours)),
         value=np.zeros((1, instance.hours)),
         output=np.zeros(instance.hours),
-        missing=np.zeros((2, instance.hours)),
+        missing=np.zeros((CONSTRAINTS, instance.hours)),
         paths=new_paths(instance.hours),
     )
 
 
 def first_prices(tables: OutputTables) -> Prices:
-    prices = np.zeros((2, len(tables.needs)))
+    prices = np.zeros((CONSTRAINTS, len(tables.needs)))
     prices[ENERGY] = tables.fleet.price_scale
     return Prices(prices, np.zeros_like(prices), np.array([(-np.inf, 1.0, 0)], ASCENT))
 

@@ -25,7 +25,7 @@ class Assessment(NamedTuple):
 
 @inlined
 def arch(position: float) -> float:
-    """abs(sin(pi * position)). This is several times as fast as the library's sine, and the same on every machine."""
+    """abs(sin(pi * position)). Unlike a call of the library's sine, a loop over this can be vectorised."""
     from_cusp = abs(position - np.rint(position))
     square = from_cusp * from_cusp
     ratio = 0.0

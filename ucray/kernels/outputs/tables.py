@@ -15,9 +15,8 @@ from ucray.model.losses import coefficients
 from ucray.model.tolerances import NEGLIGIBLE_MW
 from ucray.model.unit import Unit
 
-ROUNDING_MW = (
-    NEGLIGIBLE_MW / 10
-)  # is added to each ramp, so that rounding never hides the end of a zone that it reaches
+# This is added to each ramp, so that rounding never hides the end of a zone that it reaches.
+ROUNDING_MW = NEGLIGIBLE_MW / 10
 # All limits are in MW from zero. A *corner* is an output at which the cost has a kink, or the allowed outputs end.
 UNIT = record_type(
     "p_min p_max ramp_up ramp_down"

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ucray.errors import InputError
-from ucray.features.nonconvex import WITH_OUTPUTS
+from ucray.features.nonconvex import unknown_to_outputs
 from ucray.interrupts import keeping_interrupts
 from ucray.kernels.horizon.dispatch import is_feasible, kind_of_loss
 from ucray.kernels.hourly.dispatch import new_ledger
@@ -15,7 +15,6 @@ from ucray.kernels.hourly.switching import total_cost
 from ucray.kernels.journal import ESTIMATE, note_incumbent
 from ucray.kernels.tally import EXHAUSTED, UNLIMITED, Tally, end_by_clock, evaluations_left, keep_if_best, spend
 from ucray.library.generate import miniature
-from ucray.model.feature import features_of
 from ucray.model.instance import Instance
 from ucray.model.schedule import ScheduleRecord
 from ucray.solvers.complete import verified_cost, warm_up_dispatch
@@ -168,9 +167,8 @@ class ProblemSolver(OwnLoop):
         encoding = parameters.decoding.encoding
         if encoding != cls.defaults_on(instance).get("encoding", encoding):
             raise InputError(f"it is not convex, so solver.encoding must be outputs, and not {encoding}")
-        others = [feature.title for feature in features_of(instance) if feature.name not in WITH_OUTPUTS]
-        if encoding == "outputs" and others:
-            raise InputError(f"solver.encoding=outputs does not handle {' or '.join(others)}")
+        if encoding == "outputs" and (others := unknown_to_outputs(instance)):
+            raise InputError(f"solver.encoding=outputs does not handle {others}")
 
     @classmethod
     def warm_up(cls, like: Instance) -> None:
